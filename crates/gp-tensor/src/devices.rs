@@ -1,0 +1,128 @@
+//! Finding and opening GPUs, and counting the work sent to them.
+
+use crate::{Compute, Error, Result};
+
+/// A graphics adapter that wgpu can reach.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Adapter {
+    /// The name its driver gives.
+    pub name: String,
+    /// The graphics API, such as Vulkan.
+    pub api: String,
+    /// Whether it is emulated on the CPU. Such an adapter shows correctness, never GPU speed.
+    pub software: bool,
+    #[cfg(feature = "wgpu")]
+    kind: burn::tensor::DeviceKind,
+}
+
+impl Compute {
+    /// The best wgpu adapter, in f32: hardware if there is any.
+    pub fn wgpu() -> Result<Self> {
+        let reason = if cfg!(feature = "wgpu") {
+            "no graphics adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU"
+        } else {
+            "this build leaves out the `wgpu` feature"
+        };
+        match adapters().first() {
+            #[cfg(feature = "wgpu")]
+            Some(adapter) => Ok(adapter.open()),
+            _ => Err(Error::NoDevice { device: "wgpu", reason: reason.into() }),
+        }
+    }
+
+    /// The first CUDA device, in f32.
+    #[cfg(feature = "cuda")]
+    pub fn cuda() -> Result<Self> {
+        first_device(burn::tensor::DeviceType::Cuda, "cuda")
+    }
+
+    /// The first Metal device, in f32.
+    #[cfg(feature = "metal")]
+    pub fn metal() -> Result<Self> {
+        first_device(burn::tensor::DeviceType::Metal, "metal")
+    }
+}
+
+#[cfg(any(feature = "cuda", feature = "metal"))]
+fn first_device(kind: burn::tensor::DeviceType, device: &'static str) -> Result<Compute> {
+    let found = burn::tensor::Device::enumerate(kind).into_vec().into_iter().next();
+    let found = found.ok_or(Error::NoDevice { device, reason: "no such device was found".into() })?;
+    Ok(Compute::new(found, burn::tensor::DType::F32))
+}
+
+impl Adapter {
+    /// Opens this adapter in f32. wgpu reports f64 on some drivers, but its `exp` and `log` are then wrong.
+    pub fn open(&self) -> Compute {
+        #[cfg(feature = "wgpu")]
+        return Compute::new(burn::tensor::Device::wgpu(self.kind.clone()), burn::tensor::DType::F32);
+        #[cfg(not(feature = "wgpu"))]
+        unreachable!("no adapter is found without wgpu")
+    }
+}
+
+/// Every adapter, best first. burn panics on a missing one, so this asks wgpu directly.
+#[cfg(feature = "wgpu")]
+pub fn adapters() -> &'static [Adapter] {
+    use burn::backend::wgpu::graphics::{AutoGraphicsApi, GraphicsApi};
+    use burn::tensor::DeviceKind;
+    use wgpu::DeviceType;
+
+    static FOUND: std::sync::OnceLock<Vec<Adapter>> = std::sync::OnceLock::new();
+    FOUND.get_or_init(|| {
+        let backends = AutoGraphicsApi::backend().into();
+        let descriptor =
+            wgpu::InstanceDescriptor { backends, ..wgpu::InstanceDescriptor::new_without_display_handle() };
+        let found = futures_lite::future::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+        let kinds = [
+            (DeviceType::DiscreteGpu, DeviceKind::DiscreteGpu as fn(usize) -> DeviceKind),
+            (DeviceType::IntegratedGpu, DeviceKind::IntegratedGpu),
+            (DeviceType::VirtualGpu, DeviceKind::VirtualGpu),
+            (DeviceType::Cpu, |_| DeviceKind::Cpu),
+        ];
+        let mut adapters = Vec::new();
+        for (device_type, kind) in kinds {
+            let infos = found.iter().map(wgpu::Adapter::get_info).filter(|info| info.device_type == device_type);
+            adapters.extend(infos.enumerate().map(|(index, info)| Adapter {
+                name: info.name,
+                api: format!("{:?}", info.backend),
+                software: device_type == DeviceType::Cpu,
+                kind: kind(index),
+            }));
+        }
+        adapters
+    })
+}
+
+/// Every adapter: none, as this build leaves out the `wgpu` feature.
+#[cfg(not(feature = "wgpu"))]
+pub fn adapters() -> &'static [Adapter] {
+    &[]
+}
+
+/// Runs `work` and counts the GPU kernels that this thread launches meanwhile, burn's own included.
+pub fn count_launches<T>(work: impl FnOnce() -> T) -> (T, u64) {
+    #[cfg(feature = "wgpu")]
+    {
+        use cubecl::logging::{LaunchObservation, LaunchObserver};
+        use std::sync::atomic::{AtomicU64, Ordering};
+        use std::sync::{Arc, Mutex, PoisonError};
+
+        struct Counter(std::thread::ThreadId, AtomicU64);
+        impl LaunchObserver for Counter {
+            fn launched(&self, _kernel: &'static str) {
+                self.1.fetch_add(u64::from(std::thread::current().id() == self.0), Ordering::Relaxed);
+            }
+        }
+
+        // CubeCL has one observer for the whole process.
+        static OBSERVING: Mutex<()> = Mutex::new(());
+        let _turn = OBSERVING.lock().unwrap_or_else(PoisonError::into_inner);
+        let counter = Arc::new(Counter(std::thread::current().id(), AtomicU64::new(0)));
+        let _observation = LaunchObservation::new(counter.clone());
+        let result = work();
+        (result, counter.1.load(Ordering::Relaxed))
+    }
+    #[cfg(not(feature = "wgpu"))]
+    (work(), 0)
+}

@@ -1,0 +1,27 @@
+//! k = σ² [x = x′]. θ = [σ²].
+
+use super::{Kernel, last_parameter};
+use crate::ops::{Profile, stationary_gram};
+use crate::{Compute, Parameter, Tensor, defaults};
+
+/// Variation that no two different points share. Unlike noise, a repeated point sees the same value again.
+#[derive(Clone, Copy, Debug)]
+pub struct White;
+
+impl Kernel for White {
+    fn parameters(&self) -> Vec<Parameter> {
+        vec![defaults::noise()]
+    }
+
+    fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
+        let width = left.dims()[2];
+        let scales = Compute::of(&left).full([1, 1, width + 1], 1.0);
+        let (left, right) = (left.without_autodiff(), right.without_autodiff());
+        let distance = stationary_gram(left, right, scales, Profile::SquaredDistance, &vec![false; width]);
+        (-distance.sign() + 1.0) * theta
+    }
+
+    fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
+        last_parameter(theta, &x)
+    }
+}

@@ -1,0 +1,199 @@
+//! The fused ops on the CPU: this file unwraps tensors and spreads batch members over threads.
+
+mod gram;
+mod linalg;
+mod real;
+mod sweep;
+mod tail;
+
+use burn::backend::{Flex, TensorMetadata};
+use burn::tensor::{DType, TensorData};
+use burn_flex::FlexTensor;
+use rayon::prelude::*;
+
+use super::backend::{FusedOps, Metric, Tail};
+use real::Real;
+
+/// Arithmetic below which waking another thread costs more than it saves.
+const PARALLEL_FLOPS: usize = 1 << 21;
+/// Rows of a Gram matrix that make one job. It is fixed so that sums do not depend on the thread count.
+const GRAM_ROWS: usize = 256;
+
+macro_rules! by_precision {
+    ($tensor:ident, $function:ident($($argument:expr),*)) => {
+        match $tensor.dtype() {
+            DType::F64 => $function::<f64>($($argument),*),
+            DType::F32 => $function::<f32>($($argument),*),
+            other => panic!("Gaussian processes need f32 or f64 tensors, not {other:?}"),
+        }
+    };
+}
+
+impl FusedOps for Flex {
+    fn cholesky(matrix: FlexTensor) -> (FlexTensor, FlexTensor) {
+        by_precision!(matrix, cholesky(matrix))
+    }
+
+    fn solve(factor: FlexTensor, right: FlexTensor, transposed: bool) -> FlexTensor {
+        by_precision!(factor, solve(factor, right, transposed))
+    }
+
+    fn log_density(
+        covariance: FlexTensor,
+        noise: FlexTensor,
+        residual: FlexTensor,
+        lengths: FlexTensor,
+        differentiate: bool,
+    ) -> (FlexTensor, FlexTensor, FlexTensor, FlexTensor) {
+        by_precision!(covariance, log_density([covariance, noise, residual, lengths], differentiate))
+    }
+
+    fn gram(left: FlexTensor, right: FlexTensor, scales: FlexTensor, metric: Metric) -> FlexTensor {
+        by_precision!(left, gram([left, right, scales], &metric))
+    }
+
+    fn gram_gradient(
+        left: FlexTensor,
+        right: FlexTensor,
+        scales: FlexTensor,
+        upstream: FlexTensor,
+        metric: Metric,
+        in_points: bool,
+    ) -> (FlexTensor, FlexTensor, FlexTensor) {
+        by_precision!(left, gram_gradient([left, right, scales, upstream], &metric, in_points))
+    }
+
+    fn normal_tail(z: FlexTensor, tail: Tail) -> (FlexTensor, FlexTensor) {
+        by_precision!(z, normal_tail(z, tail))
+    }
+}
+
+/// A contiguous tensor whose members are read as row-major slices.
+struct Members {
+    tensor: FlexTensor,
+    dims: [usize; 3],
+}
+
+impl Members {
+    fn new(tensor: FlexTensor) -> Self {
+        Self { dims: tensor.shape().dims(), tensor: tensor.to_contiguous() }
+    }
+
+    fn all<T: Real>(&self) -> &[T] {
+        &self.tensor.storage()[self.tensor.layout().start_offset()..][..self.dims.iter().product()]
+    }
+
+    /// A batch of one serves every member.
+    fn get<T: Real>(&self, member: usize) -> &[T] {
+        let size = self.dims[1] * self.dims[2];
+        &self.all()[member % self.dims[0] * size..][..size]
+    }
+}
+
+fn tensor<T: Real>(values: Vec<T>, dims: [usize; 3]) -> FlexTensor {
+    FlexTensor::from_data(TensorData::new(values, dims))
+}
+
+/// A caller on a worker thread has already divided its work, and keeps it in that core's cache.
+fn worth_threads(flops: usize) -> bool {
+    flops >= PARALLEL_FLOPS && rayon::current_thread_index().is_none()
+}
+
+fn run_jobs<J: Send, R: Send>(jobs: impl Iterator<Item = J>, flops: usize, work: impl Fn(J) -> R + Sync) -> Vec<R> {
+    let jobs: Vec<J> = jobs.collect();
+    if jobs.len() > 1 && worth_threads(flops) {
+        jobs.into_par_iter().map(&work).collect()
+    } else {
+        jobs.into_iter().map(work).collect()
+    }
+}
+
+fn cholesky<T: Real>(matrix: FlexTensor) -> (FlexTensor, FlexTensor) {
+    let matrix = Members::new(matrix);
+    let [batch, n, _] = matrix.dims;
+    let mut factors = vec![T::ZERO; batch * n * n];
+    let failed = run_jobs(factors.chunks_mut(n * n).enumerate(), batch * n * n * n, |(member, factor)| {
+        T::of(f64::from(!linalg::cholesky(matrix.get(member), n, factor)))
+    });
+    (tensor(factors, matrix.dims), tensor(failed, [batch, 1, 1]))
+}
+
+fn solve<T: Real>(factor: FlexTensor, right: FlexTensor, transposed: bool) -> FlexTensor {
+    let (factor, right) = (Members::new(factor), Members::new(right));
+    let [batch, n, m] = right.dims;
+    let mut solutions = right.all::<T>().to_vec();
+    run_jobs(solutions.chunks_mut(n * m).enumerate(), batch * n * n * m, |(member, solution)| {
+        linalg::solve(factor.get(member), n, solution, transposed)
+    });
+    tensor(solutions, right.dims)
+}
+
+fn log_density<T: Real>(
+    inputs: [FlexTensor; 4],
+    differentiate: bool,
+) -> (FlexTensor, FlexTensor, FlexTensor, FlexTensor) {
+    let [covariance, noise, residual, lengths] = inputs.map(Members::new);
+    let [batch, n, _] = covariance.dims;
+    let size = if differentiate { n } else { 1 };
+    let [mut in_covariance, mut in_noise, mut in_residual] =
+        [size * size, size, size].map(|elements| vec![T::ZERO; batch * elements]);
+    let jobs = in_covariance.chunks_mut(size * size).zip(in_noise.chunks_mut(size)).zip(in_residual.chunks_mut(size));
+    let values = run_jobs(jobs.enumerate(), batch * n * n * n, |(member, ((matrix, diagonal), vector))| {
+        let length = (lengths.get::<T>(member)[0].wide() as usize).min(n);
+        let gradients = differentiate.then_some([matrix, diagonal, vector]);
+        linalg::log_density(covariance.get(member), noise.get(member), &residual.get(member)[..length], gradients)
+    });
+    (
+        tensor(values, [batch, 1, 1]),
+        tensor(in_covariance, [batch, size, size]),
+        tensor(in_noise, [batch, size, 1]),
+        tensor(in_residual, [batch, size, 1]),
+    )
+}
+
+fn gram<T: Real>(inputs: [FlexTensor; 3], metric: &Metric) -> FlexTensor {
+    let [left, right, scales] = inputs.map(Members::new);
+    let ([_, n, d], m) = (left.dims, right.dims[1]);
+    let batch = left.dims[0].max(right.dims[0]).max(scales.dims[0]);
+    let mut entries = vec![T::ZERO; batch * n * m];
+    let jobs = entries.chunks_mut(n * m).enumerate().flat_map(|(member, matrix)| {
+        let blocks = left.get::<T>(member).chunks(GRAM_ROWS * d).zip(matrix.chunks_mut(GRAM_ROWS * m));
+        blocks.map(move |block| (member, block))
+    });
+    run_jobs(jobs, batch * n * m * 16, |(member, (rows, block))| {
+        gram::Columns::new(right.get(member), scales.get(member), metric).fill(rows, block)
+    });
+    tensor(entries, [batch, n, m])
+}
+
+fn gram_gradient<T: Real>(
+    inputs: [FlexTensor; 4],
+    metric: &Metric,
+    in_points: bool,
+) -> (FlexTensor, FlexTensor, FlexTensor) {
+    let [left, right, scales, upstream] = inputs.map(Members::new);
+    let ([batch, n, m], d) = (upstream.dims, left.dims[2]);
+    let jobs = (0..batch).flat_map(|member| {
+        let blocks = left.get::<T>(member).chunks(GRAM_ROWS * d).zip(upstream.get(member).chunks(GRAM_ROWS * m));
+        blocks.map(move |block| (member, block))
+    });
+    let blocks = run_jobs(jobs, batch * n * m * 32, |(member, (rows, block))| {
+        (member, gram::Columns::new(right.get(member), scales.get(member), metric).pull_back(rows, block, in_points))
+    });
+    let (n, m) = if in_points { (n, m) } else { (0, 0) };
+    let mut in_left = Vec::with_capacity(batch * n * d);
+    let (mut in_right, mut in_scales) = (vec![T::ZERO; batch * m * d], vec![T::ZERO; batch * (d + 1)]);
+    for (member, [left, right, scales]) in blocks {
+        in_left.extend(left);
+        in_right[member * m * d..].iter_mut().zip(right).for_each(|(sum, part)| *sum += part);
+        in_scales[member * (d + 1)..].iter_mut().zip(scales).for_each(|(sum, part)| *sum += part);
+    }
+    (tensor(in_left, [batch, n, d]), tensor(in_right, [batch, m, d]), tensor(in_scales, [batch, 1, d + 1]))
+}
+
+fn normal_tail<T: Real>(z: FlexTensor, kind: Tail) -> (FlexTensor, FlexTensor) {
+    let z = Members::new(z);
+    let pairs = z.all::<T>().iter().map(|z| tail::value_and_slope(z.wide(), kind));
+    let (values, slopes) = pairs.map(|(value, slope)| (T::of(value), T::of(slope))).unzip();
+    (tensor(values, z.dims), tensor(slopes, z.dims))
+}

@@ -1,0 +1,123 @@
+//! The fused, batched, differentiable ops. Everything else in this crate is ordinary burn code on top of them.
+//!
+//! Each runs on the CPU (faer and SIMD, f64 or f32) and on GPUs (CubeCL, f32), and has a twin in [`plain`].
+//! A batch axis of length one is broadcast. Matrices to factorise must be symmetric; their gradient is held in the
+//! upper triangle.
+
+mod autodiff;
+mod backend;
+mod cpu;
+#[cfg(feature = "wgpu")]
+mod gpu;
+pub mod plain;
+
+use burn::backend::Dispatch;
+
+use crate::{Compute, Error, Result, Tensor, read};
+use backend::{FusedOps, Metric, Tail};
+
+/// The log-density of a batch member whose covariance could not be factorised. Its gradient is zero.
+pub const FAILED_LOG_DENSITY: f64 = -1e30;
+
+/// A stationary kernel as a function of the scaled distance r.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Profile {
+    /// exp(−r²/2)
+    Rbf,
+    /// exp(−r)
+    Matern12,
+    /// (1 + √3 r) exp(−√3 r)
+    Matern32,
+    /// (1 + √5 r + 5r²/3) exp(−√5 r)
+    Matern52,
+    /// r² itself, from which other kernels are built.
+    SquaredDistance,
+}
+
+/// The lower Cholesky factors of `matrix`: `[B, n, n]` → `[B, n, n]`.
+///
+/// A member that fails gets growing jitter on its own diagonal. If that does not help, the error names it.
+pub fn cholesky(matrix: Tensor) -> Result<Tensor> {
+    let size = matrix.dims()[1];
+    let (factor, failed) = cholesky_flagged(matrix);
+    match read(failed)?.iter().position(|&flag| flag != 0.0) {
+        Some(member) => Err(Error::NotPositiveDefinite { member, size }),
+        None => Ok(factor),
+    }
+}
+
+/// [`cholesky`] without its read-back, for use inside a loss.
+///
+/// Returns the factors and flags `[B, 1, 1]`. A failed member has flag 1 and the identity as its factor.
+pub fn cholesky_flagged(matrix: Tensor) -> (Tensor, Tensor) {
+    assert_eq!(matrix.dims()[1], matrix.dims()[2], "only square matrices have a Cholesky factor");
+    let (factor, failed) = Dispatch::cholesky(matrix.into_dispatch());
+    (Tensor::from_dispatch(factor), Tensor::from_dispatch(failed))
+}
+
+/// L⁻¹ R for lower-triangular L: `[B, n, n]`, `[B, n, m]` → `[B, n, m]`.
+pub fn solve_lower(factor: Tensor, right: Tensor) -> Tensor {
+    solve(factor, right, false)
+}
+
+/// L⁻ᵀ R for lower-triangular L: `[B, n, n]`, `[B, n, m]` → `[B, n, m]`.
+pub fn solve_lower_transposed(factor: Tensor, right: Tensor) -> Tensor {
+    solve(factor, right, true)
+}
+
+fn solve(factor: Tensor, right: Tensor, transposed: bool) -> Tensor {
+    let ([_, n, m], batch) = (right.dims(), common_batch(&[&factor, &right]));
+    let (factor, right) = (stretch(factor, [batch, n, n]), stretch(right, [batch, n, m]));
+    Tensor::from_dispatch(Dispatch::solve(factor.into_dispatch(), right.into_dispatch(), transposed))
+}
+
+/// log N(residual | 0, covariance + diag noise): `[B, n, n]`, `[B, n or 1, 1]`, `[B, n, 1]` → `[B, 1, 1]`.
+///
+/// With `lengths` `[B, 1, 1]`, a member's rows past its length are padding and change neither value nor gradient.
+/// A member that cannot be factorised gives [`FAILED_LOG_DENSITY`], so that a line search backs away from it.
+pub fn gaussian_log_density(covariance: Tensor, noise: Tensor, residual: Tensor, lengths: Option<Tensor>) -> Tensor {
+    let (n, batch) = (residual.dims()[1], common_batch(&[&covariance, &noise, &residual]));
+    let lengths = lengths.unwrap_or_else(|| Compute::of(&residual).full([batch, 1, 1], n as f64));
+    let (value, ..) = Dispatch::log_density(
+        stretch(covariance, [batch, n, n]).into_dispatch(),
+        stretch(noise, [batch, n, 1]).into_dispatch(),
+        stretch(residual, [batch, n, 1]).into_dispatch(),
+        stretch(lengths, [batch, 1, 1]).into_dispatch(),
+        false,
+    );
+    Tensor::from_dispatch(value)
+}
+
+/// variance · profile(r) for all pairs: `[B, n, d]`, `[B, m, d]` → `[B, n, m]`.
+///
+/// `scales` `[B, 1, d + 1]` holds the lengthscales ℓ, then the variance. r² = Σ (δ/ℓ)², where δ is the difference of a
+/// coordinate. A `categorical` coordinate holds whole-number codes, and δ is 1 where they differ.
+pub fn stationary_gram(left: Tensor, right: Tensor, scales: Tensor, profile: Profile, categorical: &[bool]) -> Tensor {
+    let width = categorical.len();
+    let widths = [left.dims()[2], right.dims()[2], scales.dims()[2] - 1];
+    assert_eq!(widths, [width; 3], "points and lengthscales need one entry per coordinate");
+    common_batch(&[&left, &right, &scales]);
+    let metric = Metric { profile, categorical: categorical.into() };
+    Tensor::from_dispatch(Dispatch::gram(left.into_dispatch(), right.into_dispatch(), scales.into_dispatch(), metric))
+}
+
+/// log Φ(z), elementwise, accurate with its gradient far into the lower tail.
+pub fn log_normal_cdf(z: Tensor) -> Tensor {
+    Tensor::from_dispatch(Dispatch::normal_tail(z.into_dispatch(), Tail::Probability).0)
+}
+
+/// log(φ(z) + z Φ(z)), elementwise: the log expected improvement of N(z, 1) over zero.
+pub fn log_improvement(z: Tensor) -> Tensor {
+    Tensor::from_dispatch(Dispatch::normal_tail(z.into_dispatch(), Tail::Improvement).0)
+}
+
+fn common_batch(tensors: &[&Tensor]) -> usize {
+    let batch = tensors.iter().map(|tensor| tensor.dims()[0]).max().unwrap_or(1);
+    assert!(tensors.iter().all(|tensor| [1, batch].contains(&tensor.dims()[0])), "batch sizes must be equal or 1");
+    batch
+}
+
+/// Broadcasts to `shape`, adding nothing to the autodiff graph if the shape is already right.
+pub fn stretch(tensor: Tensor, shape: [usize; 3]) -> Tensor {
+    if tensor.dims() == shape { tensor } else { tensor.expand(shape) }
+}

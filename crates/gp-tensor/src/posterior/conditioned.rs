@@ -1,0 +1,112 @@
+//! Any process, given observations: exactly, or through inducing points.
+
+use super::{POINTS_PER_CHUNK, Posterior, Projection, SharedPosterior};
+use crate::ops::{cholesky, solve_lower};
+use crate::{Batch, Compute, Result, Tensor};
+
+/// With L Lᵀ the covariance of the anchors and v(x) = k(x, anchors) L⁻ᵀ, this process has
+/// mean m(x) + v(x) w and covariance k(x, x′) − v(x) v(x′)ᵀ + v(x) R Rᵀ v(x′)ᵀ.
+pub struct Conditioned {
+    prior: SharedPosterior,
+    anchors: Projection,
+    /// L⁻ᵀ `[B, n, n]`. Inverting once makes every later projection a matrix product.
+    whitener: Tensor,
+    /// w `[B, n, S]`
+    weights: Tensor,
+    /// R `[B, n, n]`: the uncertainty left at inducing points. Exact conditioning has none.
+    leftover: Option<Tensor>,
+}
+
+/// L⁻ᵀ for L Lᵀ = `covariance`.
+fn whitener(covariance: Tensor) -> Result<Tensor> {
+    let identity = Compute::of(&covariance).identity(covariance.dims()[1]);
+    Ok(solve_lower(cholesky(covariance)?, identity).transpose())
+}
+
+impl Conditioned {
+    /// Conditions each member on its task in `data`, with `learned_noise` `[B, n or 1, 1]` where none is known.
+    pub fn on(prior: SharedPosterior, data: &Batch, learned_noise: Tensor) -> Result<Self> {
+        let (Batch { x, y, mask, .. }, noise) = (data.clone(), data.noise(learned_noise));
+        let (compute, [batch, n, _]) = (Compute::of(&x), x.dims());
+        compute.check_dense(batch, n)?;
+        let anchors = prior.project(x);
+        let covariance = prior.covariance(&anchors, &anchors) * mask.clone() * mask.clone().transpose();
+        let diagonal = (noise - 1.0) * mask.clone() + 1.0;
+        let whitener = whitener(covariance + compute.identity(n) * diagonal)? * mask;
+        let weights = whitener.clone().transpose().matmul(y - anchors.mean.clone());
+        Ok(Self { prior, anchors, whitener, weights, leftover: None })
+    }
+
+    /// Draws the values at `x` `[B, n, d]` from standard `normals` `[B, n, S]`, and conditions on each draw.
+    ///
+    /// Returns the process, which has S means, and the draws `[B, n, S]`. Zeros imagine the most likely outcome.
+    pub fn imagine(prior: SharedPosterior, x: Tensor, normals: Tensor) -> Result<(Self, Tensor)> {
+        let identity = Compute::of(&x).identity(x.dims()[1]);
+        let anchors = prior.project(x);
+        let root = super::covariance_root(prior.covariance(&anchors, &anchors))?;
+        let draws = anchors.mean.clone() + root.clone().matmul(normals.clone());
+        let whitener = solve_lower(root, identity).transpose();
+        Ok((Self { prior, anchors, whitener, weights: normals, leftover: None }, draws))
+    }
+
+    /// Conditions on `data` through the `inducing` points `[B, m, d]`, as the collapsed bound's optimum does.
+    ///
+    /// Rows are streamed, so time is linear and memory constant in their number.
+    pub fn sparse(prior: SharedPosterior, inducing: Tensor, data: &Batch, learned_noise: Tensor) -> Result<Self> {
+        let (compute, m, n) = (Compute::of(&inducing), inducing.dims()[1], data.x.dims()[1]);
+        let unobserved = Self::variational(prior, inducing, compute.full([1, m, 1], 0.0), compute.identity(m))?;
+        let scale = data.mask.clone() / data.noise(learned_noise).sqrt();
+        let (mut precision, mut pull) = (compute.identity(m), compute.full([1, m, 1], 0.0));
+        for start in (0..n).step_by(POINTS_PER_CHUNK) {
+            let part = |tensor: &Tensor| tensor.clone().narrow(1, start, (n - start).min(POINTS_PER_CHUNK));
+            let rows = unobserved.prior.project(part(&data.x));
+            let scaled = unobserved.whiten(&rows) * part(&scale);
+            precision = precision + scaled.clone().transpose().matmul(scaled.clone());
+            pull = pull + scaled.transpose().matmul((part(&data.y) - rows.mean) * part(&scale));
+        }
+        let leftover = whitener(precision)?;
+        let weights = leftover.clone().matmul(leftover.clone().transpose().matmul(pull));
+        Ok(Self { weights, leftover: Some(leftover), ..unobserved })
+    }
+
+    /// The process whose whitened values at `inducing` `[B, m, d]` are N(`mean`, `root` `root`ᵀ).
+    pub fn variational(prior: SharedPosterior, inducing: Tensor, mean: Tensor, root: Tensor) -> Result<Self> {
+        let nugget = crate::models::inducing_nugget(&inducing);
+        let anchors = prior.project(inducing);
+        let whitener = whitener(prior.covariance(&anchors, &anchors) + nugget)?;
+        Ok(Self { prior, anchors, whitener, weights: mean, leftover: Some(root) })
+    }
+
+    /// v(x), `[B, q, n]`.
+    fn whiten(&self, points: &Projection) -> Tensor {
+        self.prior.covariance(points, &self.anchors).matmul(self.whitener.clone())
+    }
+
+    /// For exact conditioning: K⁻¹(y − m) `[B, n, S]` and the diagonal of K⁻¹ `[B, n, 1]`, where K includes the noise.
+    ///
+    /// Their ratio is each row's leave-one-out error, and the diagonal is that error's precision.
+    pub fn leave_one_out(&self) -> (Tensor, Tensor) {
+        (self.whitener.clone().matmul(self.weights.clone()), self.whitener.clone().square().sum_dim(2))
+    }
+}
+
+impl Posterior for Conditioned {
+    fn project(&self, x: Tensor) -> Projection {
+        let prior = self.prior.project(x);
+        let whitened = self.whiten(&prior);
+        let mean = prior.mean.clone() + whitened.clone().matmul(self.weights.clone());
+        let mut variance = prior.variance.clone() - whitened.clone().square().sum_dim(2);
+        let mut saved = vec![whitened.clone()];
+        if let Some(leftover) = &self.leftover {
+            saved.push(whitened.matmul(leftover.clone()));
+            variance = variance + saved[1].clone().square().sum_dim(2);
+        }
+        Projection { mean, variance, saved, inner: vec![prior] }
+    }
+
+    fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        let product = |part: usize| left.saved[part].clone().matmul(right.saved[part].clone().transpose());
+        let covariance = self.prior.covariance(&left.inner[0], &right.inner[0]) - product(0);
+        if self.leftover.is_some() { covariance + product(1) } else { covariance }
+    }
+}

@@ -1,0 +1,210 @@
+use gp_tensor::ops::{self, Profile, plain};
+use gp_tensor::{Compute, Error, Parameter, Tensor, Transform, draws, value_and_gradient};
+use proptest::prelude::*;
+
+use crate::support::*;
+
+pub const PROFILES: [Profile; 5] =
+    [Profile::Rbf, Profile::Matern12, Profile::Matern32, Profile::Matern52, Profile::SquaredDistance];
+
+/// A well-conditioned symmetric matrix that depends on every entry of `root`.
+pub fn definite(root: Tensor) -> Tensor {
+    let (n, centred) = (root.dims()[1], root - 0.5);
+    centred.clone().matmul(centred.clone().transpose()) / n as f64 + Compute::of(&centred).identity(n) * 0.2
+}
+
+/// Points whose last coordinate is a category.
+pub fn with_category(x: Tensor) -> Tensor {
+    let width = x.dims()[2];
+    let codes = (x.clone().without_autodiff().narrow(2, width - 1, 1) * 3.0).floor();
+    Tensor::cat(vec![x.narrow(2, 0, width - 1), codes], 2)
+}
+
+#[track_caller]
+fn check(what: &str, shape: [usize; 3], fused: impl Fn(Tensor) -> Tensor, plain: impl Fn(Tensor) -> Tensor) {
+    let input = random(&Compute::cpu(), shape, 1);
+    assert_gradient(&input, &fused, 1e-7, what);
+    let (expected, expected_gradient) = weighted_gradient(&input, plain);
+    for (compute, tolerance) in [(Compute::cpu(), 1e-11), (Compute::cpu_f32(), 1e-4)] {
+        let (value, gradient) = weighted_gradient(&random(&compute, shape, 1), &fused);
+        assert_same(value, expected.clone(), tolerance, what);
+        assert_same(gradient, expected_gradient.clone(), tolerance, what);
+    }
+}
+
+/// Checks an expression written once with `$op` as the fused op and as its plain twin.
+macro_rules! check {
+    ($op:ident, $shape:expr, |$input:ident, $fixed:ident| $body:expr) => {{
+        macro_rules! using {
+            ($module:ident) => {
+                |$input: Tensor| {
+                    let compute = Compute::of(&$input);
+                    let ($op, $fixed) = ($module::$op, |shape| random(&compute, shape, 2));
+                    $body
+                }
+            };
+        }
+        check(stringify!($body), $shape, using!(ops), using!(plain))
+    }};
+}
+
+#[test]
+fn cholesky_has_the_right_value_and_gradient() {
+    check("cholesky", [2, 6, 6], |root| ops::cholesky(definite(root)).unwrap(), |root| plain::cholesky(definite(root)));
+}
+
+#[test]
+fn solves_have_the_right_values_and_gradients() {
+    let triangle = |entries: Tensor| entries.clone().tril(0) + Compute::of(&entries).identity(5);
+    check!(solve_lower, [2, 5, 5], |x, fixed| solve_lower(triangle(x), fixed([2, 5, 3])));
+    check!(solve_lower, [2, 5, 3], |x, fixed| solve_lower(triangle(fixed([1, 5, 5])), x));
+    check!(solve_lower_transposed, [1, 5, 5], |x, fixed| solve_lower_transposed(triangle(x), fixed([2, 5, 3])));
+    check!(solve_lower_transposed, [2, 5, 3], |x, fixed| solve_lower_transposed(triangle(fixed([2, 5, 5])), x));
+}
+
+#[test]
+fn log_density_has_the_right_value_and_gradients() {
+    for n in [1, 7, 19] {
+        let split = |x: Tensor| (definite(x.clone().narrow(2, 0, n)), x.clone().narrow(2, n, 1), x.narrow(2, n + 1, 1));
+        check(
+            "log-density",
+            [2, n, n + 2],
+            |x| {
+                let (covariance, noise, residual) = split(x);
+                ops::gaussian_log_density(covariance, noise, residual, None)
+            },
+            |x| {
+                let (covariance, noise, residual) = split(x);
+                plain::gaussian_log_density(covariance, noise, residual)
+            },
+        );
+    }
+}
+
+#[test]
+fn gram_matrices_have_the_right_values_and_gradients() {
+    let (points, kinds) = (with_category, &[false, false, true]);
+    for profile in PROFILES {
+        check!(stationary_gram, [2, 5, 3], |x, fixed| {
+            stationary_gram(points(x), points(fixed([1, 19, 3])), fixed([2, 1, 4]) + 0.3, profile, kinds)
+        });
+        check!(stationary_gram, [1, 19, 3], |x, fixed| {
+            stationary_gram(points(fixed([2, 5, 3])), points(x), fixed([1, 1, 4]) + 0.3, profile, kinds)
+        });
+        check!(stationary_gram, [2, 1, 4], |x, fixed| {
+            stationary_gram(points(fixed([1, 260, 3])), points(fixed([2, 17, 3])), x + 0.3, profile, kinds)
+        });
+    }
+}
+
+#[test]
+fn the_vectorised_exponential_is_accurate_to_the_last_digits() {
+    let x: Vec<f64> = (0..4000).map(|step| f64::from(step) / 256.0).take_while(|x| x * x < 230.0).collect();
+    let cpu = Compute::cpu();
+    let gram = ops::stationary_gram(cpu.rows(&[0.0], 1), cpu.rows(&x, 1), cpu.row(&[1.0; 2]), Profile::Rbf, &[false]);
+    for (x, value) in x.iter().zip(values(gram)) {
+        assert!((value / (-0.5 * x * x).exp() - 1.0).abs() < 1e-15, "at {x}");
+    }
+}
+
+#[test]
+fn normal_tails_have_the_right_values_and_gradients() {
+    check!(log_normal_cdf, [1, 9, 2], |x, _fixed| log_normal_cdf(x * 6.0 - 3.0));
+    check!(log_improvement, [1, 9, 2], |x, _fixed| log_improvement(x * 6.0 - 3.0));
+}
+
+pub fn assert_tails_match_mpmath(compute: &Compute, tolerance: f64) {
+    let z = reference("tails", "z");
+    for (name, op) in
+        [("log_cdf", ops::log_normal_cdf as fn(Tensor) -> Tensor), ("log_improvement", ops::log_improvement)]
+    {
+        let (value, slope) = value_and_gradient(compute.row(&z), op);
+        for (name, actual) in [(name.to_owned(), value), (format!("{name}_slope"), slope)] {
+            for ((z, actual), expected) in z.iter().zip(values(actual)).zip(reference("tails", &name)) {
+                assert_close(&[actual], &[expected], tolerance, &format!("{name} at {z}"));
+            }
+        }
+    }
+}
+
+#[test]
+fn normal_tails_match_mpmath() {
+    assert_tails_match_mpmath(&Compute::cpu(), 1e-12);
+}
+
+pub fn assert_failures_stay_with_their_member(compute: &Compute) {
+    let (valid, singular, indefinite) = ([4.0, 2.0, 2.0, 5.0], [1.0; 4], [1.0, 2.0, 2.0, 1.0]);
+    let factors = values(ops::cholesky(compute.tensor([valid, singular].concat(), [2, 2, 2])).unwrap());
+    assert_eq!(factors[..4], [2.0, 0.0, 1.0, 2.0], "a valid member gets no jitter");
+    assert!(factors[7] > 0.0 && factors[7] < 0.01, "a singular member gets a little");
+
+    let batch = compute.tensor([valid, singular, indefinite, valid].concat(), [4, 2, 2]);
+    assert_eq!(ops::cholesky(batch.clone()).unwrap_err(), Error::NotPositiveDefinite { member: 2, size: 2 });
+    let (noise, residual) = (compute.full([1, 1, 1], 0.0), compute.full([1, 2, 1], 1.0));
+    let (value, gradient) = value_and_gradient(batch, |batch| ops::gaussian_log_density(batch, noise, residual, None));
+    let (value, gradient) = (values(value), values(gradient));
+    assert!(value[2] < 0.99 * ops::FAILED_LOG_DENSITY && value[0] == value[3] && value[1] > -10.0, "{value:?}");
+    assert!(gradient[8..12] == [0.0; 4] && gradient.iter().all(|entry| entry.is_finite()), "{gradient:?}");
+}
+
+#[test]
+fn a_failed_factorisation_is_a_typed_error_that_names_its_member() {
+    assert_failures_stay_with_their_member(&Compute::cpu());
+    assert_failures_stay_with_their_member(&Compute::cpu_f32());
+}
+
+#[test]
+fn priors_are_the_densities_they_name() {
+    let parameters = [
+        Parameter::normal(1.0, 2.0),
+        Parameter::log_normal(0.5, 1.5, [1e-3, 9.0]),
+        Parameter::gamma(3.0, 6.0, [1e-3, 9.0]),
+    ];
+    let transform = Transform::new(&parameters, &Compute::cpu());
+    let (theta, penalty) = transform.apply(Compute::cpu().row(&[-0.5, 0.7f64.ln(), 0.4f64.ln()]));
+    let normal = |z: f64| (-0.5 * z * z).exp() / std::f64::consts::TAU.sqrt();
+    let density =
+        normal(-0.75) / 2.0 * normal((0.7f64.ln() - 0.5) / 1.5) / (1.5 * 0.7) * 108.0 * 0.16 * (-2.4f64).exp();
+    assert_close(&values(theta), &[-0.5, 0.7, 0.4], 1e-14, "theta");
+    assert_close(&values(penalty + transform.constant()), &[-density.ln()], 1e-13, "penalty");
+}
+
+#[test]
+fn work_that_cannot_fit_in_memory_is_refused() {
+    assert!(matches!(Compute::cpu().check_dense(1, 2_000_000), Err(Error::TooLarge { rows: 2_000_000, .. })));
+    assert_eq!(Compute::cpu().check_dense(4, 500), Ok(()));
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn a_factor_multiplies_back_and_solves(n in 1usize..150, batch in 1usize..4, seed: u64) {
+        let matrix = definite(random(&Compute::cpu(), [batch, n, n], seed));
+        let factor = ops::cholesky(matrix.clone()).unwrap();
+        assert_same(factor.clone().matmul(factor.clone().transpose()), matrix.clone(), 1e-13, "L Lᵀ");
+        let right = random(&Compute::cpu(), [batch, n, 3], seed);
+        let solution = ops::solve_lower_transposed(factor.clone(), ops::solve_lower(factor, right.clone()));
+        assert_same(matrix.matmul(solution), right, 1e-12, "A x");
+    }
+
+    #[test]
+    fn the_log_density_gradient_is_that_of_the_factorised_form(n in 1usize..200, seed: u64) {
+        let cpu = Compute::cpu();
+        let (root, residual) = (random(&cpu, [2, n, n], seed), random(&cpu, [2, n, 1], seed));
+        let fused = |root| ops::gaussian_log_density(definite(root), cpu.full([1, 1, 1], 0.0), residual.clone(), None);
+        let composed = |root| {
+            let factor = ops::cholesky(definite(root)).unwrap();
+            let squares = ops::solve_lower(factor.clone(), residual.clone()).square() + gp_tensor::LOG_TWO_PI;
+            -(squares * 0.5 + (factor * cpu.identity(n)).sum_dim(2).log()).sum_dim(1)
+        };
+        let (actual, expected) = (weighted_gradient(&root, fused), weighted_gradient(&root, composed));
+        assert_same(actual.0, expected.0, 1e-11, "value");
+        assert_same(actual.1, expected.1, 1e-11, "gradient");
+    }
+
+    #[test]
+    fn the_normal_quantile_inverts_the_distribution(z in -7.0..4.0f64) {
+        prop_assert!((draws::normal_quantile(draws::normal_cdf(z)) - z).abs() < 1e-8);
+    }
+}

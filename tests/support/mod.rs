@@ -1,0 +1,90 @@
+//! What the test suites share.
+#![allow(dead_code)]
+
+use std::io::Write;
+
+use gp_tensor::{Compute, Rows, Tensor, read, value_and_gradient};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+pub fn uniform(count: usize, seed: u64) -> Vec<f64> {
+    let mut random = StdRng::seed_from_u64(seed);
+    (0..count).map(|_| random.random()).collect()
+}
+
+pub fn random(compute: &Compute, shape: [usize; 3], seed: u64) -> Tensor {
+    compute.tensor(uniform(shape.iter().product(), seed), shape)
+}
+
+/// A smooth function at random points.
+pub fn smooth_rows(count: usize, width: usize, seed: u64) -> Rows {
+    let x = uniform(count * width, seed);
+    let y = x.chunks(width).map(|point| (5.0 * point[0] + seed as f64 * 0.1).sin() + point[width - 1]).collect();
+    Rows::new(x, y)
+}
+
+pub fn values(tensor: Tensor) -> Vec<f64> {
+    read(tensor).unwrap()
+}
+
+/// Equal to `tolerance`, relative to the largest expected value or to 1.
+#[track_caller]
+pub fn assert_close(actual: &[f64], expected: &[f64], tolerance: f64, what: &str) {
+    assert_eq!(actual.len(), expected.len(), "{what}: lengths differ");
+    let scale = expected.iter().fold(1.0, |largest, value| value.abs().max(largest));
+    for (index, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+        assert!((actual - expected).abs() <= tolerance * scale, "{what}[{index}]: {actual}, expected {expected}");
+    }
+}
+
+#[track_caller]
+pub fn assert_same(actual: Tensor, expected: Tensor, tolerance: f64, what: &str) {
+    assert_eq!(actual.dims(), expected.dims(), "{what}: shapes differ");
+    assert_close(&values(actual), &values(expected), tolerance, what);
+}
+
+/// A program's value, and the gradient of a fixed random weighting of it, so that no error cancels.
+pub fn weighted_gradient(input: &Tensor, program: impl Fn(Tensor) -> Tensor) -> (Tensor, Tensor) {
+    value_and_gradient(input.clone(), |input| weighted(program(input)))
+}
+
+fn weighted(output: Tensor) -> Tensor {
+    let weights = random(&Compute::of(&output), output.dims(), 99) + 0.5;
+    output * weights
+}
+
+#[track_caller]
+pub fn assert_gradient(input: &Tensor, program: impl Fn(Tensor) -> Tensor, tolerance: f64, what: &str) {
+    const STEP: f64 = 1e-5;
+    let at = |index: usize, step: f64| {
+        let mut moved = values(input.clone());
+        moved[index] += step;
+        values(weighted(program(Compute::of(input).tensor(moved, input.dims())))).iter().sum::<f64>()
+    };
+    let count = input.dims().iter().product();
+    let differences: Vec<f64> = (0..count).map(|index| (at(index, STEP) - at(index, -STEP)) / (2.0 * STEP)).collect();
+    assert_close(&values(weighted_gradient(input, &program).1), &differences, tolerance, what);
+}
+
+/// The wgpu device. Without one, a test skips visibly, unless `REQUIRE_WGPU` is set, as it is in CI.
+pub fn wgpu() -> Option<Compute> {
+    let found = Compute::wgpu();
+    if let Err(error) = &found {
+        assert!(std::env::var_os("REQUIRE_WGPU").is_none(), "{error}");
+        // Written directly, because the test harness hides `eprintln!`.
+        let test = std::thread::current().name().unwrap_or_default().to_owned();
+        writeln!(std::io::stderr(), "SKIPPED {test}: {error}").unwrap();
+    }
+    found.ok()
+}
+
+/// A quick property test that sees the same cases on every run.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(0);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}
+
+/// One column of `tests/fixtures/reference.json`.
+pub fn reference(case: &str, field: &str) -> Vec<f64> {
+    let all: serde_json::Value = serde_json::from_str(include_str!("../fixtures/reference.json")).unwrap();
+    serde_json::from_value(all[case][field].clone()).unwrap()
+}
