@@ -232,7 +232,7 @@ fn the_sparse_elbo_meets_the_dense_one_when_the_inducing_points_are_the_data() {
     let bound = |theta| sparse.elbo(theta, &data, 1.0, draw.clone());
     assert_same(bound(theta.clone()), dense.elbo(dense_theta.clone(), &data, draw.clone()), 1e-5, "ELBO");
     let at = cpu().rows(&[0.2, 0.0, 0.7, 1.0], 2);
-    let expected = dense.posterior(dense_theta, &data, draw.clone()).unwrap().joint(at.clone());
+    let expected = dense.posterior(dense_theta, Some(&data), draw.clone()).unwrap().joint(at.clone());
     assert_same_moments(sparse.posterior(theta.clone(), None, draw.clone()).unwrap().joint(at), expected, 1e-4);
     assert_gradient(&(theta * 0.97), bound, 1e-5, "sparse ELBO");
 }

@@ -1,1 +1,21 @@
-//! x
+//! Problems on which to judge Bayesian optimization: families of test functions, replays of real tables, and regret.
+//!
+//! ```
+//! use bo::Options;
+//! use bo_problems::{Family, Scenario};
+//!
+//! let scenario = Scenario::draw(Family::Branin, 4, 24, 0);
+//! let regret = scenario.optimise(Options::default(), 5)?;
+//! assert!(regret[4] <= regret[0] && regret[4] < 20.0);
+//! # Ok::<(), bo::Error>(())
+//! ```
+
+mod functions;
+mod regret;
+mod replay;
+mod scenario;
+
+pub use functions::{Family, Function};
+pub use regret::{Curves, Summary};
+pub use replay::{Contender, Protocol, Replay, backtest};
+pub use scenario::{Accuracy, Scenario, unit_space};

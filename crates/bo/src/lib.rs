@@ -1,1 +1,49 @@
-//! x
+//! Bayesian optimization that starts from past experiments.
+//!
+//! A [`Study`] suggests settings for one target task. It learns from that task's trials and from the [`History`] of
+//! related ones, so it is useful before the first trial.
+//!
+//! ```
+//! use bo::{History, Options, ParameterSpec, Point, SpaceSpec, Status, Study, Trial};
+//!
+//! let space = SpaceSpec::default().parameter("x", ParameterSpec::real(0.0, 1.0)).minimize("loss").build()?;
+//! let past = [0.68, 0.72].map(|best: f64| {
+//!     let trial = |x: f64| Trial::new(Point(vec![x]), Status::of(&[(x - best).powi(2)]));
+//!     History { task: format!("near {best}"), trials: (0..=10).map(|step| trial(f64::from(step) / 10.0)).collect() }
+//! });
+//!
+//! let mut study = Study::new(space, "new", Options::default()).with_past(past.into())?;
+//! let first = study.ask(1)?.remove(0).point;
+//! assert!((0.6..0.8).contains(&first.0[0]));
+//! study.tell(&first, &[(first.0[0] - 0.7).powi(2)])?;
+//! # Ok::<(), bo::Error>(())
+//! ```
+//!
+//! [`models`] and [`acquisitions`] hold the built-in choices and the traits for your own. [`optim`] fits any model
+//! written with [`gp_tensor`].
+
+pub mod acquisitions;
+mod error;
+pub mod models;
+mod monitor;
+pub mod names;
+pub mod optim;
+mod prior;
+mod priors;
+mod search;
+mod settings;
+mod space;
+pub mod statistics;
+mod study;
+mod trial;
+mod warp;
+
+pub use error::{Error, Result};
+pub use gp_tensor::{self, Compute};
+pub use monitor::{Monitor, Silent};
+pub use prior::{Prior, Shard, write_atomically};
+pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
+pub use space::{Domain, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
+pub use study::{Estimate, Options, Prediction, Study, Suggestion};
+pub use trial::{History, Measurement, Status, Trial};
+pub use warp::Warp;

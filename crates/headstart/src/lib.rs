@@ -1,1 +1,38 @@
-//! x
+//! The `headstart` command, and the layer under it that turns users' tables into studies.
+//!
+//! ```
+//! use headstart::{Campaign, Hints, Setup, Table};
+//!
+//! let space = bo::Space::from_toml("objectives.yield = 'maximize'\nparameters.heat = { min = 20, max = 90 }")?;
+//! let text = "Run 7\nheat;yield\n30;12,5\n55;61,0\n80;33,5\n";
+//! let table = Table::parse("runs.csv".as_ref(), text.as_bytes(), &Hints::for_space(&space))?;
+//!
+//! let mut campaign = Campaign::open(space, &[table], Setup::default())?;
+//! assert_eq!(campaign.best()?.to_json()["rows"][0]["heat"], 55);
+//! assert!(campaign.suggest(2, None)?.to_json()["rows"][1]["predicted_yield"].is_number());
+//! # Ok::<(), bo::Error>(())
+//! ```
+
+mod backtest;
+mod bench;
+mod campaign;
+mod cli;
+mod commands;
+mod console;
+mod device;
+mod frame;
+mod init;
+mod report;
+mod run;
+mod store;
+mod table;
+mod trials;
+
+pub use backtest::backtest;
+pub use bo_problems::Protocol;
+pub use campaign::{Campaign, Setup, read_past};
+pub use commands::main;
+pub use device::Device;
+pub use frame::Frame;
+pub use store::read_space;
+pub use table::{Hints, Table};

@@ -81,12 +81,15 @@ impl EmbeddingGp {
         self.gp.log_likelihood(hyperparameters, &embedded).mean_dim(0) - divergence
     }
 
-    /// The mixture, over the fixed draws `normals` `[S, levels, latent]`, of the GP given `data`.
-    pub fn posterior(&self, theta: Tensor, data: &Batch, normals: Tensor) -> Result<SharedPosterior> {
+    /// The mixture, over the fixed draws `normals` `[S, levels, latent]`, of the GP given any `data`.
+    pub fn posterior(&self, theta: Tensor, data: Option<&Batch>, normals: Tensor) -> Result<SharedPosterior> {
         let mut theta = Unpack::new(theta);
         let hyperparameters = theta.take(self.gp.count());
         let (latents, _) = self.draw(&mut theta, normals);
-        let process = self.gp.posterior(hyperparameters, &data.at(self.embed(data.x.clone(), &latents)))?;
+        let process = match data {
+            Some(data) => self.gp.posterior(hyperparameters, &data.at(self.embed(data.x.clone(), &latents)))?,
+            None => self.gp.prior(hyperparameters)?,
+        };
         Ok(self.mix(process, latents))
     }
 

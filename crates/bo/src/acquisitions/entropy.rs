@@ -1,0 +1,116 @@
+//! `es` and `mes`: what a trial would tell about where the optimum is, and about how high it is.
+
+use gp_tensor::ops::log_normal_cdf;
+use gp_tensor::posterior::Conditioned;
+use gp_tensor::{LOG_TWO_PI, Posterior, SharedPosterior, Tensor, read};
+
+use super::{Acquisition, Scorer, Situation};
+use crate::Result;
+use crate::statistics::ranking;
+
+/// Points among which the optimum is sought, and how many of the likeliest then represent its location.
+const CONTENDERS: usize = 192;
+const REPRESENTERS: usize = 32;
+/// Quadrature nodes for a trial's outcome, over ±3.5 of its deviations.
+const NODES: usize = 17;
+/// Keeps the logarithm of no information finite.
+const TINY: f64 = 1e-12;
+
+/// The points that could be the optimum, and joint draws of the objective there, one row per draw.
+fn draw_contenders(situation: &Situation, draws: usize) -> Result<(Vec<f64>, Vec<f64>)> {
+    let points = situation.contenders(&[situation.pool, situation.observed].concat(), CONTENDERS)?;
+    let (x, normals) =
+        (situation.compute.rows(&points, situation.width), situation.normals(situation.count(&points), draws));
+    let feasibility = situation.feasibility(&points)?;
+    // Points that are probably infeasible cannot be the optimum, unless all are.
+    let bar = 0.5 * feasibility.iter().fold(0.0, |best: f64, &own| best.max(own));
+    let handicaps: Vec<f64> = feasibility.iter().map(|&own| if own < bar { -1e3 } else { 0.0 }).collect();
+    let values = situation.beliefs[0].posterior.sample(x, normals)? + situation.compute.rows(&handicaps, 1);
+    Ok((points, read(values.transpose())?))
+}
+
+/// The mutual information between a trial's outcome y and which representer is best.
+///
+/// Given a draw of the function at the representers, y is Gaussian and the winner is known. Summing over draws gives
+/// their joint distribution on a grid of y, and the sum is smooth in x.
+pub struct EntropySearch;
+
+impl EntropySearch {
+    /// The points most often best.
+    pub(crate) fn representers(situation: &Situation) -> Result<Vec<f64>> {
+        let (points, values) = draw_contenders(situation, 256)?;
+        let mut wins = vec![0.0; situation.count(&points)];
+        values.chunks(wins.len()).for_each(|draw| wins[ranking(draw)[0]] += 1.0);
+        Ok(situation.pick(&points, ranking(&wins).into_iter().take(REPRESENTERS)))
+    }
+
+    /// The log information about the best of `representers` `[1, Z, d]`, as a function of points and their noise.
+    pub(crate) fn information(
+        situation: &Situation,
+        posterior: SharedPosterior,
+        representers: Tensor,
+    ) -> Result<impl Fn(Tensor, f64) -> Tensor + use<>> {
+        let (compute, count, draws) = (situation.compute, representers.dims()[1], 8 * situation.settings.draws);
+        let (given, values) = Conditioned::imagine(posterior, representers, situation.normals(count, draws))?;
+        let mut winners = vec![0.0; draws * count];
+        for (row, draw) in winners.chunks_mut(count).zip(read(values.transpose())?.chunks(count)) {
+            row[ranking(draw)[0]] = 1.0;
+        }
+        let nodes: Vec<f64> = (0..NODES).map(|node| 7.0 * node as f64 / (NODES - 1) as f64 - 3.5).collect();
+        let (winners, nodes) = (compute.rows(&winners, count), compute.rows(&nodes, 1));
+        Ok(move |x: Tensor, noise: f64| {
+            let f = given.project(x);
+            let (means, unexplained) =
+                (f.mean.swap_dims(0, 1), f.variance.clamp_min(0.0).swap_dims(0, 1) + (noise + TINY));
+            let deviations = means.clone() - means.mean_dim(2);
+            let total = deviations.clone().square().mean_dim(2) + unexplained.clone();
+            // Narrower bumps would fall between the nodes.
+            let width = (unexplained / total.clone()).clamp_min(0.05).sqrt();
+            let bumps = (((nodes.clone() - deviations / total.sqrt()) / width).square() * -0.5).clamp_min(-60.0).exp();
+            let table = bumps.matmul(winners.clone()) + TINY;
+            let table = table.clone() / table.sum_dim(2).sum_dim(1);
+            let independent = table.clone().sum_dim(2).log() + table.clone().sum_dim(1).log();
+            let information = (table.clone() * (table.log() - independent)).sum_dim(2).sum_dim(1);
+            (information.clamp_min(0.0) + TINY).log().swap_dims(0, 1)
+        })
+    }
+}
+
+impl Acquisition for EntropySearch {
+    fn name(&self) -> &str {
+        "es"
+    }
+
+    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
+        let situation = situation.believing()?;
+        let (objective, constrained) = (situation.beliefs[0].clone(), situation.constrained(&situation.beliefs));
+        let representers = situation.compute.rows(&Self::representers(&situation)?, situation.width);
+        let information = Self::information(&situation, objective.posterior, representers)?;
+        Ok(Box::new(move |x| constrained(information(x.clone(), objective.noise), &x)))
+    }
+}
+
+/// Max-value entropy search (Wang and Jegelka): the mean of γφ(γ)/2Φ(γ) − ln Φ(γ), with γ = (f* − μ)/σ for drawn maxima f*.
+pub struct MaxValueEntropy;
+
+impl Acquisition for MaxValueEntropy {
+    fn name(&self) -> &str {
+        "mes"
+    }
+
+    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
+        let situation = situation.believing()?;
+        let (points, values) = draw_contenders(&situation, situation.settings.draws)?;
+        let maxima: Vec<f64> = values.chunks(situation.count(&points)).map(|draw| draw[ranking(draw)[0]]).collect();
+        let (maxima, objective) = (situation.compute.row(&maxima), situation.beliefs[0].posterior.clone());
+        let constrained = situation.constrained(&situation.beliefs);
+        Ok(Box::new(move |x| {
+            let f = objective.project(x.clone());
+            // Far below zero the two terms cancel to rounding; far above, both have vanished.
+            let gap = ((maxima.clone() - f.mean.clone()) / f.deviation()).clamp(-4.0, 8.0);
+            let log_below = log_normal_cdf(gap.clone());
+            let hazard = ((gap.clone().square() + LOG_TWO_PI) * -0.5 - log_below.clone()).exp();
+            constrained(((gap * hazard * 0.5 - log_below).mean_dim(2).clamp_min(0.0) + TINY).log(), &x)
+        }))
+    }
+}

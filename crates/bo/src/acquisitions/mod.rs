@@ -1,0 +1,75 @@
+//! Acquisitions: how promising a point is, as a differentiable tensor program on any model's posterior.
+//!
+//! Scores are on a log scale, so that the log probability of meeting a constraint is simply added. To add an
+//! acquisition, implement [`Acquisition`] and list it in [`all`]; from another crate, pass it in [`crate::Options`].
+
+mod analytic;
+mod entropy;
+mod hypervolume;
+mod joint;
+mod log_space;
+mod noisy;
+mod sampling;
+mod situation;
+
+use std::sync::Arc;
+
+use gp_tensor::Tensor;
+
+pub(crate) use entropy::EntropySearch;
+pub use hypervolume::pareto_front;
+pub use joint::batch_improvement;
+pub use situation::{Belief, Situation};
+
+use crate::{Result, names, refuse};
+
+/// Every built-in acquisition.
+pub fn all() -> Vec<Arc<dyn Acquisition>> {
+    vec![
+        Arc::new(analytic::Analytic::ExpectedImprovement),
+        Arc::new(noisy::NoisyImprovement),
+        Arc::new(analytic::Analytic::ProbabilityOfImprovement),
+        Arc::new(analytic::Analytic::UpperConfidenceBound),
+        Arc::new(entropy::EntropySearch),
+        Arc::new(entropy::MaxValueEntropy),
+        Arc::new(sampling::Thompson),
+        Arc::new(sampling::ProbabilityOfBest),
+        Arc::new(hypervolume::NoisyHypervolume),
+    ]
+}
+
+/// The built-in acquisition of that name.
+pub fn by_name(name: &str) -> Result<Arc<dyn Acquisition>> {
+    let acquisitions = all();
+    let known: Vec<&str> = acquisitions.iter().map(|acquisition| acquisition.name()).collect();
+    match names::position(name, &known) {
+        Some(position) => Ok(acquisitions[position].clone()),
+        None => refuse!(
+            "unknown acquisition `{name}`{} (known: `auto`, {})",
+            names::did_you_mean(name, &known),
+            names::list(&known)
+        ),
+    }
+}
+
+/// Scores points `[1, q, d]` as `[1, q, 1]`; more is better.
+pub type Scorer = Box<dyn Fn(Tensor) -> Tensor + Send + Sync>;
+
+/// A rule for choosing the next point.
+pub trait Acquisition: Send + Sync {
+    /// Its name on the command line.
+    fn name(&self) -> &str;
+
+    /// How many objectives it can handle.
+    fn objectives(&self) -> std::ops::RangeInclusive<usize> {
+        1..=1
+    }
+
+    /// Whether a point's score is relative to the finite set [`Situation::pool`]. Nothing else is then searched.
+    fn stays_in_pool(&self) -> bool {
+        false
+    }
+
+    /// Does the work that does not depend on the point.
+    fn prepare(&self, situation: &Situation) -> Result<Scorer>;
+}

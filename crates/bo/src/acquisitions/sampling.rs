@@ -1,0 +1,60 @@
+//! `thompson` and `prob-best`, which both draw the function at the most promising points.
+
+use gp_tensor::ops::log_normal_cdf;
+
+use super::log_space::log_mean_exp;
+use super::{Acquisition, Scorer, Situation};
+use crate::Result;
+
+/// Points at which the function is drawn jointly.
+const DRAWN_POINTS: usize = 256;
+
+/// The best point of one posterior draw.
+///
+/// The draw is exact at the most promising points, and between them it is their posterior mean, which can be climbed.
+pub struct Thompson;
+
+impl Acquisition for Thompson {
+    fn name(&self) -> &str {
+        "thompson"
+    }
+
+    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
+        let situation = situation.believing()?;
+        let beliefs = situation.imagine(&situation.contenders(situation.pool, DRAWN_POINTS)?, 1)?.beliefs;
+        let constrained = situation.constrained(&beliefs);
+        Ok(Box::new(move |x| constrained(beliefs[0].posterior.project(x.clone()).mean, &x)))
+    }
+}
+
+/// The probability that a point is the best of the untried ones.
+pub struct ProbabilityOfBest;
+
+impl Acquisition for ProbabilityOfBest {
+    fn name(&self) -> &str {
+        "prob-best"
+    }
+
+    fn stays_in_pool(&self) -> bool {
+        true
+    }
+
+    /// Given a draw at the contenders, each of them is known, so it wins or loses outright; any other point wins
+    /// with the probability of exceeding them all.
+    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
+        let situation = situation.believing()?;
+        let imagined =
+            situation.imagine(&situation.contenders(situation.pool, DRAWN_POINTS)?, 16 * situation.settings.draws)?;
+        let bar = |values: &Vec<Vec<f64>>| {
+            let top = |top: [f64; 2], value: &Vec<f64>| [top[0].max(value[0]), top[1].max(top[0].min(value[0]))];
+            let [first, second] = values.iter().fold([-100.0; 2], top);
+            first.midpoint(second.max(first - 0.02))
+        };
+        let bars = situation.compute.row(&imagined.feasible.iter().map(bar).collect::<Vec<_>>());
+        let constrained = situation.constrained(&imagined.beliefs);
+        Ok(Box::new(move |x| {
+            let f = imagined.beliefs[0].posterior.project(x.clone());
+            log_mean_exp(constrained(log_normal_cdf((f.mean.clone() - bars.clone()) / f.deviation()), &x), 2)
+        }))
+    }
+}

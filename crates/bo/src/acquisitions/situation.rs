@@ -1,0 +1,160 @@
+//! What an acquisition is given, and the imagined outcomes that most of them build on.
+
+use std::sync::Arc;
+
+use gp_tensor::draws::{normal_cdf, normals};
+use gp_tensor::posterior::{Conditioned, POINTS_PER_CHUNK, marginals};
+use gp_tensor::{Compute, SharedPosterior, Tensor, read};
+
+use super::log_space::log_within;
+use crate::statistics::ranking;
+use crate::{AcquisitionSettings, Result};
+
+/// One outcome, in its model's units, where more is better.
+#[derive(Clone)]
+pub struct Belief {
+    /// The posterior over encoded points.
+    pub posterior: SharedPosterior,
+    /// The variance of a new measurement's noise.
+    pub noise: f64,
+    /// The acceptable range, infinite where there is no bound.
+    pub bounds: [f64; 2],
+}
+
+/// Everything known when a point is chosen. Points are encoded and row-major.
+#[derive(Clone)]
+pub struct Situation<'a> {
+    /// The objectives, then the other bounded outcomes.
+    pub beliefs: Vec<Belief>,
+    /// How many of them are objectives.
+    pub objectives: usize,
+    /// The number of coordinates of a point.
+    pub width: usize,
+    /// Feasible settings that have a result.
+    pub observed: &'a [f64],
+    /// Settings under way, and earlier picks of this batch.
+    pub pending: &'a [f64],
+    /// Untried settings spread over the space, or the candidates. There is at least one.
+    pub pool: &'a [f64],
+    /// The settings.
+    pub settings: &'a AcquisitionSettings,
+    /// Where tensors live.
+    pub compute: &'a Compute,
+    /// Differs from pick to pick.
+    pub seed: u64,
+}
+
+/// Every outcome, given S imagined sets of true values at some points.
+pub(super) struct Imagined {
+    /// Each posterior has S means.
+    pub beliefs: Vec<Belief>,
+    /// Per draw, the objectives' values at the points that are feasible in it.
+    pub feasible: Vec<Vec<Vec<f64>>>,
+}
+
+impl Situation<'_> {
+    /// Means and variances of one outcome.
+    pub fn moments(&self, outcome: usize, points: &[f64]) -> Result<Vec<[f64; 2]>> {
+        Ok(marginals(&*self.beliefs[outcome].posterior, points, self.width, POINTS_PER_CHUNK, self.compute)?)
+    }
+
+    pub(super) fn count(&self, points: &[f64]) -> usize {
+        points.len() / self.width
+    }
+
+    pub(super) fn pick(&self, points: &[f64], chosen: impl IntoIterator<Item = usize>) -> Vec<f64> {
+        chosen.into_iter().flat_map(|index| &points[index * self.width..][..self.width]).copied().collect()
+    }
+
+    /// The outcomes whose bounds decide feasibility, with those bounds. An objective's lower bound is left out: it
+    /// is the value to improve on.
+    fn limits(&self) -> impl Iterator<Item = (usize, [f64; 2])> {
+        let limit = |(outcome, belief): (usize, &Belief)| {
+            (outcome, [if outcome < self.objectives { f64::NEG_INFINITY } else { belief.bounds[0] }, belief.bounds[1]])
+        };
+        self.beliefs.iter().enumerate().map(limit).filter(|(_, bounds)| bounds.iter().any(|bound| bound.is_finite()))
+    }
+
+    /// The probability that each point meets the measured constraints.
+    pub fn feasibility(&self, points: &[f64]) -> Result<Vec<f64>> {
+        let mut products = vec![1.0; self.count(points)];
+        for (outcome, bounds) in self.limits() {
+            for (product, [mean, variance]) in products.iter_mut().zip(self.moments(outcome, points)?) {
+                let [low, high] = bounds.map(|bound| normal_cdf((bound - mean) / variance.max(1e-18).sqrt()));
+                *product *= high - low;
+            }
+        }
+        Ok(products)
+    }
+
+    /// A function that adds the log probability of meeting the measured constraints at x `[1, q, d]` to a score.
+    pub fn constrained(&self, beliefs: &[Belief]) -> impl Fn(Tensor, &Tensor) -> Tensor + use<> {
+        let limits: Vec<_> =
+            self.limits().map(|(outcome, bounds)| (beliefs[outcome].posterior.clone(), bounds)).collect();
+        move |score, x| {
+            limits.iter().fold(score, |score, (posterior, bounds)| {
+                let f = posterior.project(x.clone());
+                score + log_within(f.mean.clone(), f.deviation(), *bounds)
+            })
+        }
+    }
+
+    /// The situation once every pending trial has come back as predicted, without noise.
+    pub fn believing(&self) -> Result<Self> {
+        let mut believed = self.clone();
+        if !self.pending.is_empty() {
+            let zeros = self.compute.full([1, self.count(self.pending), 1], 0.0);
+            for belief in &mut believed.beliefs {
+                let x = self.compute.rows(self.pending, self.width);
+                belief.posterior = Arc::new(Conditioned::imagine(belief.posterior.clone(), x, zeros.clone())?.0);
+            }
+        }
+        Ok(believed)
+    }
+
+    /// The value to improve on while nothing is tried: a little below the best that the model expects.
+    pub(super) fn opening_value(&self) -> Result<f64> {
+        let moments = self.moments(0, self.pool)?;
+        let [mean, variance] = moments[ranking(&moments.iter().map(|[mean, _]| *mean).collect::<Vec<_>>())[0]];
+        Ok(mean - crate::priors::knob("open", 1.0) * variance.sqrt())
+    }
+
+    /// At most `most` of `points` that could be the best feasible one, likeliest first.
+    pub(super) fn contenders(&self, points: &[f64], most: usize) -> Result<Vec<f64>> {
+        let (moments, feasibility) = (self.moments(0, points)?, self.feasibility(points)?);
+        let bound = |index: usize, width: f64| moments[index][0] + width * moments[index][1].sqrt();
+        let sure = (0..moments.len()).filter(|&index| feasibility[index] > 0.99).map(|index| bound(index, -3.5));
+        let bar = sure.fold(f64::NEG_INFINITY, f64::max);
+        let hopes: Vec<f64> =
+            (0..moments.len()).map(|index| bound(index, 2.0) + feasibility[index].max(1e-30).ln()).collect();
+        Ok(self.pick(points, ranking(&hopes).into_iter().filter(|&index| bound(index, 3.5) >= bar).take(most)))
+    }
+
+    /// Standard normals `[1, rows, draws]`, quasi-random along the draws.
+    pub(super) fn normals(&self, rows: usize, draws: usize) -> Tensor {
+        self.compute.rows(&normals(draws, rows, self.seed), rows).transpose()
+    }
+
+    /// Draws every outcome's true values at `points`, and conditions on each draw.
+    pub(super) fn imagine(&self, points: &[f64], draws: usize) -> Result<Imagined> {
+        let (n, mut beliefs) = (self.count(points), self.beliefs.clone());
+        if n == 0 {
+            return Ok(Imagined { beliefs, feasible: vec![Vec::new(); 1] });
+        }
+        let (normals, mut values) = (self.normals(n * beliefs.len(), draws), Vec::new());
+        for (outcome, belief) in beliefs.iter_mut().enumerate() {
+            let (x, normals) = (self.compute.rows(points, self.width), normals.clone().narrow(1, outcome * n, n));
+            let (process, drawn) = Conditioned::imagine(belief.posterior.clone(), x, normals)?;
+            belief.posterior = Arc::new(process);
+            values.push(read(drawn)?);
+        }
+        let limits: Vec<_> = self.limits().collect();
+        let of_draw = |draw: usize| {
+            let entries = (0..n).map(|point| point * draws + draw);
+            let feasible = entries
+                .filter(|&at| limits.iter().all(|&(outcome, [low, high])| (low..=high).contains(&values[outcome][at])));
+            feasible.map(|at| values[..self.objectives].iter().map(|values| values[at]).collect()).collect()
+        };
+        Ok(Imagined { beliefs, feasible: (0..draws).map(of_draw).collect() })
+    }
+}

@@ -1,0 +1,126 @@
+//! The last step of most models: fitting hyperparameters on the target's rows, and conditioning on them.
+
+use std::sync::Arc;
+
+use gp_tensor::models::Gp;
+use gp_tensor::posterior::Conditioned;
+use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read};
+
+use super::rows::{inducing_first, subset};
+use super::{Context, Fitted};
+use crate::optim::Start;
+use crate::statistics::{mean, median, ranking};
+use crate::{Result, Warp};
+
+/// A model fitted to the target.
+pub struct TargetFit<G> {
+    pub gp: G,
+    pub theta: Tensor,
+    /// The rows that it was fitted on, if there were any.
+    pub data: Option<Batch>,
+    pub fitted: Fitted,
+}
+
+/// How to fit the target.
+pub struct Plan {
+    /// The warps to choose from by marginal likelihood, each with the log of its prior odds.
+    pub warps: Vec<(Warp, f64)>,
+    pub restarts: usize,
+    /// How many processes the prior evaluates, which multiplies the memory of dense work.
+    pub members: usize,
+}
+
+impl Plan {
+    pub fn new(warp: Warp, restarts: usize) -> Self {
+        Self { warps: vec![(warp, 0.0)], restarts, members: 1 }
+    }
+
+    /// Fits the model that `build` makes for the target's points `[1, n, d]`.
+    pub fn fit<G: Gp>(
+        mut self,
+        rows: &Rows,
+        context: &Context,
+        build: impl FnOnce(Tensor) -> G,
+    ) -> Result<TargetFit<G>> {
+        let compute = context.compute;
+        if rows.is_empty() {
+            let x = compute.full([1, 1, context.width()], 0.0);
+            let gp = build(x.clone());
+            let theta = compute.row(&initial_values(&gp.parameters()));
+            let fitted =
+                Fitted::new(gp.prior(theta.clone())?, self.warps.remove(0).0, read(gp.noise(theta.clone(), &x))?[0]);
+            return Ok(TargetFit { gp, theta, data: None, fitted });
+        }
+        let sample = rows.select(&fit_rows(rows.len(), context));
+        compute.check_dense(self.members, sample.len())?;
+        let variants: Vec<Rows> = self.warps.iter().map(|(warp, _)| warp.apply(&sample)).collect();
+        let data = Batch::new(&variants.iter().collect::<Vec<_>>(), compute);
+        let x = data.x.clone().narrow(0, 0, 1);
+        let gp = build(x.clone());
+        // More rows leave fewer modes to get stuck in.
+        let fitter = context.fitter(if sample.len() > 64 { 1 } else { self.restarts });
+        let starts: Vec<Start> = (0..variants.len()).flat_map(|member| fitter.starts(&gp, member)).collect();
+        let fits = fitter.fit_batch(&gp, &data, &starts)?;
+        let evidence = fits
+            .iter()
+            .zip(&self.warps)
+            .map(|(fit, (warp, odds))| fit.log_posterior + warp.log_jacobian(&sample.y) + odds);
+        let best = ranking(&evidence.collect::<Vec<_>>())[0];
+
+        let (theta, warp) = (compute.row(&fits[best].theta), self.warps.swap_remove(best).0);
+        let (noise, rows) = (read(gp.noise(theta.clone(), &x))?[0], warp.apply(rows));
+        let posterior = condition(gp.prior(theta.clone())?, &rows, self.members, context, |_| compute.row(&[noise]))?;
+        let fitted = Fitted::new(posterior, warp, typical_noise(&rows, noise));
+        Ok(TargetFit { gp, theta, data: Some(Batch::new(&[&variants[best]], compute)), fitted })
+    }
+}
+
+/// The noise of a new measurement: the median of the known ones if most are known.
+pub fn typical_noise(rows: &Rows, learned: f64) -> f64 {
+    let known: Vec<f64> = rows.known_noise.iter().flatten().copied().collect();
+    if 2 * known.len() > rows.len() { median(&known) } else { learned }
+}
+
+/// Which of `count` rows to fit hyperparameters on.
+pub fn fit_rows(count: usize, context: &Context) -> Vec<usize> {
+    let most = context.settings().fit_rows;
+    if count > most {
+        context.monitor.note(&format!(
+            "hyperparameters are fitted on {most} of {count} rows (`fit_rows`); all rows inform predictions"
+        ));
+    }
+    subset(count, most, context.seed_for("fit rows"))
+}
+
+/// `prior`, which evaluates `members` processes, given `rows`: exactly, or through inducing points if they are many.
+pub fn condition(
+    prior: SharedPosterior,
+    rows: &Rows,
+    members: usize,
+    context: &Context,
+    noise: impl Fn(&Tensor) -> Tensor,
+) -> Result<SharedPosterior> {
+    let (compute, settings) = (context.compute, context.settings());
+    if rows.is_empty() {
+        return Ok(prior);
+    }
+    if rows.len() <= settings.fit_rows.max(settings.exact_rows / members.isqrt()) {
+        compute.check_dense(members, rows.len())?;
+        let data = Batch::new(&[rows], compute);
+        return Ok(Arc::new(Conditioned::on(prior, &data, noise(&data.x))?));
+    }
+    let inducing = settings.fit_rows;
+    compute.check_dense(members, inducing)?;
+    context.monitor.note(&format!("{} rows are summarised by {inducing} inducing points (`exact_rows`)", rows.len()));
+    let data = Batch::new(&[&inducing_first(rows, inducing)], compute);
+    Ok(Arc::new(Conditioned::sparse(prior, data.x.clone().narrow(1, 0, inducing), &data, noise(&data.x))?))
+}
+
+/// Standardises the target, borrowing the scale of a typical past task where it has none.
+pub fn standardising(target: &Rows, past: &[super::Task]) -> Warp {
+    Warp::for_target(&target.y, || {
+        let measured = || past.iter().map(|task| &task.rows.y).filter(|y| !y.is_empty());
+        let typical = |of: fn(&[f64]) -> f64| median(&measured().map(|y| of(y)).collect::<Vec<_>>());
+        Warp::linear(typical(mean), typical(crate::statistics::deviation))
+    })
+}

@@ -1,0 +1,51 @@
+//! Matching the names that people type.
+
+/// The form in which names are compared: lower case, with runs of any white space as one space and none at the ends.
+pub fn fold(name: &str) -> String {
+    let visible: String = name.chars().filter(|letter| !matches!(letter, '\u{feff}' | '\u{200b}')).collect();
+    visible.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+}
+
+/// The position of `name`: an exact match if there is one, or else the only match once folded.
+pub fn position<S: AsRef<str>>(name: &str, known: &[S]) -> Option<usize> {
+    known.iter().position(|known| known.as_ref() == name.trim()).or_else(|| {
+        let folded = fold(name);
+        let mut matches = (0..known.len()).filter(|&index| fold(known[index].as_ref()) == folded);
+        matches.next().filter(|_| matches.next().is_none())
+    })
+}
+
+/// ``; did you mean `x`?`` if one of `known` is close to `name`, and nothing otherwise.
+pub fn did_you_mean<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
+    let folded: String = fold(name).chars().take(200).collect();
+    let closeness = |known: &S| {
+        let known: String = fold(known.as_ref()).chars().take(200).collect();
+        let extends = known.len().min(folded.len()) >= 3 && (known.starts_with(&folded) || folded.starts_with(&known));
+        strsim::normalized_damerau_levenshtein(&folded, &known).max(if extends { 0.6 } else { 0.0 })
+    };
+    let nearest =
+        known.into_iter().map(|known| (closeness(&known), known)).reduce(|a, b| if b.0 > a.0 { b } else { a });
+    nearest
+        .filter(|(score, _)| *score >= 0.55)
+        .map_or(String::new(), |(_, known)| format!("; did you mean `{}`?", known.as_ref()))
+}
+
+/// The first few of `names` in backticks, for a message.
+pub fn list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 24;
+    let mut names = names.into_iter();
+    let shown: Vec<String> = names.by_ref().take(SHOWN).map(|name| format!("`{}`", name.as_ref())).collect();
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// A seed for one use of `seed`, the same on every machine and in every release.
+pub fn derive_seed(seed: u64, purpose: &str) -> u64 {
+    // FNV-1a, with a final fold so that the low bits depend on the high ones.
+    let bytes = seed.to_le_bytes().into_iter().chain(purpose.bytes());
+    let hash =
+        bytes.fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    hash ^ (hash >> 29)
+}

@@ -1,0 +1,143 @@
+//! Maximum a posteriori hyperparameters, for many tasks and starts at once.
+
+use gp_tensor::models::Gp;
+use gp_tensor::{
+    Batch, Compute, Parameter, Prior, Rows, SharedPosterior, Tensor, Transform, initial_values, read,
+    value_and_gradient,
+};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+use rayon::prelude::*;
+
+use super::Lbfgs;
+use crate::{Error, Monitor, Result, Silent, monitor};
+
+/// One problem of a fit.
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// Which member of the data it fits.
+    pub member: usize,
+    /// The parameters' starting values.
+    pub theta: Vec<f64>,
+}
+
+/// Fitted hyperparameters.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The parameters' values.
+    pub theta: Vec<f64>,
+    /// Log-likelihood plus log prior there.
+    pub log_posterior: f64,
+}
+
+/// Fits any [`Gp`] with batched L-BFGS.
+#[derive(Clone, Copy)]
+pub struct Fitter<'a> {
+    /// Starts per task: the parameters' initial values, then draws from their priors.
+    pub restarts: usize,
+    /// Seeds those draws.
+    pub seed: u64,
+    /// The optimiser, which works on the logarithms of positive parameters.
+    pub optimiser: Lbfgs,
+    /// Can interrupt the fit.
+    pub monitor: &'a dyn Monitor,
+}
+
+impl Default for Fitter<'_> {
+    fn default() -> Self {
+        let optimiser = Lbfgs { evaluations: 200, tolerance: 3e-3, longest_step: 2.0 };
+        Self { restarts: 1, seed: 0, optimiser, monitor: &Silent }
+    }
+}
+
+fn draw(parameter: &Parameter, random: &mut Xoshiro256PlusPlus) -> f64 {
+    let normal: f64 = random.sample(rand_distr::StandardNormal);
+    match parameter.prior() {
+        Prior::LogNormal(_, deviation) => parameter.initial() * (normal * deviation.min(1.0)).exp(),
+        Prior::Normal(_, deviation) => parameter.initial() + normal * deviation.min(0.3),
+        Prior::Gamma(shape, _) => rand_distr::Gamma::new(shape, parameter.initial() / shape)
+            .map_or(parameter.initial(), |gamma| random.sample(gamma)),
+        _ => parameter.initial(),
+    }
+}
+
+impl Fitter<'_> {
+    /// Fits `gp` to one task, and returns the fit with its posterior.
+    pub fn fit(&self, gp: &dyn Gp, rows: &Rows, compute: &Compute) -> Result<(Fit, SharedPosterior)> {
+        if rows.is_empty() || rows.x.is_empty() || !rows.x.len().is_multiple_of(rows.len()) {
+            crate::refuse!("a fit needs at least one row, and the same number of coordinates in each");
+        }
+        if rows.x.iter().chain(&rows.y).any(|value| !value.is_finite()) {
+            crate::refuse!("a fit needs finite points and outcomes");
+        }
+        let data = Batch::new(&[rows], compute);
+        let fit = self.fit_batch(gp, &data, &self.starts(gp, 0))?.remove(0);
+        let posterior = gp.posterior(compute.row(&fit.theta), &data)?;
+        Ok((fit, posterior))
+    }
+
+    /// This fitter's starts for one member.
+    pub fn starts(&self, gp: &dyn Gp, member: usize) -> Vec<Start> {
+        let (parameters, mut random) = (gp.parameters(), Xoshiro256PlusPlus::seed_from_u64(self.seed));
+        let drawn =
+            (1..self.restarts).map(|_| parameters.iter().map(|parameter| draw(parameter, &mut random)).collect());
+        [initial_values(&parameters)].into_iter().chain(drawn).map(|theta| Start { member, theta }).collect()
+    }
+
+    /// The best fit from `starts` for each member of `data`. Every member needs a start.
+    pub fn fit_batch(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
+        let (compute, [members, rows, _]) = (Compute::of(&data.x), data.x.dims());
+        compute.check_dense(1, gp.elements(rows).isqrt())?;
+        let chunks: Vec<&[Start]> = starts.chunks(compute.chunk(gp.elements(rows))).collect();
+        let fits = in_parallel(&compute, &chunks, |chunk| self.fit_chunk(gp, data, chunk))?;
+        let mut best: Vec<Option<Fit>> = vec![None; members];
+        for (start, fit) in starts.iter().zip(fits.into_iter().flatten()) {
+            let so_far = best[start.member].as_ref().map_or(f64::NEG_INFINITY, |best| best.log_posterior);
+            if fit.log_posterior > so_far {
+                best[start.member] = Some(fit);
+            }
+        }
+        let failure = |member| Error::from(gp_tensor::Error::NotPositiveDefinite { member, size: rows });
+        best.into_iter().enumerate().map(|(member, fit)| fit.ok_or_else(|| failure(member))).collect()
+    }
+
+    fn fit_chunk(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
+        let (compute, parameters) = (Compute::of(&data.x), gp.parameters());
+        let transform = Transform::new(&parameters, &compute);
+        let convert = |values: &[f64], convert: fn(&Parameter, f64) -> f64| -> Vec<f64> {
+            parameters.iter().zip(values).map(|(parameter, &value)| convert(parameter, value)).collect()
+        };
+        let raw: Vec<Vec<f64>> = starts.iter().map(|start| convert(&start.theta, Parameter::to_raw)).collect();
+        let bounds: Vec<[f64; 2]> = parameters.iter().map(Parameter::raw_bounds).collect();
+        let (mut selected, mut remaining) = (data.clone(), 0);
+        let minima = self.optimiser.minimize(&raw, &bounds, |active, raw| {
+            monitor::check(self.monitor)?;
+            if active.len() != std::mem::replace(&mut remaining, active.len()) {
+                selected = data.select(&active.iter().map(|&problem| starts[problem].member).collect::<Vec<_>>());
+            }
+            let (loss, gradient) = value_and_gradient(compute.tensor(raw, [active.len(), 1, bounds.len()]), |raw| {
+                let (theta, penalty) = transform.apply(raw);
+                penalty - gp.log_likelihood(theta, &selected)
+            });
+            Ok(read(Tensor::cat(vec![loss, gradient], 2))?)
+        })?;
+        let fits = minima.iter().map(|minimum| Fit {
+            theta: convert(&minimum.x, Parameter::from_raw),
+            log_posterior: -minimum.value - transform.constant(),
+        });
+        Ok(fits.collect())
+    }
+}
+
+/// Runs `work` on every job: over the CPU's threads, or in turn on a GPU, where one job fills the device.
+pub(crate) fn in_parallel<J: Sync, R: Send>(
+    compute: &Compute,
+    jobs: &[J],
+    work: impl Fn(&J) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    if compute.is_cpu() && jobs.len() > 1 {
+        jobs.par_iter().with_max_len(1).map(&work).collect()
+    } else {
+        jobs.iter().map(work).collect()
+    }
+}

@@ -1,0 +1,88 @@
+//! Linear constraints, and the nearest point of a box that satisfies them.
+
+/// low ≤ coefficients · values ≤ high, in the user's units.
+#[derive(Clone, Debug)]
+pub(crate) struct Linear {
+    pub coefficients: Vec<f64>,
+    pub bounds: [f64; 2],
+    pub text: String,
+}
+
+impl Linear {
+    pub fn total(&self, values: &[f64]) -> f64 {
+        self.coefficients.iter().zip(values).map(|(coefficient, value)| coefficient * value).sum()
+    }
+
+    pub fn is_equality(&self) -> bool {
+        self.bounds[0] == self.bounds[1]
+    }
+
+    /// What rounding in the sum can explain: 0.1 + 0.2 counts as 0.3.
+    fn tolerance(&self, values: &[f64]) -> f64 {
+        1e-12
+            * self.coefficients.iter().zip(values).map(|(coefficient, value)| (coefficient * value).abs()).sum::<f64>()
+    }
+
+    pub fn holds(&self, values: &[f64]) -> bool {
+        let total = self.total(values);
+        (total - total.clamp(self.bounds[0], self.bounds[1])).abs() <= self.tolerance(values)
+    }
+
+    /// Whether any point of the box could satisfy this constraint.
+    pub fn reachable(&self, limits: &[[f64; 2]]) -> bool {
+        let corner = |upper: bool| -> Vec<f64> {
+            self.coefficients.iter().zip(limits).map(|(&a, limit)| limit[usize::from((a > 0.0) == upper)]).collect()
+        };
+        let (lowest, highest) = (corner(false), corner(true));
+        self.total(&lowest) - self.tolerance(&lowest) <= self.bounds[1]
+            && self.total(&highest) + self.tolerance(&highest) >= self.bounds[0]
+    }
+}
+
+/// The point of the box `limits` nearest to `target` that satisfies `constraints`, with distances in units of `ranges`.
+///
+/// This is coordinate ascent on the dual: the answer is `target` − Σ λ_j · ranges² · a_j, clipped to the box.
+pub(super) fn project(
+    constraints: &[Linear],
+    target: &[f64],
+    limits: &[[f64; 2]],
+    ranges: &[f64],
+    sweeps: usize,
+) -> Option<Vec<f64>> {
+    if !constraints.iter().all(|constraint| constraint.reachable(limits)) {
+        return None;
+    }
+    let moved = |from: &[f64], constraint: &Linear, multiplier: f64| -> Vec<f64> {
+        (0..from.len()).map(|k| from[k] - multiplier * constraint.coefficients[k] * ranges[k] * ranges[k]).collect()
+    };
+    let clipped =
+        |values: &[f64]| -> Vec<f64> { values.iter().zip(limits).map(|(v, l)| v.clamp(l[0], l[1])).collect() };
+    let (mut unclipped, mut multipliers) = (target.to_vec(), vec![0.0; constraints.len()]);
+    for _ in 0..sweeps {
+        let point = clipped(&unclipped);
+        if constraints.iter().all(|constraint| constraint.holds(&point)) {
+            return Some(point);
+        }
+        for (constraint, multiplier) in constraints.iter().zip(&mut multipliers) {
+            let released = moved(&unclipped, constraint, -*multiplier);
+            let total = |multiplier: f64| constraint.total(&clipped(&moved(&released, constraint, multiplier)));
+            let goal = total(0.0).clamp(constraint.bounds[0], constraint.bounds[1]);
+            // The total falls piecewise linearly in λ, bending wherever a coordinate meets the box.
+            let speed = |k: usize| constraint.coefficients[k] * ranges[k] * ranges[k];
+            let meetings = (0..target.len()).flat_map(|k| limits[k].map(|limit| (released[k] - limit) / speed(k)));
+            let mut bends: Vec<f64> = meetings.filter(|bend| bend.is_finite()).chain([0.0]).collect();
+            bends.sort_by(f64::total_cmp);
+            *multiplier = match bends.partition_point(|&bend| total(bend) > goal) {
+                _ if goal == total(0.0) => 0.0,
+                0 => bends[0],
+                past if past == bends.len() => bends[past - 1],
+                next => {
+                    let (left, right) = (bends[next - 1], bends[next]);
+                    left + (right - left) * (total(left) - goal) / (total(left) - total(right))
+                }
+            };
+            unclipped = moved(&released, constraint, *multiplier);
+        }
+    }
+    None
+}

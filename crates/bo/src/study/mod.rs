@@ -1,0 +1,260 @@
+//! The ask/tell study: one target task, its trials, and the past that informs it.
+
+mod ask;
+mod failures;
+mod pool;
+mod predict;
+mod side_tasks;
+
+use std::sync::Arc;
+
+use gp_tensor::Compute;
+
+pub use predict::{Estimate, Prediction};
+
+use crate::acquisitions::Acquisition;
+use crate::models::{self, Context, Fitted, Insight, Model};
+use crate::prior::task_of;
+use crate::{History, Monitor, Point, Prior, Result, Silent, Space, Status, Trial, names, refuse};
+
+/// How a study or a fit runs. Start from `Options::default()` and set what differs.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// The model; `None` is `auto`.
+    pub model: Option<Arc<dyn Model>>,
+    /// The acquisition; `None` is `auto`.
+    pub acquisition: Option<Arc<dyn Acquisition>>,
+    /// Where tensors live.
+    pub compute: Compute,
+    /// The same trials and seed give the same suggestions.
+    pub seed: u64,
+    /// Whether a setting that has been tried may be suggested again.
+    pub replicates: bool,
+    /// Hears notes and progress.
+    pub monitor: Arc<dyn Monitor>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            model: None,
+            acquisition: None,
+            compute: Compute::cpu(),
+            seed: 0,
+            replicates: false,
+            monitor: Arc::new(Silent),
+        }
+    }
+}
+
+impl Options {
+    /// The defaults, with a built-in model and acquisition by name. Either may be `auto`.
+    pub fn named(model: &str, acquisition: &str) -> Result<Self> {
+        let chosen = |name| Some(name).filter(|name: &&str| names::fold(name) != "auto");
+        Ok(Self {
+            model: chosen(model).map(models::by_name).transpose()?,
+            acquisition: chosen(acquisition).map(crate::acquisitions::by_name).transpose()?,
+            ..Self::default()
+        })
+    }
+
+    /// The same options with another seed.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// The same options on another device.
+    pub fn on(self, compute: Compute) -> Self {
+        Self { compute, ..self }
+    }
+
+    pub(crate) fn context<'a>(&'a self, space: &'a Space, levels: &'a [Option<String>]) -> Context<'a> {
+        Context { space, compute: &self.compute, seed: self.seed, levels, monitor: &*self.monitor }
+    }
+}
+
+/// A setting to try next.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Suggestion {
+    /// The setting.
+    pub point: Point,
+    /// The task to run it on: the target, unless the space lists the costs of several.
+    pub task: String,
+    /// What the target is expected to give there.
+    pub prediction: Prediction,
+}
+
+/// The optimization of one target task.
+#[derive(Clone)]
+pub struct Study {
+    space: Space,
+    options: Options,
+    target: History,
+    past: Vec<History>,
+    /// Fitted from `past` when first needed, unless it was given.
+    prior: Option<Arc<Prior>>,
+    /// Per context column, the level that suggestions and predictions are for.
+    levels: Vec<Option<String>>,
+    /// Per outcome; emptied when a result arrives.
+    fitted: Vec<Fitted>,
+}
+
+impl Study {
+    /// A study of the task `target`, with no trials and no past.
+    pub fn new(space: Space, target: impl Into<String>, options: Options) -> Self {
+        let (levels, target) =
+            (vec![None; space.spec().context.len()], History { task: target.into(), trials: Vec::new() });
+        Self { space, options, target, past: Vec::new(), prior: None, levels, fitted: Vec::new() }
+    }
+
+    /// The same study, informed by the `past` tasks. Their pending and failed trials teach nothing.
+    pub fn with_past(self, past: Vec<History>) -> Result<Self> {
+        if past.iter().any(|history| history.task == self.target.task) {
+            refuse!("the target `{}` cannot also be a past task", self.target.task);
+        }
+        Ok(Self { past, prior: None, fitted: Vec::new(), ..self })
+    }
+
+    /// The same study, informed by a fitted `prior`. Its model is used unless the options name another.
+    pub fn with_prior(self, prior: Prior) -> Result<Self> {
+        if self.space.spec().costs.len() > 1 {
+            refuse!(
+                "with [costs], the tasks that can be run gain rows, so they must come from the table and not from a prior"
+            );
+        }
+        let prior = Some(Arc::new(prior.adapt(&self.space, &self.target.task, &self.options)?));
+        Ok(Self { past: Vec::new(), prior, fitted: Vec::new(), ..self })
+    }
+
+    /// The space.
+    pub fn space(&self) -> &Space {
+        &self.space
+    }
+
+    /// The target's name and trials.
+    pub fn target(&self) -> &History {
+        &self.target
+    }
+
+    /// The past tasks, unless they came as a prior.
+    pub fn past(&self) -> &[History] {
+        &self.past
+    }
+
+    /// Fixes a context column's level for suggestions and predictions, and for the trials that follow.
+    pub fn set_context(&mut self, column: &str, level: &str) -> Result<()> {
+        let columns = &self.space.spec().context;
+        let Some(position) = names::position(column, columns) else {
+            refuse!(
+                "`{column}` is not among the space's context columns [{}]{}",
+                names::list(columns),
+                names::did_you_mean(column, columns)
+            );
+        };
+        if self.levels[position].replace(level.into()).as_deref() != Some(level) {
+            self.fitted.clear();
+        }
+        Ok(())
+    }
+
+    /// Reports the outcomes at `point` in the order of [`Space::outcomes`]. NaN or infinity marks a failed trial.
+    pub fn tell(&mut self, point: &Point, outcomes: &[f64]) -> Result<()> {
+        self.record(&self.target.task.clone(), self.trial(point.clone(), Status::of(outcomes)))
+    }
+
+    /// Adds a trial of the target or of another task that can be run, in place of a pending one at its point.
+    pub fn record(&mut self, task: &str, trial: Trial) -> Result<()> {
+        trial.check(&self.space)?;
+        let (trials, key) = (self.trials_mut(task, trial.is_measured())?, trial.point.key());
+        match trials.iter_mut().find(|own| own.status == Status::Pending && own.point.key() == key) {
+            Some(pending) => *pending = trial,
+            None => trials.push(trial),
+        }
+        Ok(())
+    }
+
+    /// Replaces all the target's trials.
+    pub fn set_trials(&mut self, trials: Vec<Trial>) -> Result<()> {
+        trials.iter().try_for_each(|trial| trial.check(&self.space))?;
+        if !trials.iter().filter(|trial| trial.is_measured()).eq(self
+            .target
+            .trials
+            .iter()
+            .filter(|trial| trial.is_measured()))
+        {
+            self.fitted.clear();
+        }
+        self.target.trials = trials;
+        Ok(())
+    }
+
+    fn trial(&self, point: Point, status: Status) -> Trial {
+        Trial { point, status, context: self.levels.iter().map(|level| level.clone().unwrap_or_default()).collect() }
+    }
+
+    /// A task's trials, about to change. If they gain a `result`, what was fitted on them is dropped.
+    fn trials_mut(&mut self, task: &str, result: bool) -> Result<&mut Vec<Trial>> {
+        if result {
+            self.fitted.clear();
+        }
+        if task == self.target.task {
+            return Ok(&mut self.target.trials);
+        }
+        if !self.space.spec().costs.contains_key(task) {
+            refuse!("`{task}` is neither the target `{}` nor listed under [costs]", self.target.task);
+        }
+        self.add_side_tasks()?;
+        self.prior.take_if(|_| result);
+        Ok(self
+            .past
+            .iter_mut()
+            .find(|history| history.task == task)
+            .map_or(&mut self.target.trials, |history| &mut history.trials))
+    }
+
+    /// The past tasks as fitted, which can be saved to spare later studies that work.
+    pub fn prior(&mut self) -> Result<Arc<Prior>> {
+        if let Some(prior) = &self.prior {
+            return Ok(prior.clone());
+        }
+        self.add_side_tasks()?;
+        let prior = Arc::new(Prior::fit(&self.space, &self.past, &self.options)?);
+        Ok(self.prior.insert(prior).clone())
+    }
+
+    /// The model in use, with `auto` resolved.
+    pub fn model(&mut self) -> Result<Arc<dyn Model>> {
+        self.prior()?.resolve_model(&self.options)
+    }
+
+    /// Per outcome, the belief about the target given its results so far.
+    pub fn fitted(&mut self) -> Result<&[Fitted]> {
+        if self.fitted.is_empty() {
+            let (prior, model) = (self.prior()?, self.model()?);
+            let (context, monitor) = (self.options.context(&self.space, &self.levels), &self.options.monitor);
+            if !self.levels.is_empty() && !model.abilities().context {
+                monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
+            }
+            let condition = |(outcome, past): (usize, &models::Experience)| {
+                let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome);
+                if past.tasks.is_empty() && !model.abilities().without_past {
+                    monitor.note(&format!(
+                        "no past task has measured `{}`: using `gp` for it",
+                        self.space.outcomes()[outcome].name
+                    ));
+                    return models::by_name("gp")?.condition(past, &target, &context);
+                }
+                model.condition(past, &target, &context)
+            };
+            self.fitted = prior.outcomes().iter().enumerate().map(condition).collect::<Result<_>>()?;
+        }
+        Ok(&self.fitted)
+    }
+
+    /// What the first objective's model can tell about the tasks.
+    pub fn insight(&mut self) -> Result<&Insight> {
+        Ok(&self.fitted()?[0].insight)
+    }
+}

@@ -1,0 +1,114 @@
+//! Trials, in the user's units.
+
+use crate::{Point, Result, Space, refuse};
+
+/// One measured value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Measurement {
+    /// The value.
+    pub value: f64,
+    /// Its standard error, if that is known.
+    pub error: Option<f64>,
+}
+
+/// How far a trial has come.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Status {
+    /// Under way. Suggestions keep clear of it.
+    Pending,
+    /// It gave no result. Suggestions learn to avoid such settings.
+    Failed,
+    /// One entry per outcome of the space; `None` where that outcome was not measured.
+    Measured(Vec<Option<Measurement>>),
+}
+
+impl Status {
+    /// A result with one value per outcome. If any is NaN or infinite, the trial failed.
+    pub fn of(values: &[f64]) -> Self {
+        if values.iter().all(|value| value.is_finite()) {
+            Self::Measured(values.iter().map(|&value| Some(Measurement { value, error: None })).collect())
+        } else {
+            Self::Failed
+        }
+    }
+}
+
+/// A setting and what came of it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The setting.
+    pub point: Point,
+    /// What came of it.
+    pub status: Status,
+    /// Its level of each of the space's context columns. Missing levels are unknown.
+    pub context: Vec<String>,
+}
+
+impl Trial {
+    /// A trial without context.
+    pub fn new(point: Point, status: Status) -> Self {
+        Self { point, status, context: Vec::new() }
+    }
+
+    /// The measurement of one outcome.
+    pub fn measurement(&self, outcome: usize) -> Option<Measurement> {
+        match &self.status {
+            Status::Measured(values) => values[outcome],
+            _ => None,
+        }
+    }
+
+    /// Whether the trial has a result.
+    pub fn is_measured(&self) -> bool {
+        matches!(self.status, Status::Measured(_))
+    }
+
+    /// Whether every measurement lies within its outcome's bounds.
+    fn is_within_bounds(&self, space: &Space) -> bool {
+        let mut outcomes = space.outcomes().iter().map(|outcome| outcome.bounds).enumerate();
+        outcomes.all(|(index, [low, high])| self.measurement(index).is_none_or(|own| (low..=high).contains(&own.value)))
+    }
+
+    /// The first objective, negated if it is to be minimised, unless it is missing or the trial breaks a constraint.
+    pub fn merit(&self, space: &Space) -> Option<f64> {
+        let measurement = self.measurement(0).filter(|_| space.satisfies(&self.point) && self.is_within_bounds(space));
+        measurement.map(|own| space.outcomes()[0].sign * own.value)
+    }
+
+    pub(crate) fn check(&self, space: &Space) -> Result<()> {
+        space.check(&self.point)?;
+        let Status::Measured(values) = &self.status else { return Ok(()) };
+        if values.len() != space.outcomes().len() {
+            refuse!(
+                "a trial has {} outcomes, and the space has {}",
+                values.len(),
+                crate::names::list(space.outcome_names())
+            );
+        }
+        values.iter().flatten().try_for_each(Measurement::check)
+    }
+}
+
+impl Measurement {
+    /// Checks that a model can use this.
+    pub fn check(&self) -> Result<()> {
+        if !(..1e100).contains(&self.value.abs()) {
+            refuse!("an outcome must be between -1e100 and 1e100");
+        }
+        if self.error.is_some_and(|error| !(0.0..1e100).contains(&error)) {
+            refuse!("a standard error must be finite and not negative");
+        }
+        Ok(())
+    }
+}
+
+/// The trials of one task.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct History {
+    /// The task's name.
+    pub task: String,
+    /// Its trials.
+    pub trials: Vec<Trial>,
+}

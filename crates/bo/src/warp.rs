@@ -1,0 +1,152 @@
+//! The rising map between outcomes and the standardised values that a model fits.
+
+use gp_tensor::Rows;
+use gp_tensor::draws::{normal_cdf, normal_quantile};
+
+use crate::statistics::{deviation, mean, median};
+
+/// A piecewise-linear rising function, continued straight beyond its ends. Outcomes are oriented so that more is better.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Warp {
+    /// At least two pairs of outcome and model value, rising in both.
+    knots: Vec<[f64; 2]>,
+}
+
+impl Warp {
+    /// (y − `centre`) / `scale`. A scale that is zero, or lost in the centre's rounding, is replaced.
+    pub fn linear(centre: f64, scale: f64) -> Self {
+        let scale = if scale > 1e-13 * centre.abs() {
+            scale
+        } else if centre == 0.0 {
+            1.0
+        } else {
+            0.1 * centre.abs()
+        };
+        Self { knots: vec![[centre, 0.0], [centre + scale, 1.0]] }
+    }
+
+    /// To mean 0 and deviation 1.
+    pub fn standardising(y: &[f64]) -> Self {
+        Self::linear(mean(y), deviation(y))
+    }
+
+    /// Through `bend(outcome, its rank as a fraction)` at each distinct outcome, then standardised.
+    fn through(y: &[f64], bend: impl Fn(f64, f64) -> f64) -> Self {
+        let mut sorted = y.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        let (mut knots, mut bent) = (Vec::new(), Vec::with_capacity(y.len()));
+        for ties in sorted.chunk_by(|a, b| b - a <= 1e-13 * a.abs()) {
+            let value = bend(ties[0], (bent.len() as f64 + 0.5 * ties.len() as f64) / y.len() as f64);
+            knots.push([ties[0], value]);
+            bent.extend(std::iter::repeat_n(value, ties.len()));
+        }
+        knots.dedup_by(|next, kept| next[1] <= kept[1]);
+        if knots.len() < 2 {
+            return Self::standardising(y);
+        }
+        let (centre, scale) = (mean(&bent), deviation(&bent));
+        Self { knots: knots.into_iter().map(|[outcome, value]| [outcome, (value - centre) / scale]).collect() }
+    }
+
+    /// From ranks to normal scores, which forgets everything about `y` but its order.
+    pub fn rank_normal(y: &[f64]) -> Self {
+        Self::through(y, |_, fraction| normal_quantile(fraction))
+    }
+
+    /// A logarithm of the distance from the best outcome, which tames a long tail of bad ones; or, if `softness` is
+    /// negative, of the distance from the worst. Distances below |`softness`| × the median one stay about linear.
+    pub fn logarithmic(y: &[f64], softness: f64) -> Self {
+        let side = softness.signum();
+        let edge = side * y.iter().fold(f64::NEG_INFINITY, |edge, value| edge.max(side * value));
+        let distances: Vec<f64> =
+            y.iter().map(|value| (value - edge).abs()).filter(|&distance| distance > 0.0).collect();
+        let width = (softness.abs() * median(&distances)).max(f64::MIN_POSITIVE);
+        Self::through(y, |value, _| -side * ((value - edge).abs() / width).ln_1p())
+    }
+
+    /// The warp of a typical task among `warps`, for a target that has no scale of its own yet.
+    pub fn typical(warps: &[Self]) -> Self {
+        let outcome = |value: f64| median(&warps.iter().map(|warp| warp.inverse(value)).collect::<Vec<_>>());
+        let mut knots: Vec<[f64; 2]> =
+            (-8..=8).map(|step| 0.25 * f64::from(step)).map(|value| [outcome(value), value]).collect();
+        knots.dedup_by(|next, kept| next[0] <= kept[0]);
+        if knots.len() < 2 { Self::linear(knots[0][0], 0.0) } else { Self { knots } }
+    }
+
+    /// For a target with outcomes `y`: its own mean and deviation, with a `typical` task's standing in for what is missing.
+    pub fn for_target(y: &[f64], typical: impl FnOnce() -> Self) -> Self {
+        if deviation(y) > 0.0 {
+            return Self::standardising(y);
+        }
+        let typical = typical();
+        if y.is_empty() { typical } else { Self::linear(y[0], 0.5 * (typical.inverse(1.0) - typical.inverse(-1.0))) }
+    }
+
+    /// The segment's two knots. Beyond the ends it spans an eighth of the knots, which steadies the slope there.
+    fn segment(&self, side: usize, at: f64) -> [[f64; 2]; 2] {
+        let (knots, reach) = (&self.knots, self.knots.len().div_ceil(8));
+        match knots.partition_point(|knot| knot[side] < at) {
+            0 => [knots[0], knots[reach]],
+            past if past == knots.len() => [knots[past - 1], knots[past - 1 - reach]],
+            next => [knots[next], knots[next - 1]],
+        }
+    }
+
+    fn interpolate(&self, side: usize, at: f64) -> f64 {
+        let [from, to] = self.segment(side, at);
+        from[1 - side] + (at - from[side]) / (to[side] - from[side]) * (to[1 - side] - from[1 - side])
+    }
+
+    /// The model's value for an outcome.
+    pub fn forward(&self, outcome: f64) -> f64 {
+        self.interpolate(0, outcome)
+    }
+
+    /// The outcome for a model's value.
+    pub fn inverse(&self, value: f64) -> f64 {
+        self.interpolate(1, value)
+    }
+
+    fn slope(&self, outcome: f64) -> f64 {
+        let [from, to] = self.segment(0, outcome);
+        (to[1] - from[1]) / (to[0] - from[0])
+    }
+
+    /// Σ log slope at `y`: what makes likelihoods under different warps comparable.
+    pub fn log_jacobian(&self, y: &[f64]) -> f64 {
+        let both_sides = |&outcome: &f64| {
+            let next = self.knots.iter().map(|knot| knot[0]).find(|&knot| knot > outcome).unwrap_or(outcome);
+            0.5 * (self.slope(outcome).ln() + self.slope(next).ln())
+        };
+        y.iter().map(both_sides).sum()
+    }
+
+    /// `rows` as a model sees them.
+    pub fn apply(&self, rows: &Rows) -> Rows {
+        let noises = rows
+            .known_noise
+            .iter()
+            .zip(&rows.y)
+            .map(|(noise, &y)| noise.map(|noise| (noise * self.slope(y).powi(2)).min(1e12)));
+        Rows { x: rows.x.clone(), y: rows.y.iter().map(|&y| self.forward(y)).collect(), known_noise: noises.collect() }
+    }
+
+    /// The outcome's mean and standard deviation when the model's value is N(`mean`, `variance`).
+    pub fn moments(&self, mean: f64, variance: f64) -> [f64; 2] {
+        if self.knots.len() == 2 {
+            return [self.inverse(mean), variance.sqrt() / self.slope(self.knots[0][0])];
+        }
+        static NODES: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
+            let nodes: Vec<f64> = (0..64).map(|node| normal_quantile((f64::from(node) + 0.5) / 64.0)).collect();
+            nodes.iter().map(|node| node / deviation(&nodes)).collect()
+        });
+        let outcomes: Vec<f64> = NODES.iter().map(|node| self.inverse(mean + variance.sqrt() * node)).collect();
+        [crate::statistics::mean(&outcomes), deviation(&outcomes)]
+    }
+
+    /// The probability that the outcome lies within `bounds` when the model's value is N(`mean`, `variance`).
+    pub fn probability(&self, bounds: [f64; 2], mean: f64, variance: f64) -> f64 {
+        let [low, high] = bounds.map(|bound| normal_cdf((self.forward(bound) - mean) / variance.max(1e-18).sqrt()));
+        high - low
+    }
+}

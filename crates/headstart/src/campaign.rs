@@ -1,0 +1,289 @@
+//! A study fed from tables and answering in tables. The command line and the Python package both go through it.
+
+use bo::{History, Options, Point, Prediction, Prior, Result, Space, Status, Study, Suggestion, Trial, names, refuse};
+use serde_json::Value;
+
+use crate::device::Device;
+use crate::frame::{Frame, setting};
+use crate::table::{Cells, Table};
+use crate::trials::{Dataset, ONLY_TASK, name_key, read_points};
+
+/// What a campaign is opened with, beside its space and its data.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The target, unless the data hold only one task.
+    pub task: Option<String>,
+    /// The past tasks, in place of those in the data.
+    pub prior: Option<Prior>,
+    /// Pairs of context column and the level to suggest and predict for.
+    pub context: Vec<(String, String)>,
+    /// Where to compute.
+    pub device: Device,
+    /// The model, acquisition, seed and monitor.
+    pub options: Options,
+}
+
+/// The optimization of one target task.
+pub struct Campaign {
+    pub(crate) study: Study,
+    pub(crate) setup: Setup,
+}
+
+/// Each parameter's name and value.
+pub(crate) fn settings(space: &Space, point: &Point) -> Cells {
+    let cell = |value| match value {
+        bo::Value::Number(number) => setting(number),
+        bo::Value::Choice(choice) => choice.into(),
+    };
+    space.values(point).into_iter().map(|(name, value)| (name.into(), cell(value))).collect()
+}
+
+/// A trial as a row of a table, with every column that the space names.
+pub(crate) fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
+    let mut cells: Cells = vec![(space.task_column().into(), task.into())];
+    cells.extend(space.spec().context.iter().cloned().zip(trial.context.iter().map(|level| level.as_str().into())));
+    cells.extend(settings(space, &trial.point));
+    for (index, outcome) in space.outcomes().iter().enumerate() {
+        let measurement = trial.measurement(index);
+        let value =
+            if trial.status == Status::Failed { "failed".into() } else { measurement.map(|own| own.value).into() };
+        cells.push((outcome.name.clone(), value));
+        cells.extend(outcome.error_column.clone().map(|column| (column, measurement.and_then(|own| own.error).into())));
+    }
+    cells
+}
+
+/// The past tasks in `tables`, without the `excluded` ones.
+pub fn read_past(space: &Space, tables: &[Table], excluded: &[String], options: &Options) -> Result<Vec<History>> {
+    let (monitor, mut data) = (&*options.monitor, Dataset::new(tables, space, ONLY_TASK, &*options.monitor)?);
+    for name in excluded.iter().filter(|name| !data.tasks.contains_key(&name_key(name))) {
+        monitor
+            .note(&format!("the excluded task `{name}` has no rows{}", names::did_you_mean(name, data.task_names())));
+    }
+    let mut past = data.past(&excluded.iter().map(String::as_str).collect::<Vec<_>>(), monitor)?;
+    if past.iter().all(|history| history.trials.is_empty()) {
+        refuse!("the data hold no finished trial to learn from");
+    }
+    // A prior must not mistake its one unnamed task for a later unnamed target.
+    if let ([only], [table]) = (&mut past[..], tables)
+        && table.find(space.task_column())?.is_none()
+        && only.task == ONLY_TASK
+    {
+        only.task = "past".into();
+    }
+    Ok(past)
+}
+
+impl Campaign {
+    /// Reads the target's trials from `tables`, and the past tasks too unless `setup` has a prior.
+    pub fn open(space: Space, tables: &[Table], mut setup: Setup) -> Result<Self> {
+        let monitor = setup.options.monitor.clone();
+        let mut data = Dataset::new(tables, &space, setup.task.as_deref().unwrap_or(ONLY_TASK), &*monitor)?;
+        let named = data.target(setup.task.as_deref())?;
+        let target =
+            space.spec().costs.keys().find(|task| name_key(task) == name_key(&named)).cloned().unwrap_or(named);
+        let trials = data.history(&target, true)?.trials;
+        if trials.is_empty() {
+            monitor.note(&format!(
+                "the target `{target}` has no rows yet{}",
+                names::did_you_mean(&target, data.task_names())
+            ));
+        }
+        if let outside @ 1.. = trials.iter().filter(|trial| !space.contains(&trial.point)).count() {
+            monitor.note(&format!("{outside} of the target's rows lie outside the space's bounds, steps or constraints; they still inform the model"));
+        }
+        let past = if setup.prior.is_some() { Vec::new() } else { data.past(&[&target], &*monitor)? };
+        if let (Some(_), others @ 1..) = (&setup.prior, data.tasks.len() - usize::from(!trials.is_empty())) {
+            monitor.note(&format!(
+                "the past tasks come from the prior, so the {others} other task(s) in the data are not used"
+            ));
+        }
+        for (column, level) in &mut setup.context {
+            let known = setup.prior.iter().flat_map(|prior| &prior.outcomes()[0].tasks).flat_map(|task| &task.context);
+            let (position, key) = (names::position(column, &space.spec().context), name_key(level));
+            let spelled = known.into_iter().find(|known| name_key(known) == key).cloned();
+            *level = position.map_or(level.clone(), |position| data.level(position, spelled.as_ref().unwrap_or(level)));
+        }
+        drop(data);
+
+        setup.options.compute = setup.device.open(&past)?;
+        let study = Study::new(space, target, setup.options.clone());
+        let mut study = match setup.prior.take() {
+            Some(prior) => study.with_prior(prior)?,
+            None => study.with_past(past)?,
+        };
+        study.set_trials(trials)?;
+        setup.context.iter().try_for_each(|(column, level)| study.set_context(column, level))?;
+        Ok(Self { study, setup })
+    }
+
+    /// The study underneath.
+    pub fn study(&mut self) -> &mut Study {
+        &mut self.study
+    }
+
+    /// Appends each row's predictions as further columns, and adds what JSON tells about the model.
+    fn with_predictions(&mut self, mut frame: Frame, predictions: Vec<Prediction>) -> Result<Frame> {
+        let outcomes = self.study.space().outcomes();
+        let is_bounded = outcomes.iter().any(bo::Outcome::is_bounded);
+        frame.exact = frame.columns.len();
+        frame.columns.extend(
+            outcomes.iter().flat_map(|outcome| ["predicted", "sd"].map(|prefix| format!("{prefix}_{}", outcome.name))),
+        );
+        frame.columns.extend(is_bounded.then(|| "p_feasible".into()));
+        for (row, prediction) in frame.rows.iter_mut().zip(predictions) {
+            row.extend(prediction.outcomes.iter().flat_map(|estimate| [estimate.mean, estimate.sd]).map(Value::from));
+            row.extend(is_bounded.then(|| prediction.feasibility.into()));
+        }
+        frame.extras.insert("task".into(), self.study.target().task.clone().into());
+        frame.extras.insert("model".into(), self.study.model()?.name().into());
+        if let Ok(Value::Object(insight)) = serde_json::to_value(self.study.insight()?) {
+            frame.extras.extend(insight);
+        }
+        Ok(frame)
+    }
+
+    /// Asks for suggestions, which the study then holds as pending.
+    pub(crate) fn ask(&mut self, count: usize, candidates: Option<&Table>) -> Result<Vec<Suggestion>> {
+        let (space, monitor) = (self.study.space(), &*self.setup.options.monitor);
+        let is_fixed =
+            |column: &&String| self.setup.context.iter().any(|(own, _)| names::fold(own) == names::fold(column));
+        for column in space.spec().context.iter().filter(|column| !is_fixed(column)) {
+            monitor.note(&format!(
+                "suggestions are for an unseen `{column}`; fix its level with --context {column}=LEVEL"
+            ));
+        }
+        let Some(table) = candidates else { return self.study.ask(count) };
+        let mut points = read_points(table, space, monitor)?;
+        let within = |point: &Point| {
+            let mut pairs = space.parameters().iter().map(|parameter| parameter.domain.bounds()).zip(&point.0);
+            pairs.all(|([low, high], value)| (low..=high).contains(value))
+        };
+        if let outside @ 1.. = points.iter().filter(|point| !within(point)).count() {
+            monitor.note(&format!("{outside} candidate(s) lie outside the space's bounds, and may still be chosen"));
+        }
+        points.retain(|point| space.satisfies(point));
+        if points.len() < table.len() {
+            monitor
+                .note(&format!("{} candidate(s) break the constraints, and are left out", table.len() - points.len()));
+        }
+        self.study.ask_among(count, &points)
+    }
+
+    pub(crate) fn present(&mut self, suggestions: Vec<Suggestion>) -> Result<Frame> {
+        let space = self.study.space();
+        let chooses_task = space.spec().costs.len() > 1;
+        let mut frame =
+            Frame::new(space.parameter_names().into_iter().chain(chooses_task.then_some(space.task_column())));
+        for Suggestion { point, task, .. } in &suggestions {
+            let values = settings(space, point).into_iter().map(|(_, value)| value);
+            frame.rows.push(values.chain(chooses_task.then(|| task.as_str().into())).collect());
+        }
+        self.with_predictions(frame, suggestions.into_iter().map(|suggestion| suggestion.prediction).collect())
+    }
+
+    /// The next `count` settings, from among the `candidates` if there are any. They become pending.
+    pub fn suggest(&mut self, count: usize, candidates: Option<&Table>) -> Result<Frame> {
+        let suggestions = self.ask(count, candidates)?;
+        self.present(suggestions)
+    }
+
+    /// The columns of `at`, and the predictions there. A row's own context levels come before the campaign's.
+    pub fn predict(&mut self, at: &Table, with_noise: bool) -> Result<Frame> {
+        let space = self.study.space().clone();
+        let points = read_points(at, &space, &*self.setup.options.monitor)?;
+        let context = space.spec().context.iter().map(|name| Ok(at.find(name)?.map(|column| (name, column))));
+        let context: Vec<(&String, usize)> = context.filter_map(Result::transpose).collect::<Result<_>>()?;
+        let mut groups = indexmap::IndexMap::<Vec<(&String, &str)>, Vec<usize>>::new();
+        for row in 0..at.len() {
+            let levels = context
+                .iter()
+                .map(|&(name, column)| (name, at.cell(row, column)))
+                .filter(|(_, level)| !level.is_empty());
+            groups.entry(levels.collect()).or_default().push(row);
+        }
+        self.study.prior()?;
+        let mut predictions = Vec::new();
+        for (levels, rows) in groups {
+            let mut elsewhere = (!levels.is_empty()).then(|| self.study.clone());
+            let study = elsewhere.as_mut().unwrap_or(&mut self.study);
+            levels.into_iter().try_for_each(|(column, level)| study.set_context(column, level))?;
+            let points: Vec<Point> = rows.iter().map(|&row| points[row].clone()).collect();
+            let own = if with_noise { study.predict_with_noise(&points) } else { study.predict(&points) };
+            predictions.extend(rows.into_iter().zip(own?));
+        }
+        predictions.sort_by_key(|(row, _)| *row);
+
+        // Predictions from an earlier call are replaced, not repeated.
+        let is_stale = |name: &str| {
+            let outcome = name.strip_prefix("predicted_").or(name.strip_prefix("sd_"));
+            name == "p_feasible" || outcome.is_some_and(|outcome| space.outcome_names().contains(&outcome))
+        };
+        let kept: Vec<usize> = (0..at.header.len()).filter(|&column| !is_stale(&at.header[column])).collect();
+        let parameters = space.parameter_names().into_iter().map(|name| at.find(name)).collect::<Result<Vec<_>>>()?;
+        let mut frame = Frame::new(kept.iter().map(|&column| at.header[column].as_str()));
+        for (row, point) in points.iter().enumerate() {
+            let values = settings(&space, point);
+            let cell = |&column: &usize| match parameters.iter().position(|&own| own == Some(column)) {
+                Some(parameter) => values[parameter].1.clone(),
+                None => at.cell(row, column).into(),
+            };
+            frame.rows.push(kept.iter().map(cell).collect());
+        }
+        self.with_predictions(frame, predictions.into_iter().map(|(_, prediction)| prediction).collect())
+    }
+
+    /// The measured, feasible row with the best posterior mean, or the Pareto set.
+    pub fn best(&mut self) -> Result<Frame> {
+        let History { task, trials } = self.study.target().clone();
+        if !trials.iter().any(Trial::is_measured) {
+            refuse!("the target `{task}` has no finished trial yet");
+        }
+        let (rows, predictions): (Vec<usize>, Vec<Prediction>) = self.study.best()?.into_iter().unzip();
+        if rows.is_empty() {
+            self.setup.options.monitor.note("no finished trial of the target is likely to meet the constraints");
+        }
+        let frame = self.measured_rows(rows.iter().map(|&row| &trials[row]));
+        self.with_predictions(frame, predictions)
+    }
+
+    /// The parameters and outcomes of `trials`.
+    pub(crate) fn measured_rows<'a>(&self, trials: impl Iterator<Item = &'a Trial>) -> Frame {
+        let space = self.study.space();
+        let mut frame = Frame::new([space.parameter_names(), space.outcome_names()].concat());
+        for trial in trials {
+            let outcomes =
+                (0..space.outcomes().len()).map(|outcome| trial.measurement(outcome).map(|own| own.value).into());
+            frame
+                .rows
+                .push(settings(space, &trial.point).into_iter().map(|(_, value)| value).chain(outcomes).collect());
+        }
+        Frame { exact: frame.columns.len(), ..frame }
+    }
+
+    /// Records the rows of `table`, completing the pending trials at their settings. If any is wrong, none is recorded.
+    pub fn tell(&mut self, table: Table) -> Result<()> {
+        let (space, target, tables) = (self.study.space().clone(), self.study.target().task.clone(), [table]);
+        let mut data = Dataset::new(&tables, &space, &target, &bo::Silent)?;
+        let runnable: Vec<&String> =
+            space.spec().costs.keys().filter(|task| **task != target).chain([&target]).collect();
+        if let Some(stranger) =
+            data.task_names().find(|name| runnable.iter().all(|task| name_key(task) != name_key(name)))
+        {
+            refuse!("a row is of the task `{stranger}`, and the target is `{target}`");
+        }
+        let histories = runnable.into_iter().map(|task| data.history(task, true)).collect::<Result<Vec<_>>>()?;
+        histories.into_iter().try_for_each(|History { task, trials }| {
+            trials.into_iter().try_for_each(|trial| self.study.record(&task, trial))
+        })
+    }
+
+    /// Every trial of the target as a row, and with `past_too` those of the past tasks that did not come as a prior.
+    pub fn trials(&self, past_too: bool) -> Value {
+        let tasks = self.study.past().iter().filter(|_| past_too).chain([self.study.target()]);
+        let rows = tasks
+            .flat_map(|History { task, trials }| trials.iter().map(|trial| row_of(self.study.space(), task, trial)));
+        rows.map(|cells| Value::Object(cells.into_iter().collect())).collect()
+    }
+}

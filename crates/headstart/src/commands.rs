@@ -1,0 +1,259 @@
+//! What each command does.
+
+use std::ffi::OsString;
+use std::io::{IsTerminal, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use bo::{Error, Monitor, Options, Prior, Result, refuse};
+use clap::{CommandFactory, Parser};
+
+use crate::cli::{Backtest, Cli, Command, Common, Decimal, Files, Target};
+use crate::console::Console;
+use crate::frame::Style;
+use crate::store::Store;
+use crate::table::Lock;
+use crate::{Campaign, Frame, Hints, Protocol, Setup, Table, bench, device, init, read_past, read_space, report, run};
+
+/// Runs the command line with `arguments`, the program's name first, and returns its exit status:
+/// 0 when done, 2 for bad input or usage, and 1 for anything else.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Cli { command, common } = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli,
+        Err(error) => {
+            error.print().ok();
+            return error.exit_code() as u8;
+        }
+    };
+    let console = Arc::new(Console::default());
+    match (Invocation { common, console: console.clone() }).execute(command) {
+        Ok(()) => 0,
+        // The reader has what it wanted, as with `| head`.
+        Err(Error::File { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => 0,
+        Err(error) => {
+            console.say(&format!("error: {error}"));
+            if error.is_bad_input() { 2 } else { 1 }
+        }
+    }
+}
+
+/// One run of the program.
+pub struct Invocation {
+    common: Common,
+    pub console: Arc<Console>,
+}
+
+fn print_text(text: &[u8]) -> Result<()> {
+    let mut stdout = std::io::stdout();
+    stdout.write_all(text).and_then(|()| stdout.flush()).map_err(Error::file("standard output"))
+}
+
+/// Refuses an output that cannot be written, or that would replace an input, before any work is done.
+fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
+    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if output.is_dir() || !folder.is_dir() {
+        refuse!("{}: the output must be a file in a folder that exists", output.display());
+    }
+    if output
+        .canonicalize()
+        .is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)))
+    {
+        refuse!("{}: the output would overwrite an input", output.display());
+    }
+    Ok(())
+}
+
+impl Invocation {
+    pub fn options(&self) -> Result<Options> {
+        let mut options = Options::named(self.common.model.as_deref().unwrap_or("auto"), &self.common.acquisition)?;
+        (options.seed, options.monitor) = (self.common.seed, self.console.clone());
+        Ok(options)
+    }
+
+    /// [`Invocation::options`] on the device, for work that is made of small fits.
+    fn small_job(&self) -> Result<Options> {
+        Ok(self.options()?.on(self.common.device.open(&[])?))
+    }
+
+    fn with_flags(&self, hints: Hints) -> Hints {
+        Hints {
+            encoding: self.common.encoding.clone(),
+            decimal_comma: self.common.decimal.map(|mark| mark == Decimal::Comma),
+            ..hints
+        }
+    }
+
+    pub fn store(&self, files: &Files, task: Option<&String>) -> Result<Store> {
+        let space = read_space(&files.space)?;
+        let mut hints = self.with_flags(Hints::for_space(&space));
+        hints.words.extend(task.cloned());
+        Ok(Store { space, path: files.data.clone(), hints })
+    }
+
+    pub fn setup(&self, target: &Target) -> Result<Setup> {
+        let (prior, mut options) = (target.prior.as_ref().map(Prior::load).transpose()?, self.options()?);
+        options.replicates = target.replicates;
+        Ok(Setup {
+            task: target.task.clone(),
+            prior,
+            context: target.context.clone(),
+            device: self.common.device,
+            options,
+        })
+    }
+
+    fn campaign(&self, target: &Target) -> Result<(Store, Campaign)> {
+        let store = self.store(&target.files, target.task.as_ref())?;
+        let campaign = Campaign::open(store.space.clone(), &store.read()?, self.setup(target)?)?;
+        Ok((store, campaign))
+    }
+
+    pub fn print(&self, frame: &Frame) -> Result<()> {
+        let style =
+            self.common.format.unwrap_or(if std::io::stdout().is_terminal() { Style::Table } else { Style::Csv });
+        frame
+            .write(style, std::io::BufWriter::new(std::io::stdout().lock()))
+            .map_err(Error::file("standard output"))?;
+        frame.verdict.iter().filter(|_| style == Style::Csv).for_each(|line| self.console.say(line));
+        Ok(())
+    }
+
+    fn execute(&self, command: Command) -> Result<()> {
+        if let Some(threads) = self.common.threads
+            && rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().is_err()
+        {
+            self.console.note("--threads has no effect, as this process already has its threads");
+        }
+        match command {
+            Command::Suggest { target, count, candidates, append } => {
+                self.suggest(&target, count, candidates.as_deref(), append)
+            }
+            Command::Predict { target, at, with_noise } => {
+                let (store, mut campaign) = self.campaign(&target)?;
+                self.print(&campaign.predict(&store.read_other(&at)?, with_noise)?)
+            }
+            Command::Best { target } => self.print(&self.campaign(&target)?.1.best()?),
+            Command::Fit { files, output, exclude, shard } => self.fit(&files, &output, &exclude, shard),
+            Command::Merge { shards, output } => {
+                check_output(&output, &[])?;
+                let shards = shards.iter().map(|path| Ok((path.display().to_string(), Prior::load(path)?)));
+                self.save(&Prior::merge(shards.collect::<Result<_>>()?, &self.small_job()?)?, &output)
+            }
+            Command::Run(arguments) => run::run(self, &arguments),
+            Command::Backtest(arguments) => self.backtest(arguments),
+            Command::Report { target, output } => {
+                check_output(
+                    &output,
+                    &[&target.files.space, &target.files.data, target.prior.as_ref().unwrap_or(&target.files.data)],
+                )?;
+                self.write_report(report::of_campaign(&mut self.campaign(&target)?.1)?, &output)
+            }
+            Command::Init { data, maximize, minimize } => {
+                let hints = self.with_flags(Hints { columns: [&maximize[..], &minimize].concat(), ..Hints::default() });
+                print_text(init::draft(&Table::open(&data, &hints)?, &maximize, &minimize, &*self.console)?.as_bytes())
+            }
+            Command::Bench(arguments) => {
+                arguments.output.iter().try_for_each(|output| check_output(output, &[]))?;
+                let (frame, page) = bench::run(&arguments, &self.small_job()?)?;
+                arguments.output.iter().try_for_each(|output| self.write_report(page.clone(), output))?;
+                self.print(&frame)
+            }
+            Command::Devices => self.print(&device::list()),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "headstart", &mut script);
+                print_text(&script)
+            }
+        }
+    }
+
+    fn suggest(&self, target: &Target, count: usize, candidates: Option<&Path>, append: bool) -> Result<()> {
+        let (store, setup) = (self.store(&target.files, target.task.as_ref())?, self.setup(target)?);
+        let candidates = candidates.map(|path| store.read_other(path)).transpose()?;
+        // Held from reading to writing, so that each caller sees the rows of those before it as pending.
+        let lock = append.then(|| Lock::acquire(&store.path)).transpose()?;
+        let tables = store.read()?;
+        let mut campaign = Campaign::open(store.space.clone(), &tables, setup)?;
+        if append {
+            store.destination(&tables, &campaign.study.target().task)?;
+        }
+        let suggestions = campaign.ask(count, candidates.as_ref())?;
+        if append {
+            store.append(&tables, &suggestions, &campaign.setup.context)?;
+            self.console.say(&format!("added {} pending row(s) to {}", suggestions.len(), store.path.display()));
+        }
+        drop(lock);
+        self.print(&campaign.present(suggestions)?)?;
+        self.explain(&mut campaign)
+    }
+
+    /// Says which past tasks counted most.
+    fn explain(&self, campaign: &mut Campaign) -> Result<()> {
+        const SHOWN: usize = 5;
+        let has_results = campaign.study.target().trials.iter().any(bo::Trial::is_measured);
+        let weights = &campaign.study.insight()?.weights;
+        match &weights[..] {
+            [] => {}
+            [first, .., last] if first.weight == last.weight && !has_results => {
+                let tasks = bo::names::list(weights.iter().map(|own| &own.task));
+                self.console
+                    .say(&format!("{} past tasks count equally until the target has results: {tasks}", weights.len()));
+            }
+            _ => {
+                self.console.say("past tasks that counted most (weight; near or below 0 is no help):");
+                weights
+                    .iter()
+                    .take(SHOWN)
+                    .for_each(|own| self.console.say(&format!("  {:5.2}  {}", own.weight, own.task)));
+            }
+        }
+        Ok(())
+    }
+
+    fn fit(&self, files: &Files, output: &Path, exclude: &[String], shard: Option<bo::Shard>) -> Result<()> {
+        check_output(output, &[&files.space, &files.data])?;
+        let (store, options) = (self.store(files, None)?, self.options()?);
+        let past = read_past(&store.space, &store.read()?, exclude, &options)?;
+        let options = options.on(self.common.device.open(&past)?);
+        let prior = match shard {
+            Some(shard) => Prior::fit_shard(&store.space, &past, &options, shard)?,
+            None => Prior::fit(&store.space, &past, &options)?,
+        };
+        drop(past);
+        self.save(&prior, output)
+    }
+
+    fn save(&self, prior: &Prior, output: &Path) -> Result<()> {
+        prior.save(output)?;
+        let tasks = &prior.outcomes()[0].tasks;
+        let rows: usize = tasks.iter().map(|task| task.rows.len()).sum();
+        self.console.say(&format!(
+            "wrote {}: `{}` on {} task(s) with {rows} rows",
+            output.display(),
+            prior.model(),
+            tasks.len()
+        ));
+        Ok(())
+    }
+
+    fn backtest(&self, arguments: Backtest) -> Result<()> {
+        let Backtest { files, mut models, budget, repeats, source_rows, source_tasks, output } = arguments;
+        output.iter().try_for_each(|output| check_output(output, &[&files.space, &files.data]))?;
+        let (store, mut protocol) = (self.store(&files, None)?, Protocol::default());
+        (protocol.budget, protocol.repeats) = (budget.unwrap_or(protocol.budget), repeats);
+        protocol.source_rows = source_rows.unwrap_or(protocol.source_rows);
+        protocol.source_tasks = source_tasks.unwrap_or(protocol.source_tasks);
+        if models.is_empty() {
+            models = vec![self.common.model.clone().unwrap_or("auto".into()), "gp".into()];
+        }
+        let frame = crate::backtest(&store.space, &store.read()?, &models, protocol, &self.small_job()?)?;
+        output.iter().try_for_each(|output| self.write_report(report::of_backtest(&frame, &files.data), output))?;
+        self.print(&frame)
+    }
+
+    fn write_report(&self, page: report::Page, output: &Path) -> Result<()> {
+        bo::write_atomically(output, page.render()?.as_bytes())?;
+        self.console.say(&format!("wrote {}", output.display()));
+        Ok(())
+    }
+}

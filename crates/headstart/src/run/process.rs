@@ -1,0 +1,188 @@
+//! One trial's process: its arguments, its output, and stopping it.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use bo::{Error, Result, Space, names, refuse};
+use serde_json::Value;
+
+use crate::frame::exact_text;
+use crate::table::{Cells, number, quote_non_finite};
+
+/// How long a process has to end after being asked, before it is killed.
+const GRACE: Duration = Duration::from_secs(2);
+/// The end of an output that is looked at.
+const TAIL_BYTES: u64 = 1 << 16;
+
+/// `argument` with each `{name}` replaced by its value, in one pass so that no value is read as a placeholder.
+fn substitute(argument: &str, values: &Cells) -> String {
+    let (mut result, mut rest) = (String::new(), argument);
+    while let Some((before, after)) = rest.split_once('{') {
+        let known = values
+            .iter()
+            .find_map(|(name, value)| Some((value, after.strip_prefix(name.as_str())?.strip_prefix('}')?)));
+        result.extend([before, &known.map_or("{".into(), |(value, _)| exact_text(value))]);
+        rest = known.map_or(after, |(_, rest)| rest);
+    }
+    result + rest
+}
+
+/// Refuses a placeholder that is nearly a parameter's name. Other braces, as in JSON or a script, are left alone.
+pub fn check_placeholders(command: &[OsString], space: &Space) -> Result<()> {
+    let known =
+        [space.parameter_names(), vec![space.task_column()], space.spec().context.iter().map(String::as_str).collect()]
+            .concat();
+    for argument in command.iter().filter_map(|argument| argument.to_str()) {
+        for (name, _) in argument.replace("${", "").split('{').skip(1).filter_map(|piece| piece.split_once('}')) {
+            let (is_word, hint) = (
+                name.chars().all(|letter| letter.is_alphanumeric() || letter == '_'),
+                names::did_you_mean(name, &known),
+            );
+            let is_whole = argument.len() == name.len() + 2 && !name.is_empty();
+            if is_word
+                && !known.contains(&name)
+                && (is_whole || (!hint.is_empty() && !argument.contains(char::is_whitespace)))
+            {
+                refuse!("the command has {{{name}}}, which is not a parameter{hint}");
+            }
+        }
+    }
+    Ok(())
+}
+
+fn variable(name: &str) -> String {
+    format!("HEADSTART_{}", name.to_uppercase().replace(|letter: char| !letter.is_ascii_alphanumeric(), "_"))
+}
+
+/// The end of a file, as text.
+pub fn tail(path: &Path) -> String {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|mut file| {
+        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
+        file.take(TAIL_BYTES).read_to_end(&mut bytes)
+    });
+    read.map_or_else(|error| error.to_string(), |_| String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// The columns that a command's last line gives.
+fn outcome_of(line: &str, space: &Space) -> std::result::Result<Cells, String> {
+    let cells: Cells =
+        match (number::read(line).and(line.parse::<f64>().ok()), serde_json::from_str(&quote_non_finite(line))) {
+            (Some(value), _) => vec![(space.outcomes()[0].name.clone(), value.into())],
+            (_, Ok(Value::Object(columns))) => columns.into_iter().collect(),
+            _ => {
+                return Err(format!(
+                    "its last line, `{}`, is neither a finite number nor a JSON object",
+                    line.chars().take(80).collect::<String>()
+                ));
+            }
+        };
+    let value_of =
+        |name: &str| cells.iter().find(|(own, _)| names::fold(own) == names::fold(name)).map(|(_, value)| value);
+    for outcome in space.outcomes() {
+        let error = outcome.error_column.as_deref().and_then(value_of).filter(|error| !error.is_null());
+        let value = value_of(&outcome.name)
+            .and_then(Value::as_f64)
+            .ok_or(format!("its last line gives no finite number for `{}`", outcome.name))?;
+        let measurement = bo::Measurement { value, error: error.map(|error| error.as_f64().unwrap_or(f64::NAN)) };
+        measurement.check().map_err(|error| format!("`{}`: {error}", outcome.name))?;
+    }
+    // The settings are what identifies the row, so a command cannot change them.
+    let fixed = [space.parameter_names(), vec![space.task_column()]].concat();
+    Ok(cells.into_iter().filter(|(name, _)| names::position(name, &fixed).is_none()).collect())
+}
+
+/// A running trial. Dropping it ends the process and those it started.
+pub struct Process {
+    child: Child,
+    started: Instant,
+    /// When it was asked to stop.
+    asked: Option<Instant>,
+    /// Its standard output and its standard error.
+    pub logs: [PathBuf; 2],
+}
+
+impl Process {
+    /// Starts `command` directly, never through a shell, with `values` in its arguments and its environment.
+    pub fn start(command: &[OsString], values: &Cells, log: &Path) -> Result<Self> {
+        let arguments: Vec<OsString> =
+            command.iter().map(|own| own.to_str().map_or(own.clone(), |own| substitute(own, values).into())).collect();
+        let logs = ["out", "err"].map(|ending| log.with_added_extension(ending));
+        let [output, errors] = logs.each_ref().map(|path| File::create(path).map_err(Error::file(path)));
+        let mut process = Command::new(&arguments[0]);
+        process.args(&arguments[1..]).stdin(Stdio::null()).stdout(output?).stderr(errors?);
+        process.envs(values.iter().map(|(name, value)| (variable(name), exact_text(value))));
+        process.env("HEADSTART_SETTINGS", Value::Object(values.iter().cloned().collect()).to_string());
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut process, 0);
+        #[cfg(target_os = "linux")]
+        // SAFETY: the closure makes one system call, which is safe between fork and exec. It keeps a trial from
+        // outliving a killed run, which would run it again.
+        unsafe {
+            let die_with_parent = || Ok(nix::sys::prctl::set_pdeathsig(nix::sys::signal::Signal::SIGKILL)?);
+            std::os::unix::process::CommandExt::pre_exec(&mut process, die_with_parent);
+        }
+        let child = process
+            .spawn()
+            .map_err(|error| Error::Input(format!("cannot start `{}`: {error}", arguments[0].display())))?;
+        Ok(Self { child, started: Instant::now(), asked: None, logs })
+    }
+
+    fn signal(&mut self, kill: bool) {
+        #[cfg(unix)]
+        {
+            use nix::sys::signal::{Signal, killpg};
+            killpg(
+                nix::unistd::Pid::from_raw(self.child.id() as i32),
+                if kill { Signal::SIGKILL } else { Signal::SIGTERM },
+            )
+            .ok();
+        }
+        if kill || cfg!(not(unix)) {
+            self.child.kill().ok();
+        }
+    }
+
+    /// Asks the process to stop, and kills it if it has been asked for a while.
+    pub fn stop(&mut self) {
+        match self.asked {
+            None => self.signal(false),
+            Some(asked) if asked.elapsed() > GRACE => self.signal(true),
+            Some(_) => {}
+        }
+        self.asked.get_or_insert_with(Instant::now);
+    }
+
+    /// Once the process has ended: the columns that it gave, or why it failed.
+    pub fn poll(&mut self, timeout: Option<Duration>, space: &Space) -> Option<std::result::Result<Cells, String>> {
+        let status = self.child.try_wait().transpose();
+        if status.is_none() && timeout.is_some_and(|timeout| self.started.elapsed() > timeout) {
+            self.stop();
+        }
+        Some(match status? {
+            _ if self.asked.is_some() => Err("it ran out of time".into()),
+            Ok(status) if status.success() => {
+                let output = tail(&self.logs[0]);
+                outcome_of(
+                    output.split(['\n', '\r']).map(str::trim).rfind(|line| !line.is_empty()).unwrap_or_default(),
+                    space,
+                )
+            }
+            Ok(status) => Err(format!("it ended with {status}")),
+            Err(error) => Err(error.to_string()),
+        })
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        if self.asked.is_some() || self.child.try_wait().is_ok_and(|status| status.is_none()) {
+            self.signal(true);
+            self.child.wait().ok();
+        }
+    }
+}

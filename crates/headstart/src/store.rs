@@ -1,0 +1,78 @@
+//! The user's files: the space, and the table that holds all state.
+
+use std::path::{Path, PathBuf};
+
+use bo::{Result, Space, Status, Suggestion, Trial, refuse};
+
+use crate::campaign::row_of;
+use crate::table::{Cells, Hints, Table, decode, read_bytes};
+use crate::trials::name_key;
+
+/// Reads and checks a SPACE file, in any encoding.
+pub fn read_space(path: &Path) -> Result<Space> {
+    let bytes = read_bytes(path)?;
+    decode(&bytes, &Hints::default())
+        .and_then(|(text, _)| Space::from_toml(&text))
+        .map_err(|error| error.at(path.display()))
+}
+
+/// DATA, with what is needed to read and write it.
+pub struct Store {
+    pub space: Space,
+    pub path: PathBuf,
+    pub hints: Hints,
+}
+
+impl Store {
+    pub fn read(&self) -> Result<Vec<Table>> {
+        Table::open(&self.path, &self.hints)
+    }
+
+    /// Reads a table of settings.
+    pub fn read_other(&self, path: &Path) -> Result<Table> {
+        Table::parse(path, &read_bytes(path)?, &self.hints)
+    }
+
+    /// The table that takes new rows of `task`. In a folder, that is the file named after it.
+    pub fn destination<'a>(&self, tables: &'a [Table], task: &str) -> Result<std::borrow::Cow<'a, Table>> {
+        let is_own = |table: &&Table| {
+            !table.in_folder
+                || name_key(&table.path.file_stem().unwrap_or_default().to_string_lossy()) == name_key(task)
+        };
+        let Some(table) = tables.iter().find(is_own) else {
+            if task.starts_with(['.', '~']) || task.contains(['/', '\\', ':', '\0']) {
+                refuse!("the task `{task}` cannot be the name of a file in {}", self.path.display());
+            }
+            return Ok(std::borrow::Cow::Owned(Table::to_create(&self.path.join(format!("{task}.csv")))));
+        };
+        table.check_writable()?;
+        if self.space.spec().costs.len() > 1 && !table.in_folder && !table.header.is_empty() {
+            table.require(self.space.task_column())?;
+        }
+        Ok(std::borrow::Cow::Borrowed(table))
+    }
+
+    pub fn write(&self, table: &Table, changed: Option<(usize, &Cells)>, new: &[Cells]) -> Result<()> {
+        let numeric =
+            self.space.parameters().iter().filter(|own| own.domain.choices().is_none()).map(|own| own.name.as_str());
+        table.write(changed, new, &numeric.chain(self.space.outcome_names()).collect::<Vec<_>>(), &self.hints)
+    }
+
+    /// Adds `suggestions` as pending rows with the given `context`. The caller holds the lock, and read `tables` under it.
+    pub fn append(&self, tables: &[Table], suggestions: &[Suggestion], context: &[(String, String)]) -> Result<()> {
+        let level = |column: &String| {
+            context.iter().find(|(own, _)| name_key(own) == name_key(column)).map(|(_, level)| level.clone())
+        };
+        let mut by_file = indexmap::IndexMap::new();
+        for Suggestion { point, task, .. } in suggestions {
+            let (table, mut trial) = (self.destination(tables, task)?, Trial::new(point.clone(), Status::Pending));
+            trial.context = self.space.spec().context.iter().map(|column| level(column).unwrap_or_default()).collect();
+            let mut cells = row_of(&self.space, task, &trial);
+            if !table.header.is_empty() && table.find(self.space.task_column())?.is_none() {
+                cells.remove(0);
+            }
+            by_file.entry(table.path.clone()).or_insert((table, Vec::new())).1.push(cells);
+        }
+        by_file.values().try_for_each(|(table, rows)| self.write(table, None, rows))
+    }
+}

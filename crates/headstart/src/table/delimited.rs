@@ -1,0 +1,93 @@
+//! CSV and its relatives.
+
+use std::path::Path;
+
+use bo::{Error, Result, refuse};
+
+use super::{Format, Hints, Table, header};
+
+fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes())
+}
+
+/// The separator that Excel's `sep=;` line names.
+fn declared_separator(text: &str) -> Option<u8> {
+    match text.trim_start_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator, ..] if separator.is_ascii() => Some(*separator),
+        _ => None,
+    }
+}
+
+/// The separator, and how many records come before the header.
+fn layout(text: &str, hints: &Hints) -> Option<(u8, usize)> {
+    let start = &text[..text.floor_char_boundary(1 << 20)];
+    let separators = declared_separator(text).map_or(vec![b'|', b'\t', b';', b','], |separator| vec![separator]);
+    let layouts = separators.into_iter().filter_map(|separator| {
+        let records =
+            reader(start, separator).into_records().map_while(std::result::Result::ok).take(header::SEARCHED_ROWS);
+        let rows: Vec<Vec<String>> = records.map(|record| record.iter().map(str::to_owned).collect()).collect();
+        header::find(&rows, hints).map(|(index, merit)| (merit, separator, index))
+    });
+    layouts.max_by_key(|(merit, ..)| *merit).map(|(_, separator, index)| (separator, index))
+}
+
+/// Line ends of any system.
+pub(super) fn count_lines(text: &str) -> usize {
+    let bytes = text.as_bytes();
+    (0..bytes.len())
+        .filter(|&at| bytes[at] == b'\n' || (bytes[at] == b'\r' && bytes.get(at + 1) != Some(&b'\n')))
+        .count()
+}
+
+/// Whether a quote that opens a cell of `record` is not closed at a cell's end.
+fn has_open_quote(record: &str, separator: u8) -> bool {
+    let (mut quoted, mut at_start, mut bytes) = (false, true, record.bytes().peekable());
+    let mut spans_lines = false;
+    while let Some(byte) = bytes.next() {
+        spans_lines |= matches!(byte, b'\n' | b'\r');
+        if byte == b'"' && quoted && bytes.next_if_eq(&b'"').is_none() {
+            // A closing quote in mid-cell, lines later, belongs to another row.
+            if spans_lines && bytes.peek().is_some_and(|&next| next != separator && next != b' ') {
+                return true;
+            }
+            quoted = false;
+        } else if byte == b'"' && at_start {
+            quoted = true;
+        }
+        at_start = !quoted && byte == separator;
+    }
+    quoted
+}
+
+pub fn read(path: &Path, text: &str, hints: &Hints) -> Result<Table> {
+    // DOS programs end a file with this.
+    let text = text.trim_end_matches('\u{1a}');
+    let Some((separator, titles)) = layout(text, hints) else {
+        let is_tabbed = path.extension().is_some_and(|ending| ending == "tsv");
+        let is_json = path.extension().is_some_and(|ending| ending == "jsonl" || ending == "ndjson");
+        return Ok(Table::new(
+            path,
+            if is_json { Format::JsonLines } else { Format::Delimited(if is_tabbed { b'\t' } else { b',' }) },
+        ));
+    };
+    let (mut table, mut reader) = (Table::new(path, Format::Delimited(separator)), reader(text, separator));
+    let (mut record, mut line, mut counted, mut end) = (csv::StringRecord::new(), 1, 0, 0);
+    for index in 0.. {
+        if !reader.read_record(&mut record).map_err(|error| Error::Input(format!("line {line}: {error}")))? {
+            break;
+        }
+        let whole = &text[end..reader.position().byte() as usize];
+        let (start, written) =
+            (end + whole.len() - whole.trim_start_matches(['\r', '\n']).len(), whole.trim_matches(['\r', '\n']));
+        (line, counted, end) = (line + count_lines(&text[counted..start]), start, end + whole.len());
+        if written.contains('"') && has_open_quote(written, separator) {
+            refuse!("line {line}: a quote is opened and never closed");
+        }
+        if index == titles {
+            table.set_header(line, record.iter())?;
+        } else if index > titles && !(written.starts_with('#') && record.iter().skip(1).all(str::is_empty)) {
+            table.push(line, start..start + written.len(), record.iter())?;
+        }
+    }
+    Ok(table)
+}

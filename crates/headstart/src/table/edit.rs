@@ -1,0 +1,173 @@
+//! Writing into a user's table: under a lock, in its own format, keeping its other bytes, and all at once.
+
+use std::fs::File;
+use std::path::Path;
+
+use bo::{Error, Result, refuse};
+use serde_json::Value;
+
+use super::{Format, Hints, Table, decode, json_lines, number, read_bytes};
+
+/// Values by column name.
+pub type Cells = Vec<(String, Value)>;
+
+/// A spreadsheet would run text that starts like this as a formula.
+fn looks_like_formula(text: &str) -> bool {
+    let text = text.trim_start_matches('\'').trim_start();
+    text.starts_with(['=', '+', '-', '@', '＝'])
+        && text.parse::<f64>().ok().is_none_or(|number| !number.is_finite())
+        && text.len() > 1
+}
+
+/// `text` with an apostrophe before it if a spreadsheet would take it for a formula.
+pub fn guard(text: &str) -> String {
+    if looks_like_formula(text) { format!("'{text}") } else { text.into() }
+}
+
+/// A cell's text without spaces, our guard, or the `="007"` and the spaced-off quotes of other programs.
+pub fn unguard(cell: &str) -> &str {
+    let text = cell.trim();
+    let spaced = text.strip_prefix('"').filter(|_| cell.starts_with(' '));
+    let quoted = text.strip_prefix("=\"").or(spaced).and_then(|rest| rest.strip_suffix('"'));
+    let guarded = text.strip_prefix('\'').filter(|rest| looks_like_formula(rest) || rest.parse::<f64>().is_ok());
+    quoted.or(guarded).unwrap_or(text)
+}
+
+/// Keeps other writers out of a table, or a folder of tables, until it is dropped.
+pub struct Lock {
+    _file: File,
+}
+
+impl Lock {
+    /// Waits for the lock on `path`.
+    #[cfg(unix)]
+    pub fn acquire(path: &Path) -> Result<Self> {
+        use std::os::unix::fs::MetadataExt;
+        let acquire = || loop {
+            let file = File::options().read(true).write(!path.is_dir()).open(path)?;
+            file.lock()?;
+            // The writer before us may have replaced the file that we locked.
+            if file.metadata()?.ino() == std::fs::metadata(path)?.ino() {
+                return Ok(Self { _file: file });
+            }
+        };
+        acquire().map_err(Error::file(path))
+    }
+
+    /// Waits for the lock on `path`. A locked file could not be replaced here, so a file beside it is locked.
+    #[cfg(not(unix))]
+    pub fn acquire(path: &Path) -> Result<Self> {
+        let file = File::create(path.with_added_extension("lock")).map_err(Error::file(path))?;
+        file.lock().map_err(Error::file(path)).map(|()| Self { _file: file })
+    }
+}
+
+impl Table {
+    /// A table that does not exist yet, as the file of one task in a folder.
+    pub(crate) fn to_create(path: &Path) -> Self {
+        Self { in_folder: true, ..Self::new(path, Format::Delimited(b',')) }
+    }
+
+    /// Refuses a table that writing would damage.
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        if let Format::Closed(kind) = self.format {
+            refuse!(
+                "{}: rows cannot be added to {kind} without risking the rest of it; save it as CSV and use that file, or leave out --append and paste the printed rows in",
+                self.path.display()
+            );
+        }
+        Ok(())
+    }
+
+    fn delimited(cells: impl IntoIterator<Item = String>, separator: u8) -> Result<String> {
+        let mut writer = csv::WriterBuilder::new().delimiter(separator).from_writer(Vec::new());
+        let written = writer.write_record(cells).ok().and_then(|()| writer.into_inner().ok());
+        let line = written
+            .and_then(|bytes| String::from_utf8(bytes).ok())
+            .ok_or(Error::Input("a row cannot be written".into()))?;
+        Ok(line.trim_end_matches('\n').into())
+    }
+
+    /// The text of a row with `cells` set: a new one, or one that exists and was `written` so.
+    fn render(&self, existing: Option<(usize, &str)>, cells: &Cells, decimal_comma: bool) -> Result<String> {
+        let Format::Delimited(separator) = self.format else {
+            let object =
+                existing.and_then(|(_, written)| serde_json::from_str(&json_lines::quote_non_finite(written)).ok());
+            let mut object: serde_json::Map<String, Value> = object.unwrap_or_default();
+            for (name, value) in cells {
+                object.insert(self.find(name)?.map_or(name, |column| &self.header[column]).clone(), value.clone());
+            }
+            return Ok(Value::Object(object).to_string());
+        };
+        let mut texts: Vec<String> =
+            (0..self.header.len()).map(|column| existing.map_or("", |(row, _)| self.raw(row, column)).into()).collect();
+        for (name, value) in cells {
+            let Some(column) = self.find(name)? else { continue };
+            let is_percent = |row: usize| self.cell(row, column).ends_with('%');
+            texts[column] = match (value.as_f64(), value) {
+                (Some(value), _) => {
+                    // One more digit keeps 1.234 from being read as a thousand beside numbers written otherwise.
+                    let text =
+                        number::unambiguous(number::write(value)).replace('.', if decimal_comma { "," } else { "." });
+                    if existing.is_some() && (0..self.len()).any(is_percent) { text + "%" } else { text }
+                }
+                (_, Value::Null) => String::new(),
+                (_, Value::String(text)) => guard(text),
+                (_, other) => guard(&other.to_string()),
+            };
+        }
+        Self::delimited(texts, separator)
+    }
+
+    /// Sets cells of the row `changed`, and adds the `new` rows. The caller holds the lock, and read this table under it.
+    ///
+    /// `numeric` names the columns whose style of number is followed.
+    pub(crate) fn write(
+        &self,
+        changed: Option<(usize, &Cells)>,
+        new: &[Cells],
+        numeric: &[&str],
+        hints: &Hints,
+    ) -> Result<()> {
+        self.check_writable()?;
+        let bytes = if self.path.exists() { read_bytes(&self.path)? } else { Vec::new() };
+        let edit = || {
+            let (text, encoding) = decode(&bytes, hints)?;
+            if encoding.encode(&text)? != bytes {
+                refuse!("writing would change some of its characters; save it as UTF-8");
+            }
+            let mut text = text.trim_end_matches('\u{1a}').to_owned();
+            let line_end = ["\r\n", "\n", "\r"]
+                .into_iter()
+                .filter_map(|end| Some((text.find(end)?, end)))
+                .min_by_key(|(at, _)| *at);
+            let line_end = line_end.map_or("\n", |(_, end)| end);
+            let columns: Vec<usize> = numeric.iter().filter_map(|name| self.find(name).ok().flatten()).collect();
+            let (decimal_comma, mut lines) = (self.writes_decimal_comma(&columns), Vec::new());
+            if let Some((row, cells)) = changed {
+                let span = self.rows[row].span.clone();
+                let Some(written) = text.get(span.clone()) else {
+                    refuse!("another program changed it while it was being written")
+                };
+                let rendered = self.render(Some((row, written)), cells, decimal_comma)?;
+                text.replace_range(span, &rendered);
+            }
+            let mut table = std::borrow::Cow::Borrowed(self);
+            if let (Format::Delimited(separator), true, Some(first)) =
+                (&self.format, self.header.is_empty(), new.first())
+            {
+                table.to_mut().header = first.iter().map(|(name, _)| guard(name)).collect();
+                lines.push(Self::delimited(table.header.clone(), *separator)?);
+            }
+            for cells in new {
+                lines.push(table.render(None, cells, decimal_comma)?);
+            }
+            if !(lines.is_empty() || text.is_empty() || text.ends_with(['\n', '\r'])) {
+                text += line_end;
+            }
+            lines.iter().for_each(|line| text.extend([line, line_end]));
+            encoding.encode(&text)
+        };
+        bo::write_atomically(&self.path, &edit().map_err(|error| error.at(self.path.display()))?)
+    }
+}

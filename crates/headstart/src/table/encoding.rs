@@ -1,0 +1,115 @@
+//! From bytes to text and back.
+
+use bo::{Result, names, refuse};
+use encoding_rs::*;
+
+use super::Hints;
+
+/// Tried in this order on text that is not Unicode.
+const CODE_PAGES: [&encoding_rs::Encoding; 14] = [
+    WINDOWS_1252,
+    WINDOWS_1250,
+    WINDOWS_1251,
+    WINDOWS_1253,
+    WINDOWS_1254,
+    WINDOWS_1255,
+    WINDOWS_1256,
+    WINDOWS_1257,
+    MACINTOSH,
+    SHIFT_JIS,
+    GBK,
+    BIG5,
+    EUC_KR,
+    KOI8_R,
+];
+/// The start of a file that is searched for expected words.
+const SEARCHED_BYTES: usize = 1 << 20;
+
+/// How a text was stored.
+#[derive(Clone, Copy, Debug)]
+pub struct Encoding {
+    scheme: &'static encoding_rs::Encoding,
+    marked: bool,
+    /// Nothing in the file or the hints confirmed it.
+    guessed: bool,
+}
+
+impl Encoding {
+    pub fn guess_note(&self) -> Option<String> {
+        self.guessed.then(|| {
+            format!(
+                "the file is not Unicode, and was read as {}; if names look wrong, pass --encoding",
+                self.scheme.name()
+            )
+        })
+    }
+
+    pub fn encode(&self, text: &str) -> Result<Vec<u8>> {
+        let marked = if self.marked { "\u{feff}" } else { "" }.chars().chain(text.chars());
+        if self.scheme == UTF_16LE || self.scheme == UTF_16BE {
+            let order = if self.scheme == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
+            return Ok(marked.collect::<String>().encode_utf16().flat_map(order).collect());
+        }
+        let marked: String = marked.collect();
+        let (bytes, _, lossy) = self.scheme.encode(&marked);
+        if lossy {
+            let letter = text.chars().find(|letter| self.scheme.encode(&letter.to_string()).2).unwrap_or_default();
+            refuse!(
+                "`{letter}` cannot be written in the file's encoding, {}; save the file as UTF-8",
+                self.scheme.name()
+            );
+        }
+        Ok(bytes.into_owned())
+    }
+}
+
+/// The code page under which most of the expected words appear, and whether any does.
+fn code_page(bytes: &[u8], hints: &Hints) -> (&'static encoding_rs::Encoding, bool) {
+    let words: Vec<String> = hints
+        .columns
+        .iter()
+        .chain(&hints.words)
+        .filter(|word| !word.is_ascii())
+        .take(200)
+        .map(|word| names::fold(word))
+        .collect();
+    let found = |scheme: &'static encoding_rs::Encoding| {
+        let text = names::fold(&scheme.decode_without_bom_handling(&bytes[..bytes.len().min(SEARCHED_BYTES)]).0);
+        words.iter().filter(|word| text.contains(*word)).count()
+    };
+    let scored = CODE_PAGES.iter().rev().map(|&scheme| (if words.is_empty() { 0 } else { found(scheme) }, scheme));
+    scored.max_by_key(|(count, _)| *count).map_or((WINDOWS_1252, false), |(count, scheme)| (scheme, count > 0))
+}
+
+pub fn decode<'a>(bytes: &'a [u8], hints: &Hints) -> Result<(std::borrow::Cow<'a, str>, Encoding)> {
+    let zeros = |parity: usize| bytes.iter().take(400).skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    let (mark, mut guessed) = (encoding_rs::Encoding::for_bom(bytes), false);
+    let scheme = match (mark, &hints.encoding) {
+        (Some((scheme, _)), _) => scheme,
+        _ if zeros(1) > 4 * zeros(0) + 1 => UTF_16LE,
+        _ if zeros(0) > 4 * zeros(1) + 1 => UTF_16BE,
+        _ if bytes.utf8_chunks().all(|chunk| chunk.invalid().is_empty())
+            && (hints.encoding.is_none() || !bytes.is_ascii()) =>
+        {
+            UTF_8
+        }
+        (None, Some(label)) => match encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()) {
+            Some(scheme) => scheme,
+            None => refuse!("unknown encoding `{label}`; use a name such as windows-1252 or shift_jis"),
+        },
+        (None, None) => {
+            let (scheme, confirmed) = code_page(bytes, hints);
+            guessed = !confirmed;
+            scheme
+        }
+    };
+    let (text, malformed) = scheme.decode_without_bom_handling(&bytes[mark.map_or(0, |(_, length)| length)..]);
+    if text.contains('\0') {
+        refuse!("this is not text in a known encoding, nor a workbook; save it as CSV in UTF-8");
+    }
+    if malformed {
+        let line = text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count() + 1;
+        refuse!("line {line}: the text is not valid {}; pass --encoding, or save the file as UTF-8", scheme.name());
+    }
+    Ok((text, Encoding { scheme, marked: mark.is_some(), guessed }))
+}
