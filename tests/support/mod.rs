@@ -72,7 +72,7 @@ pub fn wgpu() -> Option<Compute> {
         assert!(std::env::var_os("REQUIRE_WGPU").is_none(), "{error}");
         // Written directly, because the test harness hides `eprintln!`.
         let test = std::thread::current().name().unwrap_or_default().to_owned();
-        writeln!(std::io::stderr(), "SKIPPED {test}: {error}").unwrap();
+        writeln!(std::io::stderr(), "SKIPPED {test}: {error}").ok();
     }
     found.ok()
 }

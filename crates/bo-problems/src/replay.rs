@@ -43,6 +43,25 @@ impl Default for Protocol {
     }
 }
 
+impl Protocol {
+    /// The default protocol, with those of the sizes that are given.
+    pub fn with(
+        budget: Option<usize>,
+        repeats: Option<usize>,
+        source_rows: Option<usize>,
+        source_tasks: Option<usize>,
+    ) -> Self {
+        let usual = Self::default();
+        Self {
+            budget: budget.unwrap_or(usual.budget),
+            repeats,
+            source_rows: source_rows.unwrap_or(usual.source_rows),
+            source_tasks: source_tasks.unwrap_or(usual.source_tasks),
+            ..usual
+        }
+    }
+}
+
 /// A way to choose trials.
 #[derive(Clone)]
 pub struct Contender {

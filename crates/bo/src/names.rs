@@ -1,8 +1,10 @@
 //! Matching the names that people type.
 
-/// The form in which names are compared: lower case, with runs of any white space as one space and none at the ends.
+use unicode_normalization::UnicodeNormalization;
+
+/// The form in which names are compared: normalised and lower case, with runs of any white space as one space and none at the ends.
 pub fn fold(name: &str) -> String {
-    let visible: String = name.chars().filter(|letter| !matches!(letter, '\u{feff}' | '\u{200b}')).collect();
+    let visible: String = name.nfkc().filter(|letter| !matches!(letter, '\u{feff}' | '\u{200b}')).collect();
     visible.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 

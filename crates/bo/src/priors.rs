@@ -7,37 +7,10 @@ use gp_tensor::{Parameter, defaults};
 
 use crate::models::Context;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<std::collections::HashMap<String, f64>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect()
-    });
-    KNOBS.get(name).copied().unwrap_or(default)
-}
+const LENGTHS: [f64; 2] = [0.025, 1e3];
 
 fn kernel(context: &Context, profile: Profile) -> Stationary {
     Stationary::new(context.settings().profile(profile), &context.space.inputs())
-}
-
-fn knobbed(context: &Context, who: &str) -> Stationary {
-    let profile = [Profile::Rbf, Profile::Matern12, Profile::Matern32, Profile::Matern52]
-        [knob(&format!("{who}prof"), 3.0) as usize];
-    let usual = defaults::lengthscales(&context.space.inputs());
-    let cat = context.space.inputs().categorical();
-    kernel(context, profile).with_lengthscales(|k| {
-        if cat[k] {
-            Parameter::around(
-                usual[k].initial() * knob(&format!("{who}cl"), 1.0),
-                knob(&format!("{who}cs"), 1.2),
-                [0.025, 1e3],
-            )
-        } else {
-            Parameter::around(
-                usual[k].initial() * knob(&format!("{who}l"), 1.0),
-                knob(&format!("{who}s"), 1.73),
-                [0.025, 1e3],
-            )
-        }
-    })
 }
 
 /// `gp`, and the target's own model in `rgpe`.
@@ -46,41 +19,66 @@ pub fn target_only(context: &Context) -> ExactGp {
 }
 
 /// Real tables are often noisy, so this allows far more noise than the default.
-fn real_noise(who: &str) -> Parameter {
-    Parameter::around(knob(&format!("{who}n"), 0.02), knob(&format!("{who}ns"), 1.5), [1e-5, 10.0])
+fn real_noise(mode: f64) -> Parameter {
+    Parameter::around(mode, 1.5, [1e-5, 10.0])
 }
 
-/// One past task of `scaml` and `rgpe`.
+/// One past task of `scaml` and `rgpe`. It often has few rows, so its lengthscales are held closer, and longer.
 pub fn past_task(context: &Context) -> ExactGp {
-    ExactGp { noise: real_noise("p"), ..ExactGp::new(knobbed(context, "p")) }
-}
-
-/// `scaml`'s GP on the rows of all past tasks together. Its noise stands for the differences between them.
-pub fn pooled(context: &Context) -> ExactGp {
-    ExactGp { noise: Parameter::around(0.2, 1.5, [1e-3, 10.0]), ..ExactGp::new(knobbed(context, "o")) }
-}
-
-/// What `scaml`'s target has in common with no past task. Its offset is a source of its own.
-pub fn scaml_residual(context: &Context) -> ExactGp {
-    let kernel = knobbed(context, "t").with_variance(Parameter::around(knob("tv", 0.3), knob("tvs", 1.5), [1e-4, 1e3]));
-    ExactGp { noise: real_noise("t"), mean: Parameter::fixed(0.0), ..ExactGp::new(kernel) }
-}
-
-/// The prior deviation of the target's offset in `scaml`.
-pub const OFFSET: f64 = 2.0;
-
-/// `scaml`'s weights on the past tasks' own GPs.
-pub fn scaml_weights() -> Weights {
-    Weights::Integrated {
-        total: Parameter::around(knob("a", 0.5), knob("as", 1.0), [1e-3, 30.0]),
-        spread: Parameter::around(knob("b", 0.3), knob("bs", 1.5), [1e-5, 100.0]),
-        doubt: Parameter::around(knob("g", 0.1), 1.0, [1e-5, 100.0]),
+    let inputs = context.space.inputs();
+    let (usual, categorical) = (defaults::lengthscales(&inputs), inputs.categorical());
+    let lengthscale =
+        |k: usize| if categorical[k] { usual[k] } else { Parameter::around(1.5 * usual[k].initial(), 1.0, LENGTHS) };
+    ExactGp {
+        noise: real_noise(0.08),
+        ..ExactGp::new(kernel(context, Profile::Matern52).with_lengthscales(lengthscale))
     }
 }
 
-/// `scaml`'s weight on the pooled GP.
-pub fn pooled_weight() -> Weights {
-    Weights::Each(Parameter::around(knob("w", 0.5), knob("ws", 1.0), [1e-3, 30.0]))
+/// What `scaml`'s target has in common with no past task. It is expected to differ from choice to choice.
+pub fn scaml_residual(context: &Context, agreement: f64) -> ExactGp {
+    let inputs = context.space.inputs();
+    let (usual, categorical) = (defaults::lengthscales(&inputs), inputs.categorical());
+    let lengthscale =
+        |k: usize| if categorical[k] { Parameter::around(0.5 * usual[k].initial(), 1.2, LENGTHS) } else { usual[k] };
+    let kernel = kernel(context, Profile::Matern52).with_lengthscales(lengthscale).with_variance(Parameter::around(
+        0.3 * (1.0 - 0.9 * pooled_share(agreement)),
+        1.5,
+        [1e-4, 1e3],
+    ));
+    ExactGp { noise: real_noise(0.02), mean: Parameter::fixed(0.0), ..ExactGp::new(kernel) }
+}
+
+/// `scaml`'s GP on the rows of all past tasks, with the task as a last, categorical coordinate.
+pub fn pooled(context: &Context) -> ExactGp {
+    let inputs = gp_tensor::Inputs::mixed([context.space.inputs().levels(), &[Some(2)]].concat());
+    let own = past_task(context);
+    let lengthscales = own.kernel.parameters();
+    let kernel = Stationary::new(context.settings().profile(Profile::Matern52), &inputs).with_lengthscales(|k| {
+        if k < context.width() { lengthscales[k] } else { Parameter::around(2.0, 1.5, LENGTHS) }
+    });
+    ExactGp { kernel: kernel.into(), ..own }
+}
+
+/// The prior deviation of the target's offset in `scaml`.
+pub fn scaml_offset() -> Weights {
+    Weights::Each(Parameter::fixed(2.0))
+}
+
+/// The part of the target that the pooled GP is expected to explain, when it finds this correlation between tasks.
+fn pooled_share(agreement: f64) -> f64 {
+    agreement.powi(4).clamp(0.02, 0.95)
+}
+
+/// `scaml`'s weights on the past tasks' own GPs, and on the pooled one.
+pub fn scaml_weights(agreement: f64) -> [Weights; 2] {
+    let pooled = pooled_share(agreement);
+    let each = Weights::Integrated {
+        total: Parameter::around(1.0 - pooled, 1.0, [1e-3, 30.0]),
+        spread: Parameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
+        doubt: Parameter::around(0.03, 1.0, [1e-5, 100.0]),
+    };
+    [each, Weights::Each(Parameter::around(pooled, 1.0, [1e-3, 30.0]))]
 }
 
 /// The ScaML-GP paper's appendix C, from here to [`paper_weights`].
@@ -111,9 +109,9 @@ pub fn tuned_amplitude() -> Weights {
     Weights::Each(Parameter::around(1.0, 1.0, [1e-3, 1e2]))
 }
 
-/// A small share of the base kernel, which covers what the tuned kernel's features cannot express.
+/// A share of the base kernel, which covers what the tuned kernel's features cannot express.
 pub fn tuned_residual(context: &Context) -> ExactGp {
-    ExactGp::new(kernel(context, Profile::Rbf).with_variance(Parameter::around(0.03, 2.0, [1e-5, 1e2])))
+    ExactGp::new(kernel(context, Profile::Rbf).with_variance(Parameter::around(0.2, 2.0, [1e-5, 1e2])))
 }
 
 /// The variance of a weight in `abrac` and `ablr`, given its mean square over the past tasks' heads.

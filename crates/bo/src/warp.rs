@@ -10,9 +10,15 @@ use crate::statistics::{deviation, mean, median};
 pub struct Warp {
     /// At least two pairs of outcome and model value, rising in both.
     knots: Vec<[f64; 2]>,
+    /// For a target without rows: the warps that it might turn out to have, each as likely as the next.
+    alternatives: Vec<Warp>,
 }
 
 impl Warp {
+    fn of_knots(knots: Vec<[f64; 2]>) -> Self {
+        Self { knots, alternatives: Vec::new() }
+    }
+
     /// (y − `centre`) / `scale`. A scale that is zero, or lost in the centre's rounding, is replaced.
     pub fn linear(centre: f64, scale: f64) -> Self {
         let scale = if scale > 1e-13 * centre.abs() {
@@ -22,7 +28,7 @@ impl Warp {
         } else {
             0.1 * centre.abs()
         };
-        Self { knots: vec![[centre, 0.0], [centre + scale, 1.0]] }
+        Self::of_knots(vec![[centre, 0.0], [centre + scale, 1.0]])
     }
 
     /// To mean 0 and deviation 1.
@@ -34,18 +40,36 @@ impl Warp {
     fn through(y: &[f64], bend: impl Fn(f64, f64) -> f64) -> Self {
         let mut sorted = y.to_vec();
         sorted.sort_by(f64::total_cmp);
-        let (mut knots, mut bent) = (Vec::new(), Vec::with_capacity(y.len()));
+        let (mut knots, mut below) = (Vec::new(), 0);
         for ties in sorted.chunk_by(|a, b| b - a <= 1e-13 * a.abs()) {
-            let value = bend(ties[0], (bent.len() as f64 + 0.5 * ties.len() as f64) / y.len() as f64);
-            knots.push([ties[0], value]);
-            bent.extend(std::iter::repeat_n(value, ties.len()));
+            knots.push([ties[0], bend(ties[0], (below as f64 + 0.5 * ties.len() as f64) / y.len() as f64)]);
+            below += ties.len();
         }
         knots.dedup_by(|next, kept| next[1] <= kept[1]);
-        if knots.len() < 2 {
+        Self::of_knots(knots).standardised(y)
+    }
+
+    fn standardised(self, y: &[f64]) -> Self {
+        if self.knots.len() < 3 {
             return Self::standardising(y);
         }
+        let bent: Vec<f64> = y.iter().map(|&outcome| self.forward(outcome)).collect();
         let (centre, scale) = (mean(&bent), deviation(&bent));
-        Self { knots: knots.into_iter().map(|[outcome, value]| [outcome, (value - centre) / scale]).collect() }
+        Self::of_knots(self.knots.into_iter().map(|[outcome, value]| [outcome, (value - centre) / scale]).collect())
+    }
+
+    /// The convex hull under [`Warp::rank_normal`]: it tames a long tail of bad outcomes as ranks do, but never
+    /// flattens a tail of good ones, which is what a search is after.
+    pub fn convex(y: &[f64]) -> Self {
+        let mut hull: Vec<[f64; 2]> = Vec::new();
+        let slope = |from: [f64; 2], to: [f64; 2]| (to[1] - from[1]) / (to[0] - from[0]);
+        for knot in Self::rank_normal(y).knots {
+            while matches!(hull[..], [.., before, last] if slope(before, last) >= slope(last, knot)) {
+                hull.pop();
+            }
+            hull.push(knot);
+        }
+        Self::of_knots(hull).standardised(y)
     }
 
     /// From ranks to normal scores, which forgets everything about `y` but its order.
@@ -53,33 +77,35 @@ impl Warp {
         Self::through(y, |_, fraction| normal_quantile(fraction))
     }
 
-    /// A logarithm of the distance from the best outcome, which tames a long tail of bad ones; or, if `softness` is
-    /// negative, of the distance from the worst. Distances below |`softness`| × the median one stay about linear.
-    pub fn logarithmic(y: &[f64], softness: f64) -> Self {
-        let side = softness.signum();
-        let edge = side * y.iter().fold(f64::NEG_INFINITY, |edge, value| edge.max(side * value));
-        let distances: Vec<f64> =
-            y.iter().map(|value| (value - edge).abs()).filter(|&distance| distance > 0.0).collect();
-        let width = (softness.abs() * median(&distances)).max(f64::MIN_POSITIVE);
-        Self::through(y, |value, _| -side * ((value - edge).abs() / width).ln_1p())
+    /// A logarithm of the distance from the best outcome, which tames a long tail of bad ones. Distances below the
+    /// median one stay about linear.
+    pub fn logarithmic(y: &[f64]) -> Self {
+        let best = y.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let distances: Vec<f64> = y.iter().map(|value| best - value).filter(|&distance| distance > 0.0).collect();
+        let width = median(&distances).max(f64::MIN_POSITIVE);
+        Self::through(y, |value, _| -((best - value) / width).ln_1p())
     }
 
-    /// The warp of a typical task among `warps`, for a target that has no scale of its own yet.
-    pub fn typical(warps: &[Self]) -> Self {
+    /// The warp of a typical task among `warps`.
+    fn typical(warps: &[Self]) -> Self {
         let outcome = |value: f64| median(&warps.iter().map(|warp| warp.inverse(value)).collect::<Vec<_>>());
         let mut knots: Vec<[f64; 2]> =
             (-8..=8).map(|step| 0.25 * f64::from(step)).map(|value| [outcome(value), value]).collect();
         knots.dedup_by(|next, kept| next[0] <= kept[0]);
-        if knots.len() < 2 { Self::linear(knots[0][0], 0.0) } else { Self { knots } }
+        if knots.len() < 2 { Self::linear(knots[0][0], 0.0) } else { Self::of_knots(knots) }
     }
 
-    /// For a target with outcomes `y`: its own mean and deviation, with a `typical` task's standing in for what is missing.
-    pub fn for_target(y: &[f64], typical: impl FnOnce() -> Self) -> Self {
+    /// For a target with outcomes `y`: its own mean and deviation, with the `past` tasks' standing in for what is missing.
+    pub fn for_target(y: &[f64], past: impl FnOnce() -> Vec<Self>) -> Self {
         if deviation(y) > 0.0 {
             return Self::standardising(y);
         }
-        let typical = typical();
-        if y.is_empty() { typical } else { Self::linear(y[0], 0.5 * (typical.inverse(1.0) - typical.inverse(-1.0))) }
+        let alternatives = past();
+        let typical = Self::typical(&alternatives);
+        match y.first() {
+            Some(&only) => Self::linear(only, 0.5 * (typical.inverse(1.0) - typical.inverse(-1.0))),
+            None => Self { alternatives, ..typical },
+        }
     }
 
     /// The segment's two knots. Beyond the ends it spans an eighth of the knots, which steadies the slope there.
@@ -133,6 +159,18 @@ impl Warp {
 
     /// The outcome's mean and standard deviation when the model's value is N(`mean`, `variance`).
     pub fn moments(&self, mean: f64, variance: f64) -> [f64; 2] {
+        if !self.alternatives.is_empty() {
+            let (means, variances): (Vec<f64>, Vec<f64>) = self
+                .alternatives
+                .iter()
+                .map(|own| own.moments(mean, variance))
+                .map(|[mean, sd]| (mean, sd * sd))
+                .unzip();
+            return [
+                crate::statistics::mean(&means),
+                crate::statistics::mean(&variances).sqrt().hypot(deviation(&means)),
+            ];
+        }
         if self.knots.len() == 2 {
             return [self.inverse(mean), variance.sqrt() / self.slope(self.knots[0][0])];
         }
@@ -146,6 +184,10 @@ impl Warp {
 
     /// The probability that the outcome lies within `bounds` when the model's value is N(`mean`, `variance`).
     pub fn probability(&self, bounds: [f64; 2], mean: f64, variance: f64) -> f64 {
+        if !self.alternatives.is_empty() {
+            return self.alternatives.iter().map(|own| own.probability(bounds, mean, variance)).sum::<f64>()
+                / self.alternatives.len() as f64;
+        }
         let [low, high] = bounds.map(|bound| normal_cdf((self.forward(bound) - mean) / variance.max(1e-18).sqrt()));
         high - low
     }

@@ -6,7 +6,7 @@ use crate::LOG_TWO_PI;
 pub fn sobol(count: usize, width: usize, seed: u64) -> Vec<f64> {
     const PERIOD: usize = 1 << 16;
     const DIMENSIONS: usize = sobol_burley::NUM_DIMENSIONS as usize;
-    let seed = (seed ^ (seed >> 32)) as u32;
+    let seed = (seed.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as u32;
     let mut values = Vec::with_capacity(count * width);
     for point in 0..count {
         for first in (0..width).step_by(4) {

@@ -1,1 +1,214 @@
-//! x
+//! The native half of the Python package: `headstart`'s campaigns, with tables and results passed as JSON.
+
+mod work;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bo::{Options, Prior, Result, Shard, Space, SpaceSpec};
+use headstart::{Device, Frame, Hints, Protocol, Setup, Table};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use serde::Deserialize;
+
+use work::{ExhaustedError, Listener};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A file, or what would be in it.
+#[derive(FromPyObject)]
+enum Source {
+    Contents(PyBackedBytes),
+    Path(PathBuf),
+}
+
+impl Source {
+    fn space(&self) -> Result<Space> {
+        match self {
+            Self::Contents(json) => SpaceSpec::from_json(&String::from_utf8_lossy(json))?.build(),
+            Self::Path(path) => headstart::read_space(path),
+        }
+    }
+
+    fn tables(&self, space: &Space) -> Result<Vec<Table>> {
+        match self {
+            Self::Contents(json) => Ok(vec![Table::parse("the rows".as_ref(), json, &Hints::for_space(space))?]),
+            Self::Path(path) => Table::open(path, &Hints::for_space(space)),
+        }
+    }
+
+    fn table(&self, space: &Space) -> Result<Table> {
+        <[Table; 1]>::try_from(self.tables(space)?)
+            .map(|[table]| table)
+            .or_else(|_| bo::refuse!("one table is needed here, not a folder"))
+    }
+
+    fn prior(&self) -> Result<Prior> {
+        match self {
+            Self::Contents(bytes) => Prior::from_bytes(bytes),
+            Self::Path(path) => Prior::load(path),
+        }
+    }
+}
+
+/// The command line's common flags.
+#[derive(Deserialize)]
+struct Flags {
+    model: String,
+    acquisition: String,
+    device: String,
+    seed: u64,
+    replicates: bool,
+}
+
+fn parse_flags(json: &str, listener: &Arc<Listener>) -> Result<(Options, Device)> {
+    let flags: Flags =
+        serde_json::from_str(json).or_else(|error| bo::refuse!("an option has the wrong type or range: {error}"))?;
+    let mut options = Options::named(&flags.model, &flags.acquisition)?;
+    (options.seed, options.replicates, options.monitor) = (flags.seed, flags.replicates, listener.clone());
+    Ok((options, flags.device.parse()?))
+}
+
+fn json(frame: Result<Frame>) -> Result<String> {
+    Ok(frame?.to_json().to_string())
+}
+
+#[pyclass(frozen, module = "headstart._native")]
+struct Campaign {
+    inner: Mutex<headstart::Campaign>,
+    space: Space,
+    listener: Arc<Listener>,
+}
+
+impl Campaign {
+    fn lock(&self) -> MutexGuard<'_, headstart::Campaign> {
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[pymethods]
+impl Campaign {
+    #[new]
+    fn new(
+        py: Python,
+        space: Source,
+        data: Source,
+        task: Option<String>,
+        prior: Option<Source>,
+        context: Vec<(String, String)>,
+        flags: &str,
+    ) -> PyResult<Self> {
+        let listener = Arc::new(Listener::default());
+        let (space, inner) = listener.run(py, || {
+            let (space, mut setup) = (space.space()?, Setup::default());
+            (setup.options, setup.device) = parse_flags(flags, &listener)?;
+            (setup.task, setup.context, setup.prior) = (task, context, prior.as_ref().map(Source::prior).transpose()?);
+            Ok((space.clone(), headstart::Campaign::open(space.clone(), &data.tables(&space)?, setup)?))
+        })?;
+        Ok(Self { inner: Mutex::new(inner), space, listener })
+    }
+
+    fn suggest(&self, py: Python, count: usize, candidates: Option<Source>) -> PyResult<String> {
+        self.listener.run(py, || {
+            json(self.lock().suggest(count, candidates.map(|source| source.table(&self.space)).transpose()?.as_ref()))
+        })
+    }
+
+    fn tell(&self, py: Python, rows: Source) -> PyResult<()> {
+        self.listener.run(py, || self.lock().tell(rows.table(&self.space)?))
+    }
+
+    fn predict(&self, py: Python, at: Source, with_noise: bool) -> PyResult<String> {
+        self.listener.run(py, || json(self.lock().predict(&at.table(&self.space)?, with_noise)))
+    }
+
+    fn best(&self, py: Python) -> PyResult<String> {
+        self.listener.run(py, || json(self.lock().best()))
+    }
+
+    fn trials(&self, py: Python, past_too: bool) -> PyResult<String> {
+        self.listener.run(py, || Ok(self.lock().trials(past_too).to_string()))
+    }
+
+    fn task(&self, py: Python) -> PyResult<String> {
+        self.listener.run(py, || Ok(self.lock().study().target().task.clone()))
+    }
+}
+
+/// The checked space as JSON, with the names of its outcomes and their signs.
+#[pyfunction]
+fn read_space(py: Python, space: Source) -> PyResult<String> {
+    Listener::default().run(py, || {
+        let space = space.space()?;
+        let outcomes: Vec<_> = space.outcomes().iter().map(|own| (&own.name, own.sign, &own.error_column)).collect();
+        Ok(serde_json::json!({ "spec": space.spec(), "outcomes": outcomes }).to_string())
+    })
+}
+
+#[pyfunction]
+fn fit(
+    py: Python,
+    space: Source,
+    data: Source,
+    exclude: Vec<String>,
+    shard: Option<(usize, usize)>,
+    flags: &str,
+) -> PyResult<Vec<u8>> {
+    let listener = Arc::new(Listener::default());
+    listener.run(py, || {
+        let (space, (options, device)) = (space.space()?, parse_flags(flags, &listener)?);
+        let shard = shard.map(|(index, count)| Shard::new(index, count)).transpose()?;
+        headstart::fit(&space, data.tables(&space)?, &exclude, shard, device, options)?.to_bytes()
+    })
+}
+
+#[pyfunction]
+fn merge(py: Python, shards: Vec<Source>) -> PyResult<Vec<u8>> {
+    Listener::default().run(py, || {
+        let shards = shards.iter().zip(1..).map(|(source, position)| Ok((format!("item {position}"), source.prior()?)));
+        Prior::merge(shards.collect::<Result<_>>()?, &Options::default())?.to_bytes()
+    })
+}
+
+/// The bytes of a prior file, once they are known to be one.
+#[pyfunction]
+fn read_prior(py: Python, prior: Source) -> PyResult<Vec<u8>> {
+    Listener::default().run(py, || prior.prior()?.to_bytes())
+}
+
+#[pyfunction]
+fn write_atomically(py: Python, path: PathBuf, contents: PyBackedBytes) -> PyResult<()> {
+    Listener::default().run(py, || bo::write_atomically(&path, &contents))
+}
+
+/// `sizes` are the budget, the repeats, the source rows and the source tasks, where given.
+#[pyfunction]
+fn backtest(
+    py: Python,
+    space: Source,
+    data: Source,
+    models: Vec<String>,
+    sizes: [Option<usize>; 4],
+    flags: &str,
+) -> PyResult<String> {
+    let listener = Arc::new(Listener::default());
+    listener.run(py, || {
+        let (space, (options, device), [budget, repeats, rows, tasks]) =
+            (space.space()?, parse_flags(flags, &listener)?, sizes);
+        let protocol = Protocol::with(budget, repeats, rows, tasks);
+        json(headstart::backtest(&space, &data.tables(&space)?, &models, protocol, &options.on(device.open(&[])?)))
+    })
+}
+
+#[pyfunction]
+fn main(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| headstart::main(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{Campaign, ExhaustedError, backtest, fit, main, merge, read_prior, read_space, write_atomically};
+}

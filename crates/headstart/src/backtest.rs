@@ -4,7 +4,8 @@ use bo::{Options, Result, Space, models, names};
 use bo_problems::{Contender, Protocol, Replay};
 use serde_json::json;
 
-use crate::{Frame, Table, read_past};
+use crate::campaign::read_past;
+use crate::{Frame, Table};
 
 /// The regret of the `models` and of random search after each trial, with a verdict. The seed is that of `options`.
 pub fn backtest(

@@ -55,7 +55,12 @@ pub(crate) fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
 }
 
 /// The past tasks in `tables`, without the `excluded` ones.
-pub fn read_past(space: &Space, tables: &[Table], excluded: &[String], options: &Options) -> Result<Vec<History>> {
+pub(crate) fn read_past(
+    space: &Space,
+    tables: &[Table],
+    excluded: &[String],
+    options: &Options,
+) -> Result<Vec<History>> {
     let (monitor, mut data) = (&*options.monitor, Dataset::new(tables, space, ONLY_TASK, &*options.monitor)?);
     for name in excluded.iter().filter(|name| !data.tasks.contains_key(&name_key(name))) {
         monitor
@@ -75,6 +80,24 @@ pub fn read_past(space: &Space, tables: &[Table], excluded: &[String], options: 
     Ok(past)
 }
 
+/// Fits the tasks in `tables` other than the `excluded` ones, or one `shard` of them.
+pub fn fit(
+    space: &Space,
+    tables: Vec<Table>,
+    excluded: &[String],
+    shard: Option<bo::Shard>,
+    device: Device,
+    options: Options,
+) -> Result<Prior> {
+    let past = read_past(space, &tables, excluded, &options)?;
+    drop(tables);
+    let options = options.on(device.open(&past)?);
+    match shard {
+        Some(shard) => Prior::fit_shard(space, &past, &options, shard),
+        None => Prior::fit(space, &past, &options),
+    }
+}
+
 impl Campaign {
     /// Reads the target's trials from `tables`, and the past tasks too unless `setup` has a prior.
     pub fn open(space: Space, tables: &[Table], mut setup: Setup) -> Result<Self> {
@@ -84,7 +107,7 @@ impl Campaign {
         let target =
             space.spec().costs.keys().find(|task| name_key(task) == name_key(&named)).cloned().unwrap_or(named);
         let trials = data.history(&target, true)?.trials;
-        if trials.is_empty() {
+        if trials.is_empty() && (setup.task.is_some() || !data.tasks.is_empty()) {
             monitor.note(&format!(
                 "the target `{target}` has no rows yet{}",
                 names::did_you_mean(&target, data.task_names())

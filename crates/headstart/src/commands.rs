@@ -13,7 +13,7 @@ use crate::console::Console;
 use crate::frame::Style;
 use crate::store::Store;
 use crate::table::Lock;
-use crate::{Campaign, Frame, Hints, Protocol, Setup, Table, bench, device, init, read_past, read_space, report, run};
+use crate::{Campaign, Frame, Hints, Protocol, Setup, Table, bench, device, init, read_space, report, run};
 
 /// Runs the command line with `arguments`, the program's name first, and returns its exit status:
 /// 0 when done, 2 for bad input or usage, and 1 for anything else.
@@ -190,37 +190,24 @@ impl Invocation {
     /// Says which past tasks counted most.
     fn explain(&self, campaign: &mut Campaign) -> Result<()> {
         const SHOWN: usize = 5;
-        let has_results = campaign.study.target().trials.iter().any(bo::Trial::is_measured);
         let weights = &campaign.study.insight()?.weights;
-        match &weights[..] {
-            [] => {}
-            [first, .., last] if first.weight == last.weight && !has_results => {
-                let tasks = bo::names::list(weights.iter().map(|own| &own.task));
-                self.console
-                    .say(&format!("{} past tasks count equally until the target has results: {tasks}", weights.len()));
-            }
-            _ => {
-                self.console.say("past tasks that counted most (weight; near or below 0 is no help):");
-                weights
-                    .iter()
-                    .take(SHOWN)
-                    .for_each(|own| self.console.say(&format!("  {:5.2}  {}", own.weight, own.task)));
-            }
+        if !weights.is_empty() {
+            self.console.say(&format!(
+                "of {} past tasks, these counted most (a weight near or below 0 is no help):",
+                weights.len()
+            ));
+            weights.iter().take(SHOWN).for_each(|own| self.console.say(&format!("  {:5.2}  {}", own.weight, own.task)));
         }
         Ok(())
     }
 
     fn fit(&self, files: &Files, output: &Path, exclude: &[String], shard: Option<bo::Shard>) -> Result<()> {
         check_output(output, &[&files.space, &files.data])?;
-        let (store, options) = (self.store(files, None)?, self.options()?);
-        let past = read_past(&store.space, &store.read()?, exclude, &options)?;
-        let options = options.on(self.common.device.open(&past)?);
-        let prior = match shard {
-            Some(shard) => Prior::fit_shard(&store.space, &past, &options, shard)?,
-            None => Prior::fit(&store.space, &past, &options)?,
-        };
-        drop(past);
-        self.save(&prior, output)
+        let store = self.store(files, None)?;
+        self.save(
+            &crate::fit(&store.space, store.read()?, exclude, shard, self.common.device, self.options()?)?,
+            output,
+        )
     }
 
     fn save(&self, prior: &Prior, output: &Path) -> Result<()> {
@@ -239,10 +226,7 @@ impl Invocation {
     fn backtest(&self, arguments: Backtest) -> Result<()> {
         let Backtest { files, mut models, budget, repeats, source_rows, source_tasks, output } = arguments;
         output.iter().try_for_each(|output| check_output(output, &[&files.space, &files.data]))?;
-        let (store, mut protocol) = (self.store(&files, None)?, Protocol::default());
-        (protocol.budget, protocol.repeats) = (budget.unwrap_or(protocol.budget), repeats);
-        protocol.source_rows = source_rows.unwrap_or(protocol.source_rows);
-        protocol.source_tasks = source_tasks.unwrap_or(protocol.source_tasks);
+        let (store, protocol) = (self.store(&files, None)?, Protocol::with(budget, repeats, source_rows, source_tasks));
         if models.is_empty() {
             models = vec![self.common.model.clone().unwrap_or("auto".into()), "gp".into()];
         }

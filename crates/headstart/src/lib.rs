@@ -30,7 +30,7 @@ mod trials;
 
 pub use backtest::backtest;
 pub use bo_problems::Protocol;
-pub use campaign::{Campaign, Setup, read_past};
+pub use campaign::{Campaign, Setup, fit};
 pub use commands::main;
 pub use device::Device;
 pub use frame::Frame;

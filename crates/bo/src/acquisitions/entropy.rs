@@ -18,7 +18,7 @@ const TINY: f64 = 1e-12;
 
 /// The points that could be the optimum, and joint draws of the objective there, one row per draw.
 fn draw_contenders(situation: &Situation, draws: usize) -> Result<(Vec<f64>, Vec<f64>)> {
-    let points = situation.contenders(&[situation.pool, situation.observed].concat(), CONTENDERS)?;
+    let points = situation.contenders(&[situation.pool, situation.observed, situation.pending].concat(), CONTENDERS)?;
     let (x, normals) =
         (situation.compute.rows(&points, situation.width), situation.normals(situation.count(&points), draws));
     let feasibility = situation.feasibility(&points)?;
@@ -91,6 +91,8 @@ impl Acquisition for EntropySearch {
 }
 
 /// Max-value entropy search (Wang and Jegelka): the mean of γφ(γ)/2Φ(γ) − ln Φ(γ), with γ = (f* − μ)/σ for drawn maxima f*.
+///
+/// That is for an exact observation, so it is scaled by the share of the outcome's variance that is not noise.
 pub struct MaxValueEntropy;
 
 impl Acquisition for MaxValueEntropy {
@@ -102,15 +104,16 @@ impl Acquisition for MaxValueEntropy {
         let situation = situation.believing()?;
         let (points, values) = draw_contenders(&situation, situation.settings.draws)?;
         let maxima: Vec<f64> = values.chunks(situation.count(&points)).map(|draw| draw[ranking(draw)[0]]).collect();
-        let (maxima, objective) = (situation.compute.row(&maxima), situation.beliefs[0].posterior.clone());
+        let (maxima, objective) = (situation.compute.row(&maxima), situation.beliefs[0].clone());
         let constrained = situation.constrained(&situation.beliefs);
         Ok(Box::new(move |x| {
-            let f = objective.project(x.clone());
+            let f = objective.posterior.project(x.clone());
             // Far below zero the two terms cancel to rounding; far above, both have vanished.
             let gap = ((maxima.clone() - f.mean.clone()) / f.deviation()).clamp(-4.0, 8.0);
             let log_below = log_normal_cdf(gap.clone());
             let hazard = ((gap.clone().square() + LOG_TWO_PI) * -0.5 - log_below.clone()).exp();
-            constrained(((gap * hazard * 0.5 - log_below).mean_dim(2).clamp_min(0.0) + TINY).log(), &x)
+            let signal = f.deviation().square() / (f.deviation().square() + objective.noise);
+            constrained((((gap * hazard * 0.5 - log_below).mean_dim(2) * signal).clamp_min(0.0) + TINY).log(), &x)
         }))
     }
 }

@@ -19,6 +19,7 @@ use gp_tensor::Tensor;
 pub(crate) use entropy::EntropySearch;
 pub use hypervolume::pareto_front;
 pub use joint::batch_improvement;
+pub(crate) use log_space::log_mean_exp;
 pub use situation::{Belief, Situation};
 
 use crate::{Result, names, refuse};

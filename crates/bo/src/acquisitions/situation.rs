@@ -116,7 +116,7 @@ impl Situation<'_> {
     pub(super) fn opening_value(&self) -> Result<f64> {
         let moments = self.moments(0, self.pool)?;
         let [mean, variance] = moments[ranking(&moments.iter().map(|[mean, _]| *mean).collect::<Vec<_>>())[0]];
-        Ok(mean - crate::priors::knob("open", 1.0) * variance.sqrt())
+        Ok(mean - variance.sqrt())
     }
 
     /// At most `most` of `points` that could be the best feasible one, likeliest first.

@@ -11,8 +11,9 @@ use crate::statistics::ranking;
 
 /// Rows on which ν and λ are chosen, by ridge regression and by an SVM.
 const TUNING_ROWS: [usize; 2] = [256, 96];
-/// λ, relative to the mean of the Gram matrix's diagonal.
-const PENALTIES: [f64; 5] = [1e-6, 1e-4, 1e-3, 1e-2, 1e-1];
+/// λ, relative to the mean of the Gram matrix's diagonal. Smaller ones fit as well, but with large α of alternating
+/// sign, which put the tuned kernel's weight on monomials of high degree that explain nothing.
+const PENALTIES: [f64; 4] = [0.01, 0.03, 0.1, 0.3];
 
 /// The values of ν worth trying.
 fn scales(kernel: FreeKernel, width: usize) -> Vec<f64> {

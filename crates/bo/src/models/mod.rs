@@ -181,6 +181,8 @@ pub struct Fitted {
     pub warp: Warp,
     /// The variance of a new measurement's noise, in those units.
     pub noise: f64,
+    /// What reported variances are multiplied by, since hyperparameters fitted on few rows are overconfident.
+    pub inflation: f64,
     /// What the model can tell about the tasks.
     pub insight: Insight,
     /// All tasks together, if the model has [`Abilities::joint_tasks`].
@@ -190,7 +192,7 @@ pub struct Fitted {
 impl Fitted {
     /// A belief with nothing to tell about the tasks.
     pub fn new(posterior: SharedPosterior, warp: Warp, noise: f64) -> Self {
-        Self { posterior, warp, noise, insight: Insight::default(), joint: None }
+        Self { posterior, warp, noise, inflation: 1.0, insight: Insight::default(), joint: None }
     }
 
     /// Adds the past tasks' weights, which are then sorted.
@@ -234,7 +236,7 @@ pub struct Insight {
 pub struct TaskWeight {
     /// The task.
     pub task: String,
-    /// Its coefficient in the target's mean, or its correlation with the target. Near or below 0, it does not help.
+    /// Its part in the target's mean, or its correlation with the target. Near or below 0, it does not help.
     pub weight: f64,
 }
 

@@ -9,8 +9,11 @@ use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read};
 use super::rows::{inducing_first, subset};
 use super::{Context, Fitted};
 use crate::optim::Start;
-use crate::statistics::{mean, median, ranking};
+use crate::statistics::{median, ranking};
 use crate::{Result, Warp};
+
+/// Hyperparameters are fitted on the very rows that they then explain, as if this many degrees of freedom were spent.
+const FITTED_SCALES: f64 = 4.0;
 
 /// A model fitted to the target.
 pub struct TargetFit<G> {
@@ -23,8 +26,8 @@ pub struct TargetFit<G> {
 
 /// How to fit the target.
 pub struct Plan {
-    /// The warps to choose from by marginal likelihood, each with the log of its prior odds.
-    pub warps: Vec<(Warp, f64)>,
+    /// The warps to choose from by marginal likelihood.
+    pub warps: Vec<Warp>,
     pub restarts: usize,
     /// How many processes the prior evaluates, which multiplies the memory of dense work.
     pub members: usize,
@@ -32,7 +35,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(warp: Warp, restarts: usize) -> Self {
-        Self { warps: vec![(warp, 0.0)], restarts, members: 1 }
+        Self { warps: vec![warp], restarts, members: 1 }
     }
 
     /// Fits the model that `build` makes for the target's points `[1, n, d]`.
@@ -48,12 +51,12 @@ impl Plan {
             let gp = build(x.clone());
             let theta = compute.row(&initial_values(&gp.parameters()));
             let fitted =
-                Fitted::new(gp.prior(theta.clone())?, self.warps.remove(0).0, read(gp.noise(theta.clone(), &x))?[0]);
+                Fitted::new(gp.prior(theta.clone())?, self.warps.remove(0), read(gp.noise(theta.clone(), &x))?[0]);
             return Ok(TargetFit { gp, theta, data: None, fitted });
         }
         let sample = rows.select(&fit_rows(rows.len(), context));
         compute.check_dense(self.members, sample.len())?;
-        let variants: Vec<Rows> = self.warps.iter().map(|(warp, _)| warp.apply(&sample)).collect();
+        let variants: Vec<Rows> = self.warps.iter().map(|warp| warp.apply(&sample)).collect();
         let data = Batch::new(&variants.iter().collect::<Vec<_>>(), compute);
         let x = data.x.clone().narrow(0, 0, 1);
         let gp = build(x.clone());
@@ -61,16 +64,14 @@ impl Plan {
         let fitter = context.fitter(if sample.len() > 64 { 1 } else { self.restarts });
         let starts: Vec<Start> = (0..variants.len()).flat_map(|member| fitter.starts(&gp, member)).collect();
         let fits = fitter.fit_batch(&gp, &data, &starts)?;
-        let evidence = fits
-            .iter()
-            .zip(&self.warps)
-            .map(|(fit, (warp, odds))| fit.log_posterior + warp.log_jacobian(&sample.y) + odds);
+        let evidence = fits.iter().zip(&self.warps).map(|(fit, warp)| fit.log_posterior + warp.log_jacobian(&sample.y));
         let best = ranking(&evidence.collect::<Vec<_>>())[0];
 
-        let (theta, warp) = (compute.row(&fits[best].theta), self.warps.swap_remove(best).0);
+        let (theta, warp) = (compute.row(&fits[best].theta), self.warps.swap_remove(best));
         let (noise, rows) = (read(gp.noise(theta.clone(), &x))?[0], warp.apply(rows));
         let posterior = condition(gp.prior(theta.clone())?, &rows, self.members, context, |_| compute.row(&[noise]))?;
-        let fitted = Fitted::new(posterior, warp, typical_noise(&rows, noise));
+        let inflation = 1.0 + FITTED_SCALES / rows.len() as f64;
+        let fitted = Fitted { inflation, ..Fitted::new(posterior, warp, typical_noise(&rows, noise)) };
         Ok(TargetFit { gp, theta, data: Some(Batch::new(&[&variants[best]], compute)), fitted })
     }
 }
@@ -118,9 +119,6 @@ pub fn condition(
 
 /// Standardises the target, borrowing the scale of a typical past task where it has none.
 pub fn standardising(target: &Rows, past: &[super::Task]) -> Warp {
-    Warp::for_target(&target.y, || {
-        let measured = || past.iter().map(|task| &task.rows.y).filter(|y| !y.is_empty());
-        let typical = |of: fn(&[f64]) -> f64| median(&measured().map(|y| of(y)).collect::<Vec<_>>());
-        Warp::linear(typical(mean), typical(crate::statistics::deviation))
-    })
+    let measured = past.iter().filter(|task| !task.rows.is_empty());
+    Warp::for_target(&target.y, || measured.take(256).map(|task| Warp::standardising(&task.rows.y)).collect())
 }

@@ -80,8 +80,13 @@ impl Model for TunedPrior {
                 .note("the tuned kernel vanishes, as the past tasks show no structure: using the base kernel");
             return TargetOnly.condition(past, target, context);
         };
+        // The paper normalises this kernel, whose variance would otherwise swing by orders of magnitude across the cube.
+        let is_normalised = context.settings().free() == gp_tensor::kernels::FreeKernel::SquaredExponential;
         let process = FeatureProcess(move |x: Tensor| {
-            let features = kernel.features(inputs.centred(x)) * (useful as f64).sqrt().recip();
+            let mut features = kernel.features(inputs.centred(x)) * (useful as f64).sqrt().recip();
+            if is_normalised {
+                features = features.clone() / (features.square().sum_dim(2) + 1e-12).sqrt();
+            }
             (features.clone().without_autodiff().narrow(2, 0, 1).zeros_like(), features)
         });
         let source = Source { members: Arc::new(process), count: 1, weights: priors::tuned_amplitude() };

@@ -17,11 +17,6 @@ pub enum Domain {
     Categorical(Vec<String>),
 }
 
-/// `value` to that many significant digits, as it would print.
-pub(crate) fn round_significant(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
-}
-
 /// `value` to the decimal place that is `digits` below the leading one of `scale`.
 pub(crate) fn round_at(value: f64, scale: f64, digits: i32) -> f64 {
     let places = digits - scale.abs().log10().floor() as i32;

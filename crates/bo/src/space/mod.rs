@@ -82,7 +82,7 @@ pub struct Point(pub Vec<f64>);
 impl Point {
     /// Equal for points that are equal up to the rounding of a spreadsheet.
     pub fn key(&self) -> Vec<u64> {
-        let cut = |value: f64| if value.fract() == 0.0 { value + 0.0 } else { domain::round_significant(value, 13) };
+        let cut = |value: f64| if value.fract() == 0.0 { value + 0.0 } else { domain::round_at(value, value, 12) };
         self.0.iter().map(|&value| cut(value).to_bits()).collect()
     }
 }

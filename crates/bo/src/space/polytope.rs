@@ -23,9 +23,13 @@ impl Linear {
             * self.coefficients.iter().zip(values).map(|(coefficient, value)| (coefficient * value).abs()).sum::<f64>()
     }
 
-    pub fn holds(&self, values: &[f64]) -> bool {
+    fn excess(&self, values: &[f64]) -> f64 {
         let total = self.total(values);
-        (total - total.clamp(self.bounds[0], self.bounds[1])).abs() <= self.tolerance(values)
+        (total - total.clamp(self.bounds[0], self.bounds[1])).abs()
+    }
+
+    pub fn holds(&self, values: &[f64]) -> bool {
+        self.excess(values) <= self.tolerance(values)
     }
 
     /// Whether any point of the box could satisfy this constraint.
@@ -60,7 +64,8 @@ pub(super) fn project(
     let (mut unclipped, mut multipliers) = (target.to_vec(), vec![0.0; constraints.len()]);
     for _ in 0..sweeps {
         let point = clipped(&unclipped);
-        if constraints.iter().all(|constraint| constraint.holds(&point)) {
+        // A sum that should be zero is left with rounding on the scale of the ranges.
+        if constraints.iter().all(|own| own.excess(&point) <= own.tolerance(&point) + 1e-3 * own.tolerance(ranges)) {
             return Some(point);
         }
         for (constraint, multiplier) in constraints.iter().zip(&mut multipliers) {

@@ -42,13 +42,14 @@ pub struct SpaceSpec {
     expecting = "a table such as { min = 0, max = 1 } or { choices = [\"a\", \"b\"] }"
 )]
 pub struct ParameterSpec {
+    /// First, because serde would otherwise read a bare list such as `[16, 32]` as `min` and `max`.
+    choices: Option<Vec<serde_json::Value>>,
     min: Option<f64>,
     max: Option<f64>,
     step: Option<f64>,
     integer: bool,
     log: bool,
     values: Option<Vec<f64>>,
-    choices: Option<Vec<serde_json::Value>>,
 }
 
 impl ParameterSpec {
@@ -167,6 +168,9 @@ fn with_hint(message: &str) -> String {
             let kind = if message.starts_with("unknown field") { "key" } else { "value" };
             format!("unknown {kind} `{unknown}`{} (known: {})", names::did_you_mean(unknown, known), names::list(known))
         }
+        _ if message.contains("expected a sequence") => format!(
+            "{message}; a parameter is written {{ min = 0, max = 1 }}, {{ values = [1, 2] }} or {{ choices = [\"a\", \"b\"] }}"
+        ),
         _ => message.to_owned(),
     }
 }

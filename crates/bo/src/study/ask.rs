@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use gp_tensor::Tensor;
 
+use super::failures::temper;
 use super::pool::{Pool, Taken};
 use super::{Study, Suggestion};
 use crate::acquisitions::{self, Acquisition, Belief, Scorer, Situation, batch_improvement};
@@ -34,7 +35,7 @@ pub(super) fn pending(trials: &[Trial]) -> impl Iterator<Item = &Point> {
 }
 
 impl<'a> Round<'a> {
-    fn new(study: &'a Study, candidates: Option<&'a [Point]>) -> Result<Self> {
+    fn new(study: &'a Study, candidates: Option<&'a [Point]>) -> Self {
         let space = &study.space;
         let results: Vec<&Trial> =
             study.target.trials.iter().filter(|trial| trial.is_measured() && space.satisfies(&trial.point)).collect();
@@ -46,7 +47,7 @@ impl<'a> Round<'a> {
             .filter_map(|index| space.repair(&results[index].point.0, None))
             .collect();
         let observed = space.encode(results.iter().map(|trial| &trial.point));
-        Ok(Self { study, candidates, observed, favourites, success: study.success()? })
+        Self { study, candidates, observed, favourites, success: study.success() }
     }
 
     /// What may not be suggested for a task with these `trials` and earlier `picks` of this batch.
@@ -96,7 +97,8 @@ impl<'a> Round<'a> {
         climb: bool,
         taken: &Taken,
     ) -> Result<(Point, f64)> {
-        let score = |x: Tensor| self.success.iter().fold(score(x.clone()), |score, success| score + success(x.clone()));
+        let score =
+            |x: Tensor| self.success.iter().fold(score(x.clone()), |score, success| temper(score) + success(x.clone()));
         let starts = if climb && !pool.complete { self.study.space.spec().acquisition.starts } else { 0 };
         self.search(&score, 1).best(&pool.points, self.favourites.first(), starts, &|point| taken.allows(point))
     }
@@ -142,13 +144,13 @@ impl Study {
 
     fn improve_jointly(&self, greedy: Vec<Point>) -> Result<Vec<Point>> {
         let (round, size, seed, trials) =
-            (Round::new(self, None)?, greedy.len(), self.seed_of_pick(0), &self.target.trials);
+            (Round::new(self, None), greedy.len(), self.seed_of_pick(0), &self.target.trials);
         let pool = round.pool(&round.taken(trials, &[]), seed)?;
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
         let improvement = batch_improvement(&round.situation(&pending, &encoded, seed), size)?;
         let score = |x: Tensor| {
             let by_batch = |success: &Scorer| success(x.clone()).reshape([1, x.dims()[1] / size, size]).sum_dim(2);
-            round.success.iter().fold(improvement(x.clone()), |score, success| score + by_batch(success))
+            round.success.iter().fold(improvement(x.clone()), |score, success| temper(score) + by_batch(success))
         };
         let (search, mut starts) = (round.search(&score, size), greedy.clone());
         for (slot, other) in pool.points.iter().take(size.min(4)).enumerate() {
@@ -203,7 +205,7 @@ impl Study {
         let acquisition = self.acquisition()?;
         let (chooses_task, acquisition) = (self.chooses_task()?, self.is_informed()?.then_some(acquisition));
         self.fitted()?;
-        let (round, mut tasks, mut points) = (Round::new(self, candidates)?, Vec::new(), Vec::new());
+        let (round, mut tasks, mut points) = (Round::new(self, candidates), Vec::new(), Vec::new());
         for pick in 0..count {
             self.options.monitor.progress("choosing points", pick, count);
             let seed = self.seed_of_pick(pick);

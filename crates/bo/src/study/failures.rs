@@ -1,35 +1,47 @@
 //! Steering away from settings at which trials fail.
+//!
+//! Failure has sharp edges and is seen at few points, which suits no lengthscale. So the chance of success is the share
+//! of successes among the finished trials, weighted by an inverse power of distance.
 
-use gp_tensor::ops::log_normal_cdf;
-use gp_tensor::{Rows, Tensor};
+use gp_tensor::Tensor;
+use gp_tensor::ops::{Profile, stationary_gram};
 
 use super::Study;
-use crate::acquisitions::Scorer;
-use crate::models::{self, Experience, Task};
-use crate::{Result, Status};
+use crate::acquisitions::{Scorer, log_mean_exp};
+use crate::{Status, Trial};
 
-/// An improvement can be many orders of magnitude likelier where trials fail than where they work, since nothing is
-/// ever learned there. Raising the probability of success to this power outweighs that.
-const CAUTION: f64 = 8.0;
+/// The weight of a trial is its squared distance to this power, negated.
+const LOCALITY: f64 = 3.0;
+/// The chance of success is raised to this power, so that an edge is approached from its safe side.
+const CAUTION: f64 = 4.0;
+/// Scores below this are compressed.
+const NEGLIGIBLE: f64 = -10.0;
+
+/// Nothing is ever learned where trials fail, so an improvement stays likely there while it becomes astronomically
+/// unlikely elsewhere. Compressing very low log scores lets the chance of success outweigh that.
+pub(super) fn temper(score: Tensor) -> Tensor {
+    score.clone().clamp_min(NEGLIGIBLE) - (-score + NEGLIGIBLE).clamp_min(0.0).log1p()
+}
 
 impl Study {
-    /// The log probability that a trial works, from a GP on outcomes of ±1, if any trial has failed.
-    pub(super) fn success(&self) -> Result<Option<Scorer>> {
-        let finished = || self.target.trials.iter().filter(|trial| trial.status != Status::Pending);
-        if finished().all(|trial| trial.is_measured()) {
-            return Ok(None);
+    /// What to add to a tempered score for the risk of failure, if any trial has failed.
+    pub(super) fn success(&self) -> Option<Scorer> {
+        let (compute, width) = (&self.options.compute, self.space.parameters().len());
+        let finished: Vec<&Trial> = self.target.trials.iter().filter(|trial| trial.status != Status::Pending).collect();
+        if finished.iter().all(|trial| trial.is_measured()) {
+            return None;
         }
-        let labels = finished().map(|trial| if trial.is_measured() { 1.0 } else { -1.0 });
-        let task = Task {
-            rows: Rows::new(self.space.encode(finished().map(|trial| &trial.point)), labels.collect()),
-            ..Task::default()
-        };
-        let fitted =
-            models::by_name("gp")?.condition(&Experience::default(), &task, &self.options.context(&self.space, &[]))?;
-        let boundary = fitted.warp.forward(0.0);
-        Ok(Some(Box::new(move |x: Tensor| {
-            let f = fitted.posterior.project(x);
-            log_normal_cdf((f.mean - boundary) / (f.variance.clamp_min(0.0) + fitted.noise).sqrt()) * CAUTION
-        })))
+        let points = compute.rows(&self.space.encode(finished.iter().map(|trial| &trial.point)), width);
+        // Until a trial has worked, distance from the failures is all there is to go by.
+        let has_success = finished.iter().any(|trial| trial.is_measured());
+        let failed =
+            compute.row(&finished.iter().map(|trial| if trial.is_measured() { 0.0 } else { -1e3 }).collect::<Vec<_>>());
+        let (scales, categorical) = (compute.full([1, 1, width + 1], 1.0), self.space.inputs().categorical());
+        Some(Box::new(move |x| {
+            let squared = stationary_gram(x, points.clone(), scales.clone(), Profile::SquaredDistance, &categorical);
+            let weights = (squared + 1e-12).log() * -LOCALITY;
+            let all = log_mean_exp(weights.clone(), 2);
+            if has_success { (log_mean_exp(weights + failed.clone(), 2) - all) * CAUTION } else { -all }
+        }))
     }
 }

@@ -48,7 +48,7 @@ impl Study {
             for (fitted, outcome) in self.fitted.iter().zip(space.outcomes()) {
                 let moments = marginals(&*fitted.posterior, &x, space.parameters().len(), chunk.len(), compute)?;
                 for (prediction, [mean, variance]) in predictions.iter_mut().zip(moments) {
-                    let variance = variance + if with_noise { fitted.noise } else { 0.0 };
+                    let variance = fitted.inflation * (variance + if with_noise { fitted.noise } else { 0.0 });
                     let [oriented, sd] = fitted.warp.moments(mean, variance);
                     if !(oriented.is_finite() && sd.is_finite()) {
                         return Err(Error::Numerical(gp_tensor::Error::Device(format!(

@@ -1,0 +1,62 @@
+"""From Python's paths, frames and dicts to what the native module reads: a path, or JSON."""
+
+import json
+import operator
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Frame(Protocol):
+    """What is used of a pandas DataFrame."""
+
+    def astype(self, dtype: Any, /) -> Any: ...
+    def notna(self) -> Any: ...
+
+
+Path = str | os.PathLike[str]
+Row = dict[str, Any]
+Space = Path | Mapping[str, Any]
+Table = Path | Frame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
+Prior = Path | bytes
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def encode(value: object) -> bytes:
+    return json.dumps(value, default=_plain).encode()
+
+
+def space_source(space: Space) -> bytes | str:
+    return encode(dict(space)) if isinstance(space, Mapping) else os.fspath(space)
+
+
+def prior_source(prior: Prior) -> bytes | str:
+    return prior if isinstance(prior, bytes) else os.fspath(prior)
+
+
+def rows_of(table: Any) -> list[Row]:
+    """A frame's NaN is pandas' mark for an empty cell, so it becomes `None`."""
+    if hasattr(table, "notna"):
+        if table.ndim == 1:
+            table = table.to_frame().T
+        if not table.columns.is_unique:
+            raise ValueError(f"the frame has two columns named {table.columns[table.columns.duplicated()][0]!r}")
+        return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+    rows = [table] if isinstance(table, Mapping) else list(table)
+    if not all(isinstance(row, Mapping) for row in rows):
+        raise TypeError("a table is a path, a pandas frame, or a list of dicts")
+    return [dict(row) for row in rows]
+
+
+def table_source(table: Table) -> bytes | str:
+    return os.fspath(table) if isinstance(table, str | os.PathLike) else encode(rows_of(table))
+
+
+def flags(model: str, acquisition: str, device: str, seed: int, replicates: bool = False) -> str:
+    chosen = {"model": model, "acquisition": acquisition, "device": device}
+    return json.dumps(chosen | {"seed": operator.index(seed), "replicates": replicates})

@@ -1,0 +1,58 @@
+"""Work on whole tables: fitting priors, and backtests."""
+
+import json
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from headstart import _native
+from headstart._inputs import Path, Prior, Space, Table, flags, prior_source, space_source, table_source
+
+
+def _names(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _saved(prior: bytes, output: Path | None) -> bytes:
+    if output is not None:
+        _native.write_atomically(os.fspath(output), prior)
+    return prior
+
+
+def fit(
+    space: Space,
+    data: Table,
+    output: Path | None = None,
+    *,
+    exclude: str | Iterable[str] = (),
+    shard: tuple[int, int] | None = None,
+    model: str = "auto",
+    device: str = "auto",
+    seed: int = 0,
+) -> bytes:
+    """Fits the past tasks, or part I of N of them, and returns a prior file's bytes. It is also written to `output`."""
+    chosen = flags(model, "auto", device, seed)
+    return _saved(_native.fit(space_source(space), table_source(data), _names(exclude), shard, chosen), output)
+
+
+def merge(shards: Iterable[Prior], output: Path | None = None) -> bytes:
+    """Joins all the shards of one fit into the prior that an unsharded fit gives."""
+    return _saved(_native.merge([prior_source(shard) for shard in shards]), output)
+
+
+def backtest(
+    space: Space,
+    data: Table,
+    *,
+    models: str | Iterable[str] = ("auto", "gp"),
+    budget: int | None = None,
+    repeats: int | None = None,
+    source_rows: int | None = None,
+    source_tasks: int | None = None,
+    acquisition: str = "auto",
+    device: str = "auto",
+    seed: int = 0,
+) -> dict[str, Any]:
+    """Replays `data` with each task in turn as the target: regret by trial in `rows`, a `summary` and a `verdict`."""
+    sizes, chosen = [budget, repeats, source_rows, source_tasks], flags("auto", acquisition, device, seed)
+    return dict(json.loads(_native.backtest(space_source(space), table_source(data), _names(models), sizes, chosen)))

@@ -1,0 +1,93 @@
+"""The ask/tell study."""
+
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from headstart import _native
+from headstart._inputs import Prior, Row, Space, Table, encode, flags, prior_source, rows_of, space_source, table_source
+
+
+class Study:
+    """The optimization of one target task. The same inputs and seed give the command line's results.
+
+    `space` is a SPACE file, or a dict of the same shape. `data` holds the trials of the target `task` and of past
+    tasks: a path, a pandas frame or a list of dicts. With a `prior` from `fit`, the past tasks come from there.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        data: Table = (),
+        *,
+        task: str | None = None,
+        prior: Prior | None = None,
+        model: str = "auto",
+        acquisition: str = "auto",
+        device: str = "auto",
+        seed: int = 0,
+        context: Mapping[str, str] | None = None,
+        replicates: bool = False,
+    ) -> None:
+        described = json.loads(_native.read_space(space_source(space)))
+        self._space = encode(described["spec"])
+        self._outcomes: list[str] = [name for name, *_ in described["outcomes"]]
+        self._prior = None if prior is None else _native.read_prior(prior_source(prior))
+        self._context = [(column, str(level)) for column, level in (context or {}).items()]
+        self._flags = flags(model, acquisition, device, seed, replicates)
+        self._open(table_source(data), task)
+
+    def _open(self, data: bytes | str, task: str | None) -> None:
+        self._campaign = _native.Campaign(self._space, data, task, self._prior, self._context, self._flags)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_campaign": (self._campaign.trials(True).encode(), self._campaign.task())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._open(*state["_campaign"])
+
+    def suggest(self, n: int = 1, *, candidates: Table | None = None) -> list[Row]:
+        """The next `n` settings, with `predicted_*` and `sd_*`. They stay pending until `tell` reports on them."""
+        if n < 1:
+            raise ValueError(f"n is {n}, and must be at least 1")
+        return _rows(self._campaign.suggest(n, None if candidates is None else table_source(candidates)))
+
+    def tell(self, rows: Table, outcome: float | None = None, /, **columns: Any) -> None:
+        """Records finished trials: `tell(row, 0.93)`, `tell(row, loss=0.1, seconds=40)`, or a table with outcomes.
+
+        An outcome of NaN or "failed" marks a failed trial. One that is `None`, or empty in a frame, leaves it pending.
+        """
+        if isinstance(rows, str | os.PathLike):
+            if columns or outcome is not None:
+                raise TypeError("a file holds its own outcomes")
+            self._campaign.tell(table_source(rows))
+            return
+        given = columns if outcome is None else columns | {self._outcomes[0]: outcome}
+        context = dict(self._context)
+        told = [context | row | given for row in rows_of(rows)]
+        if any(self._outcomes[0].casefold() not in (str(name).strip().casefold() for name in row) for row in told):
+            raise ValueError(f"a row has no `{self._outcomes[0]}`")
+        self._campaign.tell(encode(told))
+
+    def predict(self, at: Table, *, with_noise: bool = False) -> list[Row]:
+        """The rows of `at` with `predicted_*` and `sd_*`: of the function, or `with_noise` of a new measurement."""
+        return _rows(self._campaign.predict(table_source(at), with_noise))
+
+    def best(self) -> list[Row]:
+        """The finished, feasible trial with the best posterior mean, or with several objectives the Pareto set."""
+        return _rows(self._campaign.best())
+
+    def insight(self) -> dict[str, Any]:
+        """The `model` in use, and what it can tell about the tasks: `weights`, `embeddings` or `correlations`."""
+        return {key: value for key, value in json.loads(self._campaign.predict(b"[]", False)).items() if key != "rows"}
+
+    @property
+    def trials(self) -> list[Row]:
+        """The target's trials, pending ones included."""
+        return list(json.loads(self._campaign.trials(False)))
+
+
+def _rows(result: str) -> list[Row]:
+    return list(json.loads(result)["rows"])

@@ -1,0 +1,82 @@
+//! Running Rust work for Python: without the GIL, open to Ctrl-C, and with Python's exceptions and logging.
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use bo::Error;
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+pyo3::create_exception!(headstart, ExhaustedError, PyValueError, "Every feasible setting is tried or pending.");
+
+#[derive(Default)]
+pub struct Listener {
+    stopping: AtomicBool,
+    /// Every note so far, and those not yet passed on.
+    notes: Mutex<(HashSet<String>, Vec<String>)>,
+}
+
+impl bo::Monitor for Listener {
+    fn note(&self, text: &str) {
+        let (said, waiting) = &mut *self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        waiting.extend(said.insert(text.into()).then(|| text.into()));
+    }
+
+    fn interrupted(&self) -> bool {
+        self.stopping.load(Ordering::Relaxed)
+    }
+}
+
+fn exception(error: Error) -> PyErr {
+    let text = error.to_string();
+    match error {
+        Error::File { source, .. } => std::io::Error::new(source.kind(), text).into(),
+        Error::Exhausted(_) => ExhaustedError::new_err(text),
+        Error::TooLarge(_) => PyMemoryError::new_err(text),
+        _ if error.is_bad_input() => PyValueError::new_err(text),
+        _ => PyRuntimeError::new_err(text),
+    }
+}
+
+/// A forked process inherits rayon's pool without its threads, and would wait on them for ever.
+fn with_threads<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    static FIRST_PROCESS: OnceLock<u32> = OnceLock::new();
+    let is_forked = *FIRST_PROCESS.get_or_init(std::process::id) != std::process::id();
+    match is_forked.then(|| rayon::ThreadPoolBuilder::new().build()) {
+        Some(Ok(pool)) => pool.install(work),
+        _ => work(),
+    }
+}
+
+impl Listener {
+    /// Runs `work` on a thread of its own while this one watches for signals, which only Python's main thread sees.
+    pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> bo::Result<T> + Send) -> PyResult<T> {
+        let (result, signal) = py.detach(|| {
+            std::thread::scope(|scope| {
+                let (alive, watch) = channel::<()>();
+                let worker = scope.spawn(move || {
+                    let _alive = alive;
+                    with_threads(work)
+                });
+                let mut signal = Ok(());
+                while signal.is_ok() && watch.recv_timeout(Duration::from_millis(20)) == Err(RecvTimeoutError::Timeout)
+                {
+                    signal = Python::attach(|py| py.check_signals());
+                }
+                self.stopping.fetch_or(signal.is_err(), Ordering::Relaxed);
+                let result = worker.join();
+                self.stopping.fetch_and(signal.is_ok(), Ordering::Relaxed);
+                (result, signal)
+            })
+        });
+        signal?;
+        let notes = std::mem::take(&mut self.notes.lock().unwrap_or_else(PoisonError::into_inner).1);
+        for note in notes {
+            py.import("logging")?.call_method1("getLogger", ("headstart",))?.call_method1("warning", ("%s", note))?;
+        }
+        result.map_err(|_| PyRuntimeError::new_err("headstart failed unexpectedly; this is a bug"))?.map_err(exception)
+    }
+}

@@ -1,0 +1,9 @@
+//! The command line, run as users run it.
+
+mod append;
+mod commands;
+mod desk;
+mod reading;
+mod report;
+#[cfg(unix)]
+mod run;

@@ -1,0 +1,93 @@
+//! Whole fits and suggestions on wgpu.
+
+use bo::optim::Fitter;
+use bo::{Compute, ParameterSpec, Study};
+use gp_tensor::devices::count_launches;
+use gp_tensor::kernels::Stationary;
+use gp_tensor::models::ExactGp;
+use gp_tensor::{Batch, Rows, read_backs};
+
+use crate::helpers::*;
+use crate::support::*;
+
+/// Far from zero in x and in y, where casting to f32 before scaling would lose everything.
+fn far_from_zero(model: &str, acquisition: &str, compute: Compute, steps: usize) -> Study {
+    let mut spec = bo::SpaceSpec::default().parameter("x", ParameterSpec::real(50_000.0, 50_001.0)).minimize("y");
+    (spec.model.steps, spec.acquisition.pool, spec.acquisition.starts, spec.acquisition.draws) = (steps, 32, 2, 4);
+    let task = |count: u32, shift: f64| {
+        let xs = (0..count).map(|step| 50_000.0 + (f64::from(step) + 0.5) / f64::from(count));
+        xs.map(|x| trial(&[x], 1e6 + (7.0 * x + shift).sin())).collect()
+    };
+    let options = bo::Options::named(model, acquisition).unwrap().on(compute);
+    study(spec.build().unwrap(), options, histories([task(9, 0.1), task(10, -0.1)]), task(12, 0.0))
+}
+
+#[test]
+fn every_model_agrees_with_the_cpu_within_a_hundredth_of_the_outcomes_deviation() {
+    let Some(gpu) = wgpu() else { return };
+    let xs = [50_000.1, 50_000.33, 50_000.5, 50_000.85];
+    for_each_model(|model| {
+        // A software adapter is slow, so the networks and embeddings train briefly, on both devices alike.
+        let [mut own, mut reference] =
+            [gpu.clone(), Compute::cpu()].map(|compute| far_from_zero(model, "auto", compute, 40));
+        for (own, reference) in predict(&mut own, &xs).iter().zip(predict(&mut reference, &xs)) {
+            assert!(
+                (own.mean - reference.mean).abs() < 0.007 && (own.sd - reference.sd).abs() < 0.007,
+                "{model}: {own:?} against {reference:?}"
+            );
+        }
+        assert!((50_000.0..=50_001.0).contains(&ask(&mut own, 1)[0][0]), "{model}");
+    });
+}
+
+#[test]
+fn every_acquisition_scores_as_on_the_cpu() {
+    let Some(gpu) = wgpu() else { return };
+    for acquisition in bo::acquisitions::all() {
+        let [own, reference] = [&gpu, &Compute::cpu()].map(|compute| {
+            let problem = crate::acquisitions::Problem::on(compute, 0.05, *acquisition.objectives().start());
+            let score = acquisition.prepare(&problem.situation()).unwrap();
+            let (value, gradient) =
+                gp_tensor::value_and_gradient(compute.rows(&[0.36, 0.63, 0.86], 1), |x| score(x).exp());
+            [values(value), values(gradient)].concat()
+        });
+        assert_close(&own, &reference, 0.03, acquisition.name());
+    }
+}
+
+#[test]
+fn large_tasks_and_tables_take_their_sparse_paths_on_the_device() {
+    let Some(gpu) = wgpu() else { return };
+    for model in ["scaml", "begp"] {
+        let [own, reference] = [gpu.clone(), Compute::cpu()].map(|compute| {
+            let mut spec = line().spec().clone();
+            (spec.model.exact_task_rows, spec.model.dense_rows, spec.model.inducing, spec.model.steps) = (8, 8, 6, 20);
+            predict(
+                &mut study(spec.build().unwrap(), options(model).on(compute), bowls(), grid(5, |x| (x - 0.7).powi(2))),
+                &[0.6],
+            )[0]
+            .mean
+        });
+        assert!((own - reference).abs() < 0.002, "{model}: {own} against {reference}");
+    }
+}
+
+#[test]
+fn an_optimiser_step_reads_back_once_and_its_launches_do_not_grow_with_the_batch() {
+    let Some(gpu) = wgpu() else { return };
+    let gp = ExactGp::new(Stationary::matern52(3));
+    let count = |tasks: usize, evaluations: usize| {
+        let rows: Vec<Rows> = (0..tasks).map(|task| smooth_rows(20, 3, task as u64)).collect();
+        let (data, mut fitter) = (Batch::new(&rows.iter().collect::<Vec<_>>(), &gpu), Fitter::default());
+        fitter.optimiser.evaluations = evaluations;
+        let (starts, before) =
+            ((0..tasks).flat_map(|member| fitter.starts(&gp, member)).collect::<Vec<_>>(), read_backs());
+        let (_, launches) = count_launches(|| fitter.fit_batch(&gp, &data, &starts).unwrap());
+        (launches, read_backs() - before)
+    };
+    let (few, many, longer) = (count(2, 3), count(64, 3), count(64, 4));
+    assert_eq!(few, many);
+    assert_eq!((many.1, longer.1), (3, 4));
+    println!("launches per step: {}", longer.0 - many.0);
+    assert!((1..=80).contains(&(longer.0 - many.0)), "{} launches per step", longer.0 - many.0);
+}

@@ -1,0 +1,15 @@
+//! `bo` end to end: optimisers, models, acquisitions, spaces and prior files.
+
+mod acquisitions;
+mod conformance;
+mod gpu;
+mod helpers;
+mod lbfgs;
+mod models;
+mod numerics_cases;
+mod priors;
+mod spaces;
+mod suggestion_cases;
+#[path = "../support/mod.rs"]
+mod support;
+mod transfer_cases;
