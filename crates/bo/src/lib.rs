@@ -23,6 +23,7 @@
 //! written with [`gp_tensor`].
 
 pub mod acquisitions;
+mod atomic;
 mod error;
 pub mod models;
 mod monitor;
@@ -38,10 +39,11 @@ mod study;
 mod trial;
 mod warp;
 
+pub use atomic::{remove_drafts, write_atomically};
 pub use error::{Error, Result};
 pub use gp_tensor::{self, Compute};
 pub use monitor::{Monitor, Silent};
-pub use prior::{Prior, Shard, write_atomically};
+pub use prior::{Prior, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
 pub use space::{Domain, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
 pub use study::{Estimate, Options, Prediction, Study, Suggestion};

@@ -26,7 +26,7 @@ impl Warp {
         } else if centre == 0.0 {
             1.0
         } else {
-            0.1 * centre.abs()
+            centre.abs()
         };
         Self::of_knots(vec![[centre, 0.0], [centre + scale, 1.0]])
     }

@@ -14,8 +14,9 @@ pub const ONLY_TASK: &str = "target";
 impl Hints {
     /// What a table for `space` should hold.
     pub fn for_space(space: &Space) -> Self {
-        let columns = [space.parameter_names(), space.outcome_names(), vec![space.task_column()]].concat();
-        let words = space.parameters().iter().filter_map(|parameter| parameter.domain.choices()).flatten().cloned();
+        let columns = [space.parameter_names(), space.outcome_names()].concat();
+        let choices = space.parameters().iter().filter_map(|parameter| parameter.domain.choices()).flatten().cloned();
+        let words = [space.task_column().into()].into_iter().chain(choices);
         Self { columns: columns.into_iter().map(str::to_owned).collect(), words: words.collect(), ..Self::default() }
     }
 }
@@ -192,6 +193,18 @@ pub struct TaskRows {
     pub rows: Vec<(usize, usize)>,
 }
 
+/// A slip in one cell makes a task of its own, and takes that row from the task it belongs to.
+fn note_slips<'a>(tasks: impl Iterator<Item = &'a TaskRows>, monitor: &dyn Monitor) {
+    let mut by_letters = HashMap::<String, &TaskRows>::new();
+    for task in tasks {
+        let letters: String = task.name.to_lowercase().chars().filter(char::is_ascii_alphanumeric).collect();
+        let twin = by_letters.insert(letters.clone(), task).filter(|twin| twin.rows.len().min(task.rows.len()) <= 2);
+        if let Some(twin) = twin.filter(|_| letters.contains(char::is_alphabetic)) {
+            monitor.note(&format!("`{}` and `{}` are read as two tasks; is one a slip?", twin.name, task.name));
+        }
+    }
+}
+
 /// Tables, with their rows sorted into tasks.
 pub struct Dataset<'a> {
     pub tables: &'a [Table],
@@ -248,6 +261,7 @@ impl<'a> Dataset<'a> {
                 last = Some((name, position));
             }
         }
+        note_slips(tasks.values(), monitor);
         Ok(Self { tables, tasks, space, readers, levels: HashMap::new(), unfinished: 0, unknown: (0, None) })
     }
 

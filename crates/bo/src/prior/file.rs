@@ -1,7 +1,6 @@
 //! The prior file: safetensors, with one JSON document of metadata. docs/formats.md describes it.
 
 use std::collections::{BTreeMap, HashMap};
-use std::io::Write;
 use std::path::Path;
 
 use gp_tensor::Rows;
@@ -10,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Prior, Shard};
 use crate::models::{Experience, Task};
-use crate::{Error, Result, SpaceSpec, refuse};
+use crate::{Error, Result, SpaceSpec, refuse, write_atomically};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
@@ -49,29 +48,6 @@ fn checksum<'a>(contents: &serde_json::Value, arrays: impl Iterator<Item = &'a [
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::Input(format!("the prior file is damaged or cut short ({cause})"))
-}
-
-/// Replaces `path` with `bytes`, or leaves it as it was: readers and crashes never see half a file.
-pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    let write = || {
-        // Writing through a link keeps the link.
-        let path = std::fs::canonicalize(path).unwrap_or_else(|_| path.into());
-        let existing = std::fs::metadata(&path).ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-            return std::fs::write(&path, bytes);
-        }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let create = |path: &Path| std::fs::File::create_new(path);
-        let mut file = tempfile::Builder::new().prefix(".headstart-").make_in(folder, create)?;
-        if let Some(existing) = existing {
-            file.as_file().set_permissions(existing.permissions())?;
-        }
-        file.as_file_mut().write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(&path)?;
-        if cfg!(unix) { std::fs::File::open(folder)?.sync_all() } else { Ok(()) }
-    };
-    write().map_err(Error::file(path))
 }
 
 /// Hands out a stored tensor's numbers, and fails rather than allocate more than the file holds.

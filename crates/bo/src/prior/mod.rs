@@ -6,8 +6,6 @@ use std::sync::Arc;
 
 use gp_tensor::Rows;
 
-pub use file::write_atomically;
-
 use crate::models::{self, Context, Experience, Model, Task};
 use crate::{History, Options, Result, Space, SpaceSpec, Trial, names, refuse};
 

@@ -83,30 +83,25 @@ impl Domain {
         (position.round() as u64).min(self.count().unwrap_or(1) - 1)
     }
 
-    fn scaled(&self, value: f64) -> f64 {
-        if self.is_log() { value.ln() } else { value }
-    }
-
     /// What a model sees: 0 and 1 at the bounds and further beyond them, or a category's code.
     pub fn encode(&self, value: f64) -> f64 {
-        let [low, high] = self.bounds().map(|bound| self.scaled(bound));
+        let [min, max] = self.bounds();
         match self {
             Self::Categorical(_) => value,
-            _ if low == high => 0.5 + (self.scaled(value) - low) / low.abs().max(1.0),
-            _ => (self.scaled(value) - low) / (high - low),
+            _ if min == max => 0.5 + (value - min) / min.abs().max(1.0),
+            _ if self.is_log() => (value / min).ln() / (max / min).ln(),
+            _ => (value - min) / (max - min),
         }
     }
 
     /// The inverse of [`Domain::encode`], which need not be a value of the domain.
     pub(crate) fn decode(&self, unit: f64) -> f64 {
         let [min, max] = self.bounds();
-        let scaled = self.scaled(min) + unit * (self.scaled(max) - self.scaled(min));
         match self {
             Self::Categorical(_) => unit,
-            _ if unit == 0.0 => min,
             _ if unit == 1.0 => max,
-            _ if self.is_log() => scaled.exp(),
-            _ => scaled,
+            _ if self.is_log() => min * (max / min).powf(unit),
+            _ => min + unit * (max - min),
         }
     }
 

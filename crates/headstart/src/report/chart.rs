@@ -93,12 +93,15 @@ impl Chart {
             } else {
                 62
             });
+            // Ticks are sums of steps, so the one at zero may be off by rounding.
+            let [x_noise, y_noise] = [&across, &up].map(|range| 1e-9 * (range.end - range.start));
+            let exact = |value: f64, noise: f64| tick(if value.abs() < noise { 0.0 } else { value }, 9);
             let mut chart = builder.build_cartesian_2d(across, up)?;
-            let x_tick = |x: &f64| if self.log_x { tick(10f64.powf(*x), 1) } else { tick(*x, 9) };
+            let x_tick = |x: &f64| if self.log_x { tick(10f64.powf(*x), 1) } else { exact(*x, x_noise) };
             let y_tick = |y: &f64| match self.categories.get(-y.round() as usize) {
                 Some(name) if (y - y.round()).abs() < 1e-6 => shortened(name),
                 _ if sideways => String::new(),
-                _ => tick(*y, 9),
+                _ => exact(*y, y_noise),
             };
             let [x_label, y_label] =
                 if sideways { [&self.y_label, ""] } else { [&self.x_label, self.y_label.as_str()] }.map(shortened);

@@ -55,7 +55,10 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
         File::options().append(true).create(true).open(&store.path).map_err(Error::file(&store.path))?;
         console.note(&format!("created {}", store.path.display()));
     }
+    let lock = Lock::acquire(&store.path)?;
     let tables = store.read()?;
+    tables.iter().for_each(|table| bo::remove_drafts(&table.path));
+    drop(lock);
     let campaign = Campaign::open(store.space.clone(), &tables, setup)?;
     let target = &campaign.study.target().task;
     store.destination(&tables, target)?;

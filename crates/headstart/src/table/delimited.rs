@@ -21,14 +21,20 @@ fn declared_separator(text: &str) -> Option<u8> {
 /// The separator, and how many records come before the header.
 fn layout(text: &str, hints: &Hints) -> Option<(u8, usize)> {
     let start = &text[..text.floor_char_boundary(1 << 20)];
-    let separators = declared_separator(text).map_or(vec![b'|', b'\t', b';', b','], |separator| vec![separator]);
-    let layouts = separators.into_iter().filter_map(|separator| {
-        let records =
-            reader(start, separator).into_records().map_while(std::result::Result::ok).take(header::SEARCHED_ROWS);
-        let rows: Vec<Vec<String>> = records.map(|record| record.iter().map(str::to_owned).collect()).collect();
-        header::find(&rows, hints).map(|(index, merit)| (merit, separator, index))
-    });
-    layouts.max_by_key(|(merit, ..)| *merit).map(|(_, separator, index)| (separator, index))
+    let separators = declared_separator(text).map_or(vec![b',', b';', b'\t', b'|'], |separator| vec![separator]);
+    let mut best = None;
+    for separator in separators {
+        let records = reader(start, separator).into_records().map_while(std::result::Result::ok);
+        let found = header::find(records.map(|record| record.iter().map(str::to_owned).collect()), hints);
+        best = best
+            .into_iter()
+            .chain(found.map(|(index, merit)| (merit, separator, index)))
+            .reduce(|a, b| if b.0 > a.0 { b } else { a });
+        if best.is_some_and(|((_, headed, _), ..)| headed == usize::MAX) {
+            break;
+        }
+    }
+    best.map(|(_, separator, index)| (separator, index))
 }
 
 /// Line ends of any system.

@@ -9,32 +9,36 @@ use super::{Hints, edit::unguard, number};
 /// Rows among which the header is sought.
 pub const SEARCHED_ROWS: usize = 200;
 
-/// How good a header is: the expected names that it has, the rows that are as wide, and its width.
+/// How good a header is: the expected names that it has, the rows that it heads, and the words in it.
 pub type Merit = (usize, usize, usize);
 
-/// The likeliest header among the first `rows`.
-pub fn find(rows: &[Vec<String>], hints: &Hints) -> Option<(usize, Merit)> {
+/// The likeliest header among the first `rows`. A row with every expected column ends the search.
+pub fn find(rows: impl Iterator<Item = Vec<String>>, hints: &Hints) -> Option<(usize, Merit)> {
     let expected: HashSet<String> = hints.columns.iter().map(|name| names::fold(name)).collect();
-    let width = |row: &[String]| row.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1);
-    let merit = |index: usize| {
-        let (row, below) = (&rows[index], &rows[index + 1..]);
-        let known = row
-            .iter()
-            .map(|cell| names::fold(unguard(cell)))
-            .filter(|name| expected.contains(name))
-            .collect::<HashSet<_>>();
+    let mut seen = Vec::new();
+    for row in rows.take(SEARCHED_ROWS) {
+        let width = row.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1);
+        let known: HashSet<String> =
+            row.iter().map(|cell| names::fold(unguard(cell))).filter(|name| expected.contains(name)).collect();
         let words = row.iter().filter(|cell| !cell.trim().is_empty() && number::read(cell).is_none()).count();
-        let is_plausible =
-            width(row) > 1 && 2 * words > width(row) && below.iter().all(|other| width(other) <= width(row));
-        (
-            known.len(),
-            if is_plausible { 1 + below.iter().filter(|other| width(other) > 1).count() } else { 0 },
-            usize::from(is_plausible) * words,
-        )
+        // A title can be one column's name, but hardly two.
+        if known.len() == expected.len() && known.len() > 1 {
+            return Some((seen.len(), (known.len(), usize::MAX, words)));
+        }
+        seen.push((width, known.len(), words));
+    }
+    let merit = |index: usize| {
+        let ((width, known, words), mut below) = (seen[index], seen[index + 1..].iter().map(|row| row.0));
+        let headed = 1 + below.clone().filter(|&own| own > 1).count();
+        if width > 1 && 2 * words > width && below.all(|own| own <= width) {
+            (known, headed, words)
+        } else {
+            (known, 0, 0)
+        }
     };
-    (0..rows.len())
+    (0..seen.len())
         .rev()
-        .filter(|&index| width(&rows[index]) > 0)
+        .filter(|&index| seen[index].0 > 0)
         .map(|index| (index, merit(index)))
         .max_by_key(|(_, merit)| *merit)
 }

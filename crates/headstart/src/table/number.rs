@@ -39,8 +39,10 @@ pub fn read(cell: &str) -> Option<Readings> {
             percent: false,
         });
     }
-    let text = cell.trim_end_matches('%').trim_end().replace(['−', '–', '‒', '－'], "-");
-    let [with_point, with_comma] = ['.', ','].map(|mark| read_with(&text, mark).filter(|value| value.is_finite()));
+    // Folding turns full-width digits and every kind of space into their plain forms.
+    let cell = if cell.is_ascii() { cell.into() } else { names::fold(cell).replace(['−', '–', '‒'], "-") };
+    let text = cell.trim_end_matches('%').trim_end();
+    let [with_point, with_comma] = ['.', ','].map(|mark| read_with(text, mark).filter(|value| value.is_finite()));
     with_point.or(with_comma).map(|_| Readings { with_point, with_comma, percent: cell.ends_with('%') })
 }
 

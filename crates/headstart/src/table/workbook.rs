@@ -77,7 +77,10 @@ pub fn read(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Table> {
             rows.push(cells);
             Ok(rows.len() < header::SEARCHED_ROWS)
         })?;
-        found.extend(header::find(&rows, hints).map(|(titles, (known, below, _))| ((known, below > 0), sheet, titles)));
+        found.extend(
+            header::find(rows.into_iter(), hints)
+                .map(|(titles, (known, below, _))| ((known, below > 0), sheet, titles)),
+        );
     }
     let Some((merit, sheet, titles)) = found.iter().rev().max_by_key(|(merit, ..)| *merit) else {
         refuse!("the workbook is empty")

@@ -133,7 +133,9 @@ fn faults_name_the_file_line_column_and_value() {
 
 #[test]
 fn past_rows_that_teach_nothing_are_skipped_and_counted() {
-    let data = format!("{DATA}Old,5,1,XPhos,failed\nOld,6,1,XPhos,NaN\nOld,7,1,SPhos,3\nOld,9000,12,XPhos,3\n");
+    let data = format!(
+        "{DATA}Old,5,1,XPhos,failed\nOld,6,1,XPhos,NaN\nOld,7,1,SPhos,3\nOld,9000,12,XPhos,3\nNew.,1,1,XPhos,3\n"
+    );
     let (_, notes) = Desk::with(SPACE, data).both(SUGGEST);
     assert!(
         notes.contains("skipped 3 pending or failed")
@@ -141,6 +143,7 @@ fn past_rows_that_teach_nothing_are_skipped_and_counted() {
             && notes.contains("line 14"),
         "{notes}"
     );
+    assert!(notes.contains("`New` and `New.` are read as two tasks"), "{notes}");
 }
 
 #[test]

@@ -128,6 +128,7 @@ fn two_hundred_kills_lose_no_recorded_result() {
             );
             if has_finished {
                 assert_eq!((now.len(), rows(&desk).len()), (30, 30));
+                assert_eq!(std::fs::read_dir(desk.path(".")).unwrap().count(), 3, "no half-written file is left");
                 break;
             }
             (recorded, kills) = (now, kills + 1);
