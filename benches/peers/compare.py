@@ -1,4 +1,4 @@
-"""Runs headstart beside its peers on the same data, and prints the tables of docs/performance.md and docs/results.md."""
+"""Runs headstart beside its peers on the same data, for the tables of docs/performance.md and docs/results.md."""
 
 import argparse
 import warnings

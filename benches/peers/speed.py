@@ -28,8 +28,8 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 
 X = names(6)
 BOUNDS = torch.tensor([[0.0] * 6, [1.0] * 6], dtype=torch.double)
-# Times and errors of suggestions vary with the data, so they are averaged over this many tables.
-TABLES = 5
+# Times and errors of suggestions vary with the data, so they are averaged over the tables of these seeds.
+SEEDS = range(100, 108)
 HELD_OUT = 300
 
 
@@ -138,7 +138,7 @@ class Bench:
 
     def suggest_alone(self) -> None:
         runs: dict[str, list[list[float]]] = {"Optuna": [], "egobox": [], "BoTorch": []}
-        for seed in range(TABLES):
+        for seed in SEEDS:
             table, held_out = split(hartmann_tasks(1, 100 + HELD_OUT, seed=seed))
             table.to_csv(self.data, index=False)
             own, (x, y) = ours("suggest", self.space, self.data, "--model", "gp"), tensors(table)
@@ -155,7 +155,7 @@ class Bench:
 
     def suggest_with_past(self) -> None:
         runs = []
-        for seed in range(TABLES):
+        for seed in SEEDS:
             table, held_out = split(hartmann_tasks(9, 32 + HELD_OUT, seed=seed))
             table, held_out = table[:-22], held_out[held_out.task == 8]
             table.to_csv(self.data, index=False)

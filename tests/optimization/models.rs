@@ -151,9 +151,20 @@ fn tuned_prior_recovers_xor_and_learns_from_every_free_kernel_and_from_labels() 
     ] {
         let (inner, original) = (function.clone(), function.clone());
         for auxiliary in [original.negated(), Function::new(2, move |x| inner.at(x).signum())] {
-            let mut scenario = Scenario::new(function.clone(), &[auxiliary], 80, 0.0, 1);
-            scenario.spec.model.free_kernel = kernel;
-            assert!(error(&scenario, "tuned-prior", 4) < error(&scenario, "gp", 4), "{kernel:?}");
+            let errors = |model| {
+                let of_seed = |seed| {
+                    let mut scenario = Scenario::new(function.clone(), std::slice::from_ref(&auxiliary), 80, 0.0, seed);
+                    scenario.spec.model.free_kernel = kernel;
+                    error(&scenario, model, 5)
+                };
+                (0..6).map(of_seed).sum::<f64>()
+            };
+            assert!(
+                errors("tuned-prior") < errors("gp"),
+                "{kernel:?}: {} against {}",
+                errors("tuned-prior"),
+                errors("gp")
+            );
         }
     }
 }
@@ -237,4 +248,15 @@ fn predictions_come_back_through_the_warp_in_the_outcomes_units() {
     let predicted: Vec<f64> = study.predict(&points).unwrap().iter().map(|own| own.outcomes[0].mean).collect();
     assert!(correlation(&predicted, &points.iter().map(|own| scenario.target.at(&own.0)).collect::<Vec<_>>()) > 0.85);
     assert!(Accuracy::of(&mut study, &held_out).unwrap().coverage > 0.8);
+}
+
+#[test]
+fn predictions_borrow_a_scale_that_the_past_tasks_share_unless_the_target_denies_it() {
+    // Two rows at the bottom of the bowl say nothing of how high its sides are.
+    let side = |factor: f64| {
+        let rows = [0.66, 0.76].map(|x: f64| trial(&[x], factor * (x - 0.7).powi(2)));
+        predict(&mut study(line(), options("auto"), bowls(), rows.into()), &[0.1, 0.76])
+    };
+    assert!((side(1.0)[0].mean - 0.36).abs() < 0.08, "{:?}", side(1.0));
+    assert!((side(1e4)[1].mean - 36.0).abs() < 12.0, "{:?}", side(1e4));
 }

@@ -60,9 +60,21 @@ pub fn pooled(context: &Context) -> ExactGp {
     ExactGp { kernel: kernel.into(), ..own }
 }
 
-/// The prior deviation of the target's offset in `scaml`.
-pub fn scaml_offset() -> Weights {
-    Weights::Each(Parameter::fixed(2.0))
+/// How far `scaml`'s target may lie from the level and the scale that its warp assumes.
+#[derive(Clone, Copy)]
+pub struct Freedom {
+    /// The deviation of its offset.
+    pub offset: f64,
+    /// The deviation of the logarithm of its weights.
+    pub scale: f64,
+}
+
+/// For a warp that rests on the target's own rows. Chosen rows are better than typical ones, so their mean says little.
+pub const OWN_SCALE: Freedom = Freedom { offset: 2.0, scale: 1.0 };
+
+/// The weight of a unit constant.
+pub fn scaml_offset(freedom: Freedom) -> Weights {
+    Weights::Each(Parameter::fixed(freedom.offset))
 }
 
 /// The part of the target that the pooled GP is expected to explain, when it finds this correlation between tasks.
@@ -71,14 +83,14 @@ fn pooled_share(agreement: f64) -> f64 {
 }
 
 /// `scaml`'s weights on the past tasks' own GPs, and on the pooled one.
-pub fn scaml_weights(agreement: f64) -> [Weights; 2] {
+pub fn scaml_weights(agreement: f64, freedom: Freedom) -> [Weights; 2] {
     let pooled = pooled_share(agreement);
     let each = Weights::Integrated {
-        total: Parameter::around(1.0 - pooled, 1.0, [1e-3, 30.0]),
+        total: Parameter::around(1.0 - pooled, freedom.scale, [1e-3, 30.0]),
         spread: Parameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
         doubt: Parameter::around(0.03, 1.0, [1e-5, 100.0]),
     };
-    [each, Weights::Each(Parameter::around(pooled, 1.0, [1e-3, 30.0]))]
+    [each, Weights::Each(Parameter::around(pooled, freedom.scale, [1e-3, 30.0]))]
 }
 
 /// The ScaML-GP paper's appendix C, from here to [`paper_weights`].

@@ -187,12 +187,14 @@ pub struct Fitted {
     pub insight: Insight,
     /// All tasks together, if the model has [`Abilities::joint_tasks`].
     pub joint: Option<JointTasks>,
+    /// The belief from which predictions are reported, if it is not the one that chooses points.
+    pub reported: Option<Box<Fitted>>,
 }
 
 impl Fitted {
     /// A belief with nothing to tell about the tasks.
     pub fn new(posterior: SharedPosterior, warp: Warp, noise: f64) -> Self {
-        Self { posterior, warp, noise, inflation: 1.0, insight: Insight::default(), joint: None }
+        Self { posterior, warp, noise, inflation: 1.0, insight: Insight::default(), joint: None, reported: None }
     }
 
     /// Adds the past tasks' weights, which are then sorted.

@@ -21,6 +21,8 @@ pub struct TargetFit<G> {
     pub theta: Tensor,
     /// The rows that it was fitted on, if there were any.
     pub data: Option<Batch>,
+    /// The log posterior density of the fit, with the outcomes in their own units.
+    pub evidence: f64,
     pub fitted: Fitted,
 }
 
@@ -52,7 +54,7 @@ impl Plan {
             let theta = compute.row(&initial_values(&gp.parameters()));
             let fitted =
                 Fitted::new(gp.prior(theta.clone())?, self.warps.remove(0), read(gp.noise(theta.clone(), &x))?[0]);
-            return Ok(TargetFit { gp, theta, data: None, fitted });
+            return Ok(TargetFit { gp, theta, data: None, evidence: 0.0, fitted });
         }
         let sample = rows.select(&fit_rows(rows.len(), context));
         compute.check_dense(self.members, sample.len())?;
@@ -64,15 +66,22 @@ impl Plan {
         let fitter = context.fitter(if sample.len() > 64 { 1 } else { self.restarts });
         let starts: Vec<Start> = (0..variants.len()).flat_map(|member| fitter.starts(&gp, member)).collect();
         let fits = fitter.fit_batch(&gp, &data, &starts)?;
-        let evidence = fits.iter().zip(&self.warps).map(|(fit, warp)| fit.log_posterior + warp.log_jacobian(&sample.y));
-        let best = ranking(&evidence.collect::<Vec<_>>())[0];
+        let evidence: Vec<f64> =
+            fits.iter().zip(&self.warps).map(|(fit, warp)| fit.log_posterior + warp.log_jacobian(&sample.y)).collect();
+        let best = ranking(&evidence)[0];
 
         let (theta, warp) = (compute.row(&fits[best].theta), self.warps.swap_remove(best));
         let (noise, rows) = (read(gp.noise(theta.clone(), &x))?[0], warp.apply(rows));
         let posterior = condition(gp.prior(theta.clone())?, &rows, self.members, context, |_| compute.row(&[noise]))?;
         let inflation = 1.0 + FITTED_SCALES / rows.len() as f64;
         let fitted = Fitted { inflation, ..Fitted::new(posterior, warp, typical_noise(&rows, noise)) };
-        Ok(TargetFit { gp, theta, data: Some(Batch::new(&[&variants[best]], compute)), fitted })
+        Ok(TargetFit {
+            gp,
+            theta,
+            data: Some(Batch::new(&[&variants[best]], compute)),
+            evidence: evidence[best],
+            fitted,
+        })
     }
 }
 

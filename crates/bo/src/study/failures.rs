@@ -13,7 +13,7 @@ use crate::{Status, Trial};
 /// The weight of a trial is its squared distance to this power, negated.
 const LOCALITY: f64 = 3.0;
 /// The chance of success is raised to this power, so that an edge is approached from its safe side.
-const CAUTION: f64 = 4.0;
+const CAUTION: f64 = 10.0;
 /// Scores below this are compressed.
 const NEGLIGIBLE: f64 = -10.0;
 

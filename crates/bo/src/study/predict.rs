@@ -46,6 +46,7 @@ impl Study {
             let (x, mut predictions) =
                 (space.encode(*chunk), vec![Prediction { outcomes: Vec::new(), feasibility: 1.0 }; chunk.len()]);
             for (fitted, outcome) in self.fitted.iter().zip(space.outcomes()) {
+                let fitted = fitted.reported.as_deref().unwrap_or(fitted);
                 let moments = marginals(&*fitted.posterior, &x, space.parameters().len(), chunk.len(), compute)?;
                 for (prediction, [mean, variance]) in predictions.iter_mut().zip(moments) {
                     let variance = fitted.inflation * (variance + if with_noise { fitted.noise } else { 0.0 });
