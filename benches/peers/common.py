@@ -56,7 +56,7 @@ def headstart(*arguments: object) -> tuple[str, float]:
 
 
 def frame(output: str) -> pd.DataFrame:
-    return pd.read_csv(io.StringIO(output), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(output))
 
 
 def names(width: int) -> list[str]:

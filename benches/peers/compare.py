@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import campaigns
+import intervals
 import optuna
 import scale
 import speed
@@ -14,12 +15,15 @@ import tables
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/peers/run", description=__doc__)
     sections = parser.add_subparsers(dest="section")
-    sections.add_parser("speed", help="likelihoods, fits and suggestions (the default; 3 minutes)")
-    sections.add_parser("scale", help="time and memory on large tables, without peers (3 minutes)")
+    sections.add_parser("speed", help="likelihoods, fits and suggestions (the default; 2 minutes)")
+    sections.add_parser("scale", help="time and memory on large tables, without peers (1 minute)")
     real = sections.add_parser("tables", help="regret on real tables (30 seconds per table and run)")
     real.add_argument("folders", nargs="+", type=Path, help="each with a space.toml and a data.csv")
     real.add_argument("--runs", type=int, default=8)
     real.add_argument("--fresh", action="store_true", help="rerun the peers' runs that are kept from earlier calls")
+    honest = sections.add_parser("intervals", help="coverage of 90%% intervals on real tables, without peers")
+    honest.add_argument("folders", nargs="+", type=Path)
+    honest.add_argument("--runs", type=int, default=36)
     synthetic = sections.add_parser("campaigns", help="noise, constraints, batches, two objectives (1 minute per seed)")
     synthetic.add_argument("--seeds", type=int, default=20)
     synthetic.add_argument("--timed", type=int, default=2, help="seeds that are rerun side by side for the times")
@@ -29,6 +33,8 @@ def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if arguments.section == "tables":
         tables.main(arguments.folders, arguments.runs, arguments.fresh)
+    elif arguments.section == "intervals":
+        intervals.main(arguments.folders, arguments.runs)
     elif arguments.section == "campaigns":
         campaigns.main(arguments.seeds, arguments.timed)
     elif arguments.section == "scale":

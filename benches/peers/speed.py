@@ -180,7 +180,8 @@ def botorch_suggest(build: Callable[..., Any], x: torch.Tensor, y: torch.Tensor,
 def optuna_suggest(table: pd.DataFrame) -> None:
     space: dict[str, Any] = {name: optuna.distributions.FloatDistribution(0, 1) for name in X}
     study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0))
-    for settings, value in zip(table[X].to_dict("records"), table.y, strict=True):
+    records: Any = table[X].to_dict("records")
+    for settings, value in zip(records, table.y, strict=True):
         study.add_trial(optuna.trial.create_trial(params=settings, distributions=space, value=value))
     study.ask(space)
 

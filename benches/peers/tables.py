@@ -49,7 +49,7 @@ class Split:
 
 def make_split(folder: Path, seed: int) -> Split:
     space = tomllib.loads((folder / "space.toml").read_text())
-    data = pd.read_csv(folder / "data.csv", float_precision="round_trip")
+    data = pd.read_csv(folder / "data.csv")
     ((objective, direction),) = space["objectives"].items()
     random, tasks = np.random.default_rng(seed), sorted(data.task.unique())
     target = tasks[seed % len(tasks)]
@@ -113,12 +113,13 @@ def optuna_gp(split: Split, tried: list[int]) -> int:
         if "choices" in kind:
             distributions[name] = optuna.distributions.CategoricalDistribution(kind["choices"])
         else:
-            ends = split.candidates[name].agg(["min", "max"]).tolist()
-            distributions[name] = optuna.distributions.FloatDistribution(*ends, log=kind.get("log", False))
+            low, high = split.candidates[name].agg(["min", "max"]).tolist()
+            distributions[name] = optuna.distributions.FloatDistribution(low, high, log=kind.get("log", False))
     sampler = optuna.samplers.GPSampler(seed=split.seed, n_startup_trials=RANDOM_STARTS)
     study = optuna.create_study(direction="maximize", sampler=sampler)
     rows = split.candidates.iloc[tried]
-    for settings, gain in zip(rows[list(distributions)].to_dict("records"), split.gains(rows), strict=True):
+    records: Any = rows[list(distributions)].to_dict("records")
+    for settings, gain in zip(records, split.gains(rows), strict=True):
         study.add_trial(optuna.trial.create_trial(params=settings, distributions=distributions, value=gain))
     wanted = split.encode(pd.DataFrame([study.ask(distributions).params]))
     return best_untried(-((split.encode(split.candidates) - wanted) ** 2).sum(1), tried)

@@ -84,3 +84,12 @@ fn marginals_at_many_points_do_not_depend_on_the_chunk_size() {
         assert_close(&small, &large, 1e-10, model);
     }
 }
+
+#[test]
+fn auto_leaves_a_local_optimum_that_the_past_tasks_point_at() {
+    let wells =
+        |far: f64| move |x: f64| -(-((x - 0.15) / 0.1).powi(2)).exp() - far * (-((x - 0.75) / 0.15).powi(2)).exp();
+    let past = histories([-1.0, -1.1, -0.9].map(|far| grid(25, wells(far))));
+    let points = optimise(&mut study(line(), options("auto"), past, vec![]), 15, |x| vec![wells(2.0)(x[0])]);
+    assert!(points.iter().any(|x| wells(2.0)(x[0]) < -1.95), "{points:?}");
+}

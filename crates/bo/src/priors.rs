@@ -88,7 +88,7 @@ pub fn scaml_weights(agreement: f64, freedom: Freedom) -> [Weights; 2] {
     let each = Weights::Integrated {
         total: Parameter::around(1.0 - pooled, freedom.scale, [1e-3, 30.0]),
         spread: Parameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
-        doubt: Parameter::around(0.03, 1.0, [1e-5, 100.0]),
+        doubt: Parameter::around(0.03, 2.0, [1e-5, 100.0]),
     };
     [each, Weights::Each(Parameter::around(pooled, freedom.scale, [1e-3, 30.0]))]
 }

@@ -25,7 +25,7 @@ def command(*arguments):
 
 def test_paths_frames_and_dicts_give_the_command_lines_results(example):
     space, data = example
-    frame = pd.read_csv(data, float_precision="round_trip")
+    frame = pd.read_csv(data)
     expected = command("suggest", space, data, "--task", "wine", "-n", 2, "--seed", 3)
     for table in (data, str(data), frame, frame.to_dict("records")):
         study = headstart.Study(space, table, task="wine", seed=3)
@@ -93,6 +93,8 @@ def test_long_work_releases_the_gil_and_answers_ctrl_c(example):
         time.sleep(0.5)
         signal.raise_signal(signal.SIGINT)
 
+    # A shell ignores SIGINT in its background jobs.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         headstart.backtest(*example, models=["begp"], repeats=1000)

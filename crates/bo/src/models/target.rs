@@ -13,7 +13,7 @@ use crate::statistics::{median, ranking};
 use crate::{Result, Warp};
 
 /// Hyperparameters are fitted on the very rows that they then explain, as if this many degrees of freedom were spent.
-const FITTED_SCALES: f64 = 4.0;
+const FITTED_SCALES: f64 = 6.0;
 
 /// A model fitted to the target.
 pub struct TargetFit<G> {
@@ -73,7 +73,7 @@ impl Plan {
         let (theta, warp) = (compute.row(&fits[best].theta), self.warps.swap_remove(best));
         let (noise, rows) = (read(gp.noise(theta.clone(), &x))?[0], warp.apply(rows));
         let posterior = condition(gp.prior(theta.clone())?, &rows, self.members, context, |_| compute.row(&[noise]))?;
-        let inflation = 1.0 + FITTED_SCALES / rows.len() as f64;
+        let inflation = 1.0 + FITTED_SCALES / (rows.len().max(2) - 1) as f64;
         let fitted = Fitted { inflation, ..Fitted::new(posterior, warp, typical_noise(&rows, noise)) };
         Ok(TargetFit {
             gp,

@@ -6,6 +6,7 @@ use gp_tensor::Tensor;
 
 use super::failures::temper;
 use super::pool::{Pool, Taken};
+use super::second_look::is_stuck;
 use super::{Study, Suggestion};
 use crate::acquisitions::{self, Acquisition, Belief, Scorer, Situation, batch_improvement};
 use crate::search::Search;
@@ -108,12 +109,21 @@ impl<'a> Round<'a> {
         let (space, trials) = (&self.study.space, &self.study.target.trials);
         let taken = self.taken(trials, picks);
         let pool = self.pool(&taken, seed)?;
-        let Some(acquisition) = acquisition else {
-            return Ok(pool.spread(space, &space.encode(trials.iter().map(|trial| &trial.point).chain(picks)), seed));
-        };
+        let tried = space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
+        let Some(acquisition) = acquisition else { return Ok(pool.spread(space, &tried, seed)) };
         let (pending, encoded) = (space.encode(pending(trials).chain(picks)), space.encode(&pool.points));
-        let score = acquisition.prepare(&self.situation(&pending, &encoded, seed))?;
-        Ok(self.maximise(&score, &pool, !acquisition.stays_in_pool(), &taken)?.0)
+        let situation = self.situation(&pending, &encoded, seed);
+        let (point, _) =
+            self.maximise(&acquisition.prepare(&situation)?, &pool, !acquisition.stays_in_pool(), &taken)?;
+        let options = &self.study.options;
+        let may_doubt = options.acquisition.is_none() && !options.replicates && self.study.transfers();
+        if may_doubt
+            && space.objectives().len() == 1
+            && is_stuck(&[&tried[..], &space.encode([&point])].concat(), situation.width)
+        {
+            return self.look_elsewhere(&situation, &pool, &taken, &tried);
+        }
+        Ok(point)
     }
 }
 
@@ -181,11 +191,16 @@ impl Study {
         Ok(acquisition)
     }
 
+    /// Whether past tasks inform the model. They must have been fitted.
+    fn transfers(&self) -> bool {
+        let has_rows = |prior: &Arc<crate::Prior>| prior.outcomes()[0].tasks.iter().any(|task| !task.rows.is_empty());
+        self.prior.as_ref().is_some_and(|prior| prior.model() != "gp" && has_rows(prior))
+    }
+
     /// Whether the model knows enough to beat spreading points evenly.
-    pub(super) fn is_informed(&mut self) -> Result<bool> {
-        let has_past = self.prior()?.outcomes()[0].tasks.iter().any(|task| !task.rows.is_empty());
-        let results = self.target.trials.iter().filter(|trial| trial.is_measured()).count();
-        Ok((has_past && self.model()?.name() != "gp") || results >= FIRST_RESULTS)
+    fn is_informed(&mut self) -> Result<bool> {
+        self.prior()?;
+        Ok(self.transfers() || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
     }
 
     fn seed_of_pick(&self, pick: usize) -> u64 {

@@ -4,14 +4,12 @@
 //! of successes among the finished trials, weighted by an inverse power of distance.
 
 use gp_tensor::Tensor;
-use gp_tensor::ops::{Profile, stationary_gram};
 
 use super::Study;
+use super::second_look::log_closeness;
 use crate::acquisitions::{Scorer, log_mean_exp};
 use crate::{Status, Trial};
 
-/// The weight of a trial is its squared distance to this power, negated.
-const LOCALITY: f64 = 3.0;
 /// The chance of success is raised to this power, so that an edge is approached from its safe side.
 const CAUTION: f64 = 10.0;
 /// Scores below this are compressed.
@@ -26,20 +24,20 @@ pub(super) fn temper(score: Tensor) -> Tensor {
 impl Study {
     /// What to add to a tempered score for the risk of failure, if any trial has failed.
     pub(super) fn success(&self) -> Option<Scorer> {
-        let (compute, width) = (&self.options.compute, self.space.parameters().len());
+        let compute = &self.options.compute;
         let finished: Vec<&Trial> = self.target.trials.iter().filter(|trial| trial.status != Status::Pending).collect();
         if finished.iter().all(|trial| trial.is_measured()) {
             return None;
         }
-        let points = compute.rows(&self.space.encode(finished.iter().map(|trial| &trial.point)), width);
+        let closeness =
+            log_closeness(&self.space, &self.space.encode(finished.iter().map(|trial| &trial.point)), compute);
         // Until a trial has worked, distance from the failures is all there is to go by.
         let has_success = finished.iter().any(|trial| trial.is_measured());
         let failed =
             compute.row(&finished.iter().map(|trial| if trial.is_measured() { 0.0 } else { -1e3 }).collect::<Vec<_>>());
-        let (scales, categorical) = (compute.full([1, 1, width + 1], 1.0), self.space.inputs().categorical());
+
         Some(Box::new(move |x| {
-            let squared = stationary_gram(x, points.clone(), scales.clone(), Profile::SquaredDistance, &categorical);
-            let weights = (squared + 1e-12).log() * -LOCALITY;
+            let weights = closeness(x);
             let all = log_mean_exp(weights.clone(), 2);
             if has_success { (log_mean_exp(weights + failed.clone(), 2) - all) * CAUTION } else { -all }
         }))

@@ -4,6 +4,7 @@ mod ask;
 mod failures;
 mod pool;
 mod predict;
+mod second_look;
 mod side_tasks;
 
 use std::sync::Arc;

@@ -1,7 +1,22 @@
+from typing import final
+
+__all__ = [
+    "Campaign",
+    "ExhaustedError",
+    "backtest",
+    "fit",
+    "main",
+    "merge",
+    "read_prior",
+    "read_space",
+    "write_atomically",
+]
+
 _Source = bytes | str
 
 class ExhaustedError(ValueError): ...
 
+@final
 class Campaign:
     def __new__(
         cls,

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from typing import Any
 
 import ray
 
@@ -26,6 +27,6 @@ def fit(
     table = ray.put(os.path.abspath(data) if isinstance(data, str | os.PathLike) else rows_of(data))
     space = os.path.abspath(space) if isinstance(space, str | os.PathLike) else space
     options = {"exclude": exclude if isinstance(exclude, str) else list(exclude), "model": model, "device": device}
-    remote = ray.remote(headstart.fit)
-    parts = [remote.remote(space, table, shard=(part, shards), seed=seed, **options) for part in range(shards)]  # type: ignore[call-arg]
+    remote: Any = ray.remote(headstart.fit)
+    parts = [remote.remote(space, table, shard=(part, shards), seed=seed, **options) for part in range(shards)]
     return headstart.merge(ray.get(parts), output)

@@ -6,19 +6,22 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::{Comparison, Lab};
 
-/// A noise-free Branin target whose four past tasks of 30 rows are useless or worse.
+/// Noise-free targets whose four past tasks of 30 rows are useless or worse.
 pub fn misleading(lab: &mut Lab) -> Result<()> {
-    for kind in ["noise", "negated", "elsewhere"] {
-        lab.regret(kind, &["auto", "gp"], (20, 25), |_, seed| {
-            let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-            let target = Family::Branin.draw(&mut random);
-            let spoil = |function: Function| match kind {
-                "negated" => function.negated(),
-                "elsewhere" => Function::new(2, move |x| function.at(&[x[0], 1.0 - x[1]])),
-                _ => Function::new(2, move |x| (1e5 * function.at(x)).sin()),
-            };
-            Scenario::new(target, &[(); 4].map(|()| spoil(Family::Branin.draw(&mut random))), 30, 0.0, seed)
-        })?;
+    let rugged = Function::rugged().map(|(name, function)| (name, Some(function)));
+    for (name, fixed) in [("branin", None)].into_iter().chain(rugged) {
+        for kind in ["noise", "negated", "elsewhere"] {
+            lab.regret(&format!("{name}, {kind}"), &["auto", "gp"], (20, 25), |_, seed| {
+                let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+                let mut draw = || fixed.clone().unwrap_or_else(|| Family::Branin.draw(&mut random));
+                let spoil = |function: Function| match kind {
+                    "negated" => function.negated(),
+                    "elsewhere" => Function::new(2, move |x| function.at(&[x[0] + 0.3, x[1] - 0.3])),
+                    _ => Function::new(2, move |x| (1e5 * function.at(x)).sin()),
+                };
+                Scenario::new(draw(), &[(); 4].map(|()| spoil(draw())), 30, 0.0, seed)
+            })?;
+        }
     }
     Ok(())
 }

@@ -202,7 +202,7 @@ fn every_experiment_runs() {
         "begp --only toy",
         "tuned-prior --only ackley",
         "abrac --only forrester",
-        "misleading",
+        "misleading --only branin",
         "screening --only all",
         "side-task",
     ] {
