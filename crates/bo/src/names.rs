@@ -2,7 +2,8 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-/// The form in which names are compared: normalised and lower case, with runs of any white space as one space and none at the ends.
+/// The form in which names are compared: normalised and lower case, with runs of any white space as one space and none
+/// at the ends.
 pub fn fold(name: &str) -> String {
     let normalised = || name.nfkc().filter(|letter| !matches!(letter, '\u{feff}' | '\u{200b}')).collect();
     let visible: std::borrow::Cow<str> = if name.is_ascii() { name.into() } else { normalised() };

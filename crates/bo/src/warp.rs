@@ -5,7 +5,8 @@ use gp_tensor::draws::{normal_cdf, normal_quantile};
 
 use crate::statistics::{deviation, mean, median};
 
-/// A piecewise-linear rising function, continued straight beyond its ends. Outcomes are oriented so that more is better.
+/// A piecewise-linear rising function, continued straight beyond its ends. Outcomes are oriented so that more is
+/// better.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Warp {
     /// At least two pairs of outcome and model value, rising in both.
@@ -95,7 +96,8 @@ impl Warp {
         if knots.len() < 2 { Self::linear(knots[0][0], 0.0) } else { Self::of_knots(knots) }
     }
 
-    /// For a target with outcomes `y`: its own mean and deviation, with the `past` tasks' standing in for what is missing.
+    /// For a target with outcomes `y`: its own mean and deviation, with the `past` tasks' standing in for what is
+    /// missing.
     pub fn for_target(y: &[f64], past: impl FnOnce() -> Vec<Self>) -> Self {
         if deviation(y) > 0.0 {
             return Self::standardising(y);

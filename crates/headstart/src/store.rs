@@ -58,7 +58,8 @@ impl Store {
         table.write(changed, new, &numeric.chain(self.space.outcome_names()).collect::<Vec<_>>(), &self.hints)
     }
 
-    /// Adds `suggestions` as pending rows with the given `context`. The caller holds the lock, and read `tables` under it.
+    /// Adds `suggestions` as pending rows with the given `context`. The caller holds the lock, and read `tables` under
+    /// it.
     pub fn append(&self, tables: &[Table], suggestions: &[Suggestion], context: &[(String, String)]) -> Result<()> {
         let level = |column: &String| {
             context.iter().find(|(own, _)| name_key(own) == name_key(column)).map(|(_, level)| level.clone())

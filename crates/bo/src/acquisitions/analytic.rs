@@ -1,4 +1,5 @@
-//! `ei`, `pi` and `ucb`, each times the probability of feasibility. Pending trials are believed to come back as predicted.
+//! `ei`, `pi` and `ucb`, each times the probability of feasibility. Pending trials are believed to come back as
+//! predicted.
 
 use gp_tensor::ops::log_normal_cdf;
 

@@ -90,7 +90,8 @@ impl Acquisition for EntropySearch {
     }
 }
 
-/// Max-value entropy search (Wang and Jegelka): the mean of γφ(γ)/2Φ(γ) − ln Φ(γ), with γ = (f* − μ)/σ for drawn maxima f*.
+/// Max-value entropy search (Wang and Jegelka): the mean of γφ(γ)/2Φ(γ) − ln Φ(γ), with γ = (f* − μ)/σ for drawn maxima
+/// f*.
 ///
 /// That is for an exact observation, so it is scaled by the share of the outcome's variance that is not noise.
 pub struct MaxValueEntropy;

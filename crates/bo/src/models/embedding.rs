@@ -144,7 +144,8 @@ impl Trainer<'_> {
         self.climb(parameters, rows.len(), rule, |theta, normals, _| self.dense.elbo(theta, &data, normals))
     }
 
-    /// Trains from scratch. Levels start spread along their mean outcome, so that they are told apart from the first step.
+    /// Trains from scratch. Levels start spread along their mean outcome, so that they are told apart from the first
+    /// step.
     fn learn(&self, rows: &Rows) -> Result<Vec<f64>> {
         let (context, latent) = (self.context, self.dense.latent);
         let mut outcomes = vec![Vec::new(); self.dense.levels];
@@ -192,7 +193,8 @@ impl Trainer<'_> {
         })
     }
 
-    /// Continues from `theta` now that the `target` level has rows. A sparse model moves only levels from `first_new` on.
+    /// Continues from `theta` now that the `target` level has rows. A sparse model moves only levels from `first_new`
+    /// on.
     fn resume(
         &self,
         mut theta: Vec<f64>,

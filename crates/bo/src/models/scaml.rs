@@ -2,7 +2,8 @@
 //!
 //! Each past task is reduced to the ranks of its outcomes. The target is an offset, plus the past tasks' GPs with
 //! their weights integrated out, plus one GP on the rows of all of them, plus a GP of its own. The pooled GP matters
-//! when the tasks agree and each has too few rows to show it. The target's outcomes are warped if that makes them likelier.
+//! when the tasks agree and each has too few rows to show it. The target's outcomes are warped if that makes them
+//! likelier.
 
 use std::sync::Arc;
 

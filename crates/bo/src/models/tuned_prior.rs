@@ -80,7 +80,8 @@ impl Model for TunedPrior {
                 .note("the tuned kernel vanishes, as the past tasks show no structure: using the base kernel");
             return TargetOnly.condition(past, target, context);
         };
-        // The paper normalises this kernel, whose variance would otherwise swing by orders of magnitude across the cube.
+        // The paper normalises this kernel, whose variance would otherwise swing by orders of magnitude across the
+        // cube.
         let is_normalised = context.settings().free() == gp_tensor::kernels::FreeKernel::SquaredExponential;
         let process = FeatureProcess(move |x: Tensor| {
             let mut features = kernel.features(inputs.centred(x)) * (useful as f64).sqrt().recip();

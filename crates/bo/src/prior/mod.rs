@@ -186,7 +186,8 @@ impl Prior {
         &self.outcomes
     }
 
-    /// The model of `options` if it has this prior's name, which lets another crate's model in, or else the built-in one.
+    /// The model of `options` if it has this prior's name, which lets another crate's model in, or else the built-in
+    /// one.
     pub(crate) fn resolve_model(&self, options: &Options) -> Result<Arc<dyn Model>> {
         options
             .model

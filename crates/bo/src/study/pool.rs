@@ -95,7 +95,8 @@ impl Pool {
         if self.points.is_empty() { Err(Error::Exhausted(kind)) } else { Ok(()) }
     }
 
-    /// Of a few random points, the one farthest from the encoded points `tried`: even cover without a taste for corners.
+    /// Of a few random points, the one farthest from the encoded points `tried`: even cover without a taste for
+    /// corners.
     pub fn spread(&self, space: &Space, tried: &[f64], seed: u64) -> Point {
         let few = crate::models::subset(self.points.len(), if tried.is_empty() { 1 } else { 8 }, seed);
         let clearance = |&index: &usize| {

@@ -2,7 +2,8 @@
 //!
 //! k([x, o], [x′, o′]) = S_o S_o′ N(x − x′ | 0, P_o⁻¹ + P_o′⁻¹ + Λ⁻¹)
 //!
-//! θ = [Λ⁻¹ per coordinate, then per task: s_o, P_o⁻¹ per coordinate]. S_o is s_o scaled so that task o has variance s_o².
+//! θ = [Λ⁻¹ per coordinate, then per task: s_o, P_o⁻¹ per coordinate]. S_o is s_o scaled so that task o has variance
+//! s_o².
 
 use super::Kernel;
 use crate::inputs::one_hot;

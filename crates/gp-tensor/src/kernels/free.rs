@@ -1,7 +1,7 @@
 //! Free kernels and the kernels tuned from them (Shilton et al.).
 //!
-//! A free kernel is K_m(x, x′, …) = Σ_k τ_k² φ_k(x) φ_k(x′) ⋯ for any number m of arguments in [−1, 1]^d, where φ_k is a
-//! monomial (times exp(−ν‖x‖²/2) for the squared exponential). Given a fit Σ αᵢ K₂(aᵢ, ·) to auxiliary data,
+//! A free kernel is K_m(x, x′, …) = Σ_k τ_k² φ_k(x) φ_k(x′) ⋯ for any number m of arguments in [−1, 1]^d, where φ_k is
+//! a monomial (times exp(−ν‖x‖²/2) for the squared exponential). Given a fit Σ αᵢ K₂(aᵢ, ·) to auxiliary data,
 //!
 //! Kᴬ(x, x′) = Σᵢⱼ αᵢ αⱼ K₄(aᵢ, aⱼ, x, x′) = Σ_k τ_k² (Σᵢ αᵢ φ_k(aᵢ))² φ_k(x) φ_k(x′).
 //!

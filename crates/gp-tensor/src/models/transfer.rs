@@ -106,7 +106,8 @@ impl TransferGp {
         Ok(self.sources.iter().map(of_source).collect())
     }
 
-    /// Per source, each member's weight for one θ: as fitted, or its posterior mean given `data` if it is integrated out.
+    /// Per source, each member's weight for one θ: as fitted, or its posterior mean given `data` if it is integrated
+    /// out.
     pub fn member_weights(&self, theta: Tensor, data: Option<&Batch>) -> Result<Vec<Vec<f64>>> {
         let mut weights = self.coefficients(theta.clone())?;
         for (source, weights) in self.sources.iter().zip(&mut weights) {

@@ -14,7 +14,8 @@ pub struct Metric {
 }
 
 impl Metric {
-    /// The largest squared difference of each coordinate: capping at 1 turns whole-number codes into a Hamming distance.
+    /// The largest squared difference of each coordinate: capping at 1 turns whole-number codes into a Hamming
+    /// distance.
     pub fn caps(&self) -> impl Iterator<Item = f64> {
         self.categorical.iter().map(|&categorical| if categorical { 1.0 } else { 1e30 })
     }

@@ -67,7 +67,8 @@ impl Lab<'_> {
         self.arguments.budget.map_or(usual, usize::from)
     }
 
-    /// `run` gets a model's label, its options and a seed, and gives per figure its values. Returns each model's first figure.
+    /// `run` gets a model's label, its options and a seed, and gives per figure its values. Returns each model's first
+    /// figure.
     fn compare(
         &mut self,
         own: Comparison,

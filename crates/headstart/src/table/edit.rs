@@ -119,7 +119,8 @@ impl Table {
         Self::delimited(texts, separator)
     }
 
-    /// Sets cells of the row `changed`, and adds the `new` rows. The caller holds the lock, and read this table under it.
+    /// Sets cells of the row `changed`, and adds the `new` rows. The caller holds the lock, and read this table under
+    /// it.
     ///
     /// `numeric` names the columns whose style of number is followed.
     pub(crate) fn write(
