@@ -27,7 +27,7 @@ const POOLED_ROWS: usize = 320;
 const BORROWING_ROWS: usize = 64;
 /// The log odds that a target has the scale that all its past tasks share. They also offset the advantage of a warp
 /// that was fitted to the very rows that judge it.
-const COMMON_SCALE_ODDS: f64 = 8.0;
+const COMMON_SCALE_ODDS: f64 = 4.0;
 
 /// Tasks whose levels and scales differ by less than this many deviations count as having one.
 const SAME_SCALE: f64 = 0.25;
