@@ -2,6 +2,8 @@
 
 use unicode_normalization::UnicodeNormalization;
 
+use crate::{Result, refuse};
+
 /// The form in which names are compared: normalised and lower case, with runs of any white space as one space and none
 /// at the ends.
 pub fn fold(name: &str) -> String {
@@ -17,6 +19,15 @@ pub fn position<S: AsRef<str>>(name: &str, known: &[S]) -> Option<usize> {
         let mut matches = (0..known.len()).filter(|&index| fold(known[index].as_ref()) == folded);
         matches.next().filter(|_| matches.next().is_none())
     })
+}
+
+/// The built-in model or acquisition called `name`. The refusal also lists `auto`, which callers resolve beforehand.
+pub(crate) fn built_in<T: Clone>(kind: &str, name: &str, all: &[T], name_of: fn(&T) -> &str) -> Result<T> {
+    let known: Vec<&str> = all.iter().map(name_of).collect();
+    match position(name, &known) {
+        Some(position) => Ok(all[position].clone()),
+        None => refuse!("unknown {kind} `{name}`{} (known: `auto`, {})", did_you_mean(name, &known), list(&known)),
+    }
 }
 
 /// ``; did you mean `x`?`` if one of `known` is close to `name`, and nothing otherwise.

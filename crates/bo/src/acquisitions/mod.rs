@@ -22,7 +22,7 @@ pub use joint::batch_improvement;
 pub(crate) use log_space::log_mean_exp;
 pub use situation::{Belief, Situation};
 
-use crate::{Result, names, refuse};
+use crate::{Result, names};
 
 /// Every built-in acquisition.
 pub fn all() -> Vec<Arc<dyn Acquisition>> {
@@ -41,16 +41,7 @@ pub fn all() -> Vec<Arc<dyn Acquisition>> {
 
 /// The built-in acquisition of that name.
 pub fn by_name(name: &str) -> Result<Arc<dyn Acquisition>> {
-    let acquisitions = all();
-    let known: Vec<&str> = acquisitions.iter().map(|acquisition| acquisition.name()).collect();
-    match names::position(name, &known) {
-        Some(position) => Ok(acquisitions[position].clone()),
-        None => refuse!(
-            "unknown acquisition `{name}`{} (known: `auto`, {})",
-            names::did_you_mean(name, &known),
-            names::list(&known)
-        ),
-    }
+    names::built_in("acquisition", name, &all(), |acquisition| acquisition.name())
 }
 
 /// Scores points `[1, q, d]` as `[1, q, 1]`; more is better.

@@ -50,16 +50,7 @@ pub fn all() -> Vec<Arc<dyn Model>> {
 
 /// The built-in model of that name.
 pub fn by_name(name: &str) -> Result<Arc<dyn Model>> {
-    let models = all();
-    let known: Vec<&str> = models.iter().map(|model| model.name()).collect();
-    match names::position(name, &known) {
-        Some(position) => Ok(models[position].clone()),
-        None => refuse!(
-            "unknown model `{name}`{} (known: `auto`, {})",
-            names::did_you_mean(name, &known),
-            names::list(&known)
-        ),
-    }
+    names::built_in("model", name, &all(), |model| model.name())
 }
 
 /// The model for `space` when none is named.
