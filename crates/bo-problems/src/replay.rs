@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
+use bo::gp_tensor::draws::derive_seed;
 use bo::statistics::{mean, median};
-use bo::{History, Monitor, Options, Point, Result, Space, Study, Trial, names, refuse};
+use bo::{History, Monitor, Options, Point, Result, Space, Study, Trial, refuse};
+use headstart_support::names;
 use rand::seq::SliceRandom;
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use rayon::prelude::*;
@@ -200,7 +202,7 @@ pub fn backtest(
     let mut tasks: Vec<&History> = tasks.iter().filter(|history| measured(history).next().is_some()).collect();
     tasks.sort_by_cached_key(|history| names::fold(&history.task));
     let split = |target: usize, repeat: usize| {
-        Split::new(space, &tasks, target, protocol, names::derive_seed(protocol.seed, &format!("{target} {repeat}")))
+        Split::new(space, &tasks, target, protocol, derive_seed(protocol.seed, &format!("{target} {repeat}")))
     };
     let turns = (0..tasks.len()).step_by(tasks.len().div_ceil(MAX_TARGETS).max(1));
     let targets: Vec<usize> = turns.filter(|&target| split(target, 0).is_some()).collect();

@@ -1,6 +1,7 @@
 //! A target function with past tasks, on which to run a model.
 
 use bo::gp_tensor::LOG_TWO_PI;
+use bo::gp_tensor::draws::derive_seed;
 use bo::statistics::{mean, median};
 use bo::{History, Options, ParameterSpec, Point, Result, SpaceSpec, Status, Study, Trial};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
@@ -92,7 +93,7 @@ impl Scenario {
     }
 
     fn random(&self, purpose: &str) -> Xoshiro256PlusPlus {
-        Xoshiro256PlusPlus::seed_from_u64(bo::names::derive_seed(self.seed, purpose))
+        Xoshiro256PlusPlus::seed_from_u64(derive_seed(self.seed, purpose))
     }
 
     fn measure(&self, function: &Function, point: &Point, random: &mut Xoshiro256PlusPlus) -> f64 {

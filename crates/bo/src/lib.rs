@@ -23,14 +23,14 @@
 //! written with [`gp_tensor`].
 
 pub mod acquisitions;
-mod atomic;
+mod deprecated;
 mod error;
 pub mod models;
 mod monitor;
-pub mod names;
 pub mod optim;
 mod prior;
 mod priors;
+mod registry;
 mod search;
 mod settings;
 mod space;
@@ -39,7 +39,9 @@ mod study;
 mod trial;
 mod warp;
 
-pub use atomic::{remove_drafts, write_atomically};
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use deprecated::{names, remove_drafts, write_atomically};
 pub use error::{Error, Result};
 pub use gp_tensor::{self, Compute};
 pub use monitor::{Monitor, Silent};

@@ -1,5 +1,7 @@
 //! Trials, in the user's units.
 
+use headstart_support::names;
+
 use crate::{Point, Result, Space, refuse};
 
 /// One measured value.
@@ -81,11 +83,7 @@ impl Trial {
         space.check(&self.point)?;
         let Status::Measured(values) = &self.status else { return Ok(()) };
         if values.len() != space.outcomes().len() {
-            refuse!(
-                "a trial has {} outcomes, and the space has {}",
-                values.len(),
-                crate::names::list(space.outcome_names())
-            );
+            refuse!("a trial has {} outcomes, and the space has {}", values.len(), names::list(space.outcome_names()));
         }
         values.iter().flatten().try_for_each(Measurement::check)
     }

@@ -40,3 +40,12 @@ pub fn normal_quantile(p: f64) -> f64 {
     let z = z - newton / (1.0 + 0.5 * z * newton);
     if p < 0.5 { z } else { -z }
 }
+
+/// A seed for one use of `seed`, the same on every machine and in every release.
+pub fn derive_seed(seed: u64, purpose: &str) -> u64 {
+    // FNV-1a, with a final fold so that the low bits depend on the high ones.
+    let bytes = seed.to_le_bytes().into_iter().chain(purpose.bytes());
+    let hash =
+        bytes.fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    hash ^ (hash >> 29)
+}

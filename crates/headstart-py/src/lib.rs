@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bo::{Options, Prior, Result, Shard, Space, SpaceSpec};
 use headstart::{Device, Frame, Hints, Protocol, Setup, Table};
+use headstart_support::files;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use serde::Deserialize;
@@ -180,7 +181,7 @@ fn read_prior(py: Python, prior: Source) -> PyResult<Vec<u8>> {
 
 #[pyfunction]
 fn write_atomically(py: Python, path: PathBuf, contents: PyBackedBytes) -> PyResult<()> {
-    Listener::default().run(py, || bo::write_atomically(&path, &contents))
+    Listener::default().run(py, || files::write_atomically(&path, &contents).map_err(bo::Error::file(&path)))
 }
 
 /// `sizes` are the budget, the repeats, the source rows and the source tasks, where given.

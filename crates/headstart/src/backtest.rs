@@ -1,7 +1,8 @@
 //! Replaying a user's table, and saying in plain words what came of it.
 
-use bo::{Options, Result, Space, models, names};
+use bo::{Options, Result, Space, models};
 use bo_problems::{Contender, Protocol, Replay};
+use headstart_support::names;
 use serde_json::json;
 
 use crate::campaign::read_past;

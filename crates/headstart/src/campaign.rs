@@ -1,6 +1,7 @@
 //! A study fed from tables and answering in tables. The command line and the Python package both go through it.
 
-use bo::{History, Options, Point, Prediction, Prior, Result, Space, Status, Study, Suggestion, Trial, names, refuse};
+use bo::{History, Options, Point, Prediction, Prior, Result, Space, Status, Study, Suggestion, Trial, refuse};
+use headstart_support::names;
 use serde_json::Value;
 
 use crate::device::Device;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use bo::{Error, Monitor, Options, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
+use headstart_support::files::write_atomically;
 
 use crate::cli::{Backtest, Cli, Command, Common, Decimal, Files, Target};
 use crate::console::Console;
@@ -236,7 +237,7 @@ impl Invocation {
     }
 
     fn write_report(&self, page: report::Page, output: &Path) -> Result<()> {
-        bo::write_atomically(output, page.render()?.as_bytes())?;
+        write_atomically(output, page.render()?.as_bytes()).map_err(Error::file(output))?;
         self.console.say(&format!("wrote {}", output.display()));
         Ok(())
     }

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use bo::statistics::median;
-use bo::{Monitor, Result, Space, names, refuse};
+use bo::{Monitor, Result, Space, refuse};
+use headstart_support::names;
 use indexmap::IndexMap;
 
 use crate::Table;

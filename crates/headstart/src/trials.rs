@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use bo::{History, Measurement, Monitor, Point, Result, Space, Status, Trial, names, refuse};
+use bo::{History, Measurement, Monitor, Point, Result, Space, Status, Trial, refuse};
+use headstart_support::names;
 use indexmap::IndexMap;
 
 use crate::table::number::{self, Numbers};

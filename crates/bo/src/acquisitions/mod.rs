@@ -22,7 +22,7 @@ pub use joint::batch_improvement;
 pub(crate) use log_space::log_mean_exp;
 pub use situation::{Belief, Situation};
 
-use crate::{Result, names};
+use crate::Result;
 
 /// Every built-in acquisition.
 pub fn all() -> Vec<Arc<dyn Acquisition>> {
@@ -41,7 +41,7 @@ pub fn all() -> Vec<Arc<dyn Acquisition>> {
 
 /// The built-in acquisition of that name.
 pub fn by_name(name: &str) -> Result<Arc<dyn Acquisition>> {
-    names::built_in("acquisition", name, &all(), |acquisition| acquisition.name())
+    crate::registry::find("acquisition", name, &all(), |acquisition| acquisition.name())
 }
 
 /// Scores points `[1, q, d]` as `[1, q, 1]`; more is better.

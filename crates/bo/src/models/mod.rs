@@ -19,14 +19,16 @@ mod tuned_prior;
 
 use std::sync::Arc;
 
+use gp_tensor::draws::derive_seed;
 use gp_tensor::{Compute, Rows, SharedPosterior};
+use headstart_support::names;
 use serde::Serialize;
 
 pub(crate) use multi_output::one_task;
 pub(crate) use rows::subset;
 
 use crate::optim::Fitter;
-use crate::{Monitor, Result, Space, Warp, names, refuse};
+use crate::{Monitor, Result, Space, Warp, refuse};
 
 /// Every built-in model.
 pub fn all() -> Vec<Arc<dyn Model>> {
@@ -50,7 +52,7 @@ pub fn all() -> Vec<Arc<dyn Model>> {
 
 /// The built-in model of that name.
 pub fn by_name(name: &str) -> Result<Arc<dyn Model>> {
-    names::built_in("model", name, &all(), |model| model.name())
+    crate::registry::find("model", name, &all(), |model| model.name())
 }
 
 /// The model for `space` when none is named.
@@ -158,7 +160,7 @@ impl Context<'_> {
     }
 
     pub(crate) fn seed_for(&self, purpose: &str) -> u64 {
-        names::derive_seed(self.seed, &names::fold(purpose))
+        derive_seed(self.seed, &names::fold(purpose))
     }
 }
 

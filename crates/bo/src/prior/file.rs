@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use gp_tensor::Rows;
+use headstart_support::files::write_atomically;
 use safetensors::tensor::{Dtype, SafeTensors, TensorView};
 use serde::{Deserialize, Serialize};
 
 use super::{Prior, Shard};
 use crate::models::{Experience, Task};
-use crate::{Error, Result, SpaceSpec, refuse, write_atomically};
+use crate::{Error, Result, SpaceSpec, refuse};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
@@ -178,7 +179,8 @@ impl Prior {
 
     /// Writes a prior file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_atomically(path.as_ref(), &self.to_bytes()?)
+        let path = path.as_ref();
+        write_atomically(path, &self.to_bytes()?).map_err(Error::file(path))
     }
 
     /// Reads a prior file.

@@ -5,9 +5,10 @@ mod file;
 use std::sync::Arc;
 
 use gp_tensor::Rows;
+use headstart_support::names;
 
 use crate::models::{self, Context, Experience, Model, Task};
-use crate::{History, Options, Result, Space, SpaceSpec, Trial, names, refuse};
+use crate::{History, Options, Result, Space, SpaceSpec, Trial, refuse};
 
 /// One of several parts of a fit, each on its own share of the tasks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

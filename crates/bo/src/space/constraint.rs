@@ -1,8 +1,9 @@
 //! Reading constraints such as `water + 2*ethanol <= 1` and `0.1 <= impurity <= 0.5`.
 
+use headstart_support::names;
 use indexmap::IndexMap;
 
-use crate::{Result, names, refuse};
+use crate::{Result, refuse};
 
 /// low ≤ Σ coefficient · name ≤ high. An open side is infinite.
 #[derive(Clone, Debug, PartialEq)]

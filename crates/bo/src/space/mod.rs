@@ -7,12 +7,13 @@ mod region;
 mod spec;
 
 use gp_tensor::Inputs;
+use headstart_support::names;
 
 pub use domain::Domain;
 pub(crate) use polytope::Linear;
 pub use spec::{ParameterSpec, SpaceSpec};
 
-use crate::{Result, names, refuse};
+use crate::{Result, refuse};
 
 const MAX_PARAMETERS: usize = 200;
 const MAX_OBJECTIVES: usize = 4;

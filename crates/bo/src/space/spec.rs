@@ -1,11 +1,12 @@
 //! A space as it is written down, in TOML, in JSON or in code.
 
+use headstart_support::names;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Domain, Space};
 use crate::settings::{AcquisitionSettings, ModelSettings};
-use crate::{Error, Result, names, refuse};
+use crate::{Error, Result, refuse};
 
 const MAX_LEVELS: usize = 10_000;
 

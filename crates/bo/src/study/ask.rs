@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use gp_tensor::Tensor;
+use gp_tensor::draws::derive_seed;
 
 use super::failures::temper;
 use super::pool::{Pool, Taken};
@@ -11,7 +12,7 @@ use super::{Study, Suggestion};
 use crate::acquisitions::{self, Acquisition, Belief, Scorer, Situation, batch_improvement};
 use crate::search::Search;
 use crate::statistics::ranking;
-use crate::{Error, Point, Result, Status, Trial, names, refuse};
+use crate::{Error, Point, Result, Status, Trial, refuse};
 
 /// The most suggestions of one call.
 const MAX_BATCH: usize = 1000;
@@ -206,7 +207,7 @@ impl Study {
     fn seed_of_pick(&self, pick: usize) -> u64 {
         let side_trials =
             self.past.iter().filter(|own| self.space.spec().costs.contains_key(&own.task)).map(|own| own.trials.len());
-        names::derive_seed(
+        derive_seed(
             self.options.seed,
             &format!("pick {}", self.target.trials.len() + side_trials.sum::<usize>() + pick),
         )

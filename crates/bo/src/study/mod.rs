@@ -10,13 +10,14 @@ mod side_tasks;
 use std::sync::Arc;
 
 use gp_tensor::Compute;
+use headstart_support::names;
 
 pub use predict::{Estimate, Prediction};
 
 use crate::acquisitions::Acquisition;
 use crate::models::{self, Context, Fitted, Insight, Model};
 use crate::prior::task_of;
-use crate::{History, Monitor, Point, Prior, Result, Silent, Space, Status, Trial, names, refuse};
+use crate::{History, Monitor, Point, Prior, Result, Silent, Space, Status, Trial, refuse};
 
 /// How a study or a fit runs. Start from `Options::default()` and set what differs.
 #[derive(Clone)]

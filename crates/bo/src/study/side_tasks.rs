@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use gp_tensor::posterior::Conditioned;
 use gp_tensor::side_by_side;
+use headstart_support::names;
 
 use super::Study;
 use super::ask::{Round, pending};
 use crate::acquisitions::EntropySearch;
 use crate::models::one_task;
-use crate::{Error, History, Point, Result, names, refuse};
+use crate::{Error, History, Point, Result, refuse};
 
 /// Results that every task gets first, since how it relates to the others cannot be learned from fewer.
 const FIRST_RESULTS: usize = 3;

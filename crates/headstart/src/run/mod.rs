@@ -12,6 +12,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use bo::{Error, History, Monitor, Result, Status, Trial, refuse};
+use headstart_support::files::remove_drafts;
 
 use crate::Campaign;
 use crate::campaign::{row_of, settings};
@@ -57,7 +58,7 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
     }
     let lock = Lock::acquire(&store.path)?;
     let tables = store.read()?;
-    tables.iter().for_each(|table| bo::remove_drafts(&table.path));
+    tables.iter().for_each(|table| remove_drafts(&table.path));
     drop(lock);
     let campaign = Campaign::open(store.space.clone(), &tables, setup)?;
     let target = &campaign.study.target().task;

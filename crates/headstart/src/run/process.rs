@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use bo::{Error, Result, Space, names, refuse};
+use bo::{Error, Result, Space, refuse};
+use headstart_support::names;
 use serde_json::Value;
 
 use crate::frame::exact_text;

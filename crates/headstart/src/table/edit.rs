@@ -4,6 +4,7 @@ use std::fs::File;
 use std::path::Path;
 
 use bo::{Error, Result, refuse};
+use headstart_support::files::write_atomically;
 use serde_json::Value;
 
 use super::{Format, Hints, Table, decode, json_lines, number, read_bytes};
@@ -169,6 +170,7 @@ impl Table {
             lines.iter().for_each(|line| text.extend([line, line_end]));
             encoding.encode(&text)
         };
-        bo::write_atomically(&self.path, &edit().map_err(|error| error.at(self.path.display()))?)
+        let bytes = edit().map_err(|error| error.at(self.path.display()))?;
+        write_atomically(&self.path, &bytes).map_err(Error::file(&self.path))
     }
 }

@@ -1,7 +1,8 @@
 //! From bytes to text and back.
 
-use bo::{Result, names, refuse};
+use bo::{Result, refuse};
 use encoding_rs::*;
+use headstart_support::names;
 
 use super::Hints;
 

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use bo::{Error, Result};
+use headstart_support::names;
 use indexmap::IndexSet;
 use serde_json::{Map, Value};
 
@@ -45,7 +46,7 @@ pub fn read(path: &Path, text: &str) -> Result<Table> {
     let mut add = |line: usize, span, object: Map<String, Value>| {
         let mut cells = Vec::new();
         for (name, value) in object {
-            let (column, is_new) = columns.insert_full(bo::names::fold(&name));
+            let (column, is_new) = columns.insert_full(names::fold(&name));
             // Keys of one object that differ only in case are different columns.
             let column =
                 if !is_new && table.header[column] != name.trim() && cells.get(column).is_some_and(Option::is_some) {

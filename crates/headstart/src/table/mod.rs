@@ -10,7 +10,8 @@ mod workbook;
 
 use std::path::{Path, PathBuf};
 
-use bo::{Error, Result, names, refuse};
+use bo::{Error, Result, refuse};
+use headstart_support::names;
 
 pub(crate) use edit::{Cells, Lock, guard};
 pub(crate) use encoding::decode;

@@ -1,6 +1,7 @@
 //! Numbers as people write them: `45%`, `1 234,5`, `−3`.
 
-use bo::{Monitor, Result, names};
+use bo::{Monitor, Result};
+use headstart_support::names;
 
 use super::{Format, Table};
 

@@ -2,8 +2,6 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{Result, refuse};
-
 /// The form in which names are compared: normalised and lower case, with runs of any white space as one space and none
 /// at the ends.
 pub fn fold(name: &str) -> String {
@@ -19,15 +17,6 @@ pub fn position<S: AsRef<str>>(name: &str, known: &[S]) -> Option<usize> {
         let mut matches = (0..known.len()).filter(|&index| fold(known[index].as_ref()) == folded);
         matches.next().filter(|_| matches.next().is_none())
     })
-}
-
-/// The built-in model or acquisition called `name`. The refusal also lists `auto`, which callers resolve beforehand.
-pub(crate) fn built_in<T: Clone>(kind: &str, name: &str, all: &[T], name_of: fn(&T) -> &str) -> Result<T> {
-    let known: Vec<&str> = all.iter().map(name_of).collect();
-    match position(name, &known) {
-        Some(position) => Ok(all[position].clone()),
-        None => refuse!("unknown {kind} `{name}`{} (known: `auto`, {})", did_you_mean(name, &known), list(&known)),
-    }
 }
 
 /// ``; did you mean `x`?`` if one of `known` is close to `name`, and nothing otherwise.
@@ -54,13 +43,4 @@ pub fn list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }
-}
-
-/// A seed for one use of `seed`, the same on every machine and in every release.
-pub fn derive_seed(seed: u64, purpose: &str) -> u64 {
-    // FNV-1a, with a final fold so that the low bits depend on the high ones.
-    let bytes = seed.to_le_bytes().into_iter().chain(purpose.bytes());
-    let hash =
-        bytes.fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
-    hash ^ (hash >> 29)
 }
