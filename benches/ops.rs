@@ -4,8 +4,8 @@
 use criterion::{Criterion, criterion_group, criterion_main};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
+use gp_tensor::gps::{Coupling, ExactGp, Gp, KroneckerIcm, MultiOutputGp};
 use gp_tensor::kernels::Stationary;
-use gp_tensor::models::{Coupling, ExactGp, Gp, KroneckerIcm, MultiOutputGp};
 use gp_tensor::ops::{self, Profile};
 use gp_tensor::{Batch, Compute, Inputs, Rows, draws, initial_values, read, value_and_gradient};
 use rayon::prelude::*;

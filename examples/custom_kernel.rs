@@ -1,16 +1,16 @@
 //! A kernel of your own: a list of parameters and one tensor expression. Gradients, batching and the GPU follow.
 
 use bo::optim::Fitter;
+use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::Stationary;
-use gp_tensor::models::ExactGp;
-use gp_tensor::{Compute, Kernel, Parameter, Rows, Tensor, draws};
+use gp_tensor::{Compute, Hyperparameter, Kernel, Rows, Tensor, draws};
 
 /// k(x, x′) = cos(ω (x − x′)) in one dimension. θ = [ω].
 struct Cosine;
 
 impl Kernel for Cosine {
-    fn parameters(&self) -> Vec<Parameter> {
-        vec![Parameter::around(15.0, 1.0, [0.1, 100.0])]
+    fn parameters(&self) -> Vec<Hyperparameter> {
+        vec![Hyperparameter::around(15.0, 1.0, [0.1, 100.0])]
     }
 
     /// `[B, 1, 1]`, `[B, n, 1]`, `[B, m, 1]` → `[B, n, m]`

@@ -1,9 +1,9 @@
 //! Values from `tests/fixtures/make_reference.py`.
 
+use gp_tensor::gps::{Coupling, ExactGp, Gp, MultiOutputGp};
 use gp_tensor::kernels::{Linear, Periodic, Polynomial, RationalQuadratic, Stationary};
-use gp_tensor::models::{Coupling, ExactGp, Gp, MultiOutputGp};
 use gp_tensor::ops::Profile;
-use gp_tensor::{Batch, Compute, Inputs, Kernel, Parameter, Rows, SharedKernel, value_and_gradient};
+use gp_tensor::{Batch, Compute, Hyperparameter, Inputs, Kernel, Rows, SharedKernel, value_and_gradient};
 
 use crate::support::*;
 
@@ -32,7 +32,7 @@ fn exact_gps_match_gpytorch() {
         ("matern32", stationary(Profile::Matern32).into()),
         ("matern52", stationary(Profile::Matern52).into()),
         ("rational_quadratic", RationalQuadratic::new(&Inputs::continuous(2)).into()),
-        ("periodic", Periodic::new(2, Parameter::fixed(1.0)).into()),
+        ("periodic", Periodic::new(2, Hyperparameter::fixed(1.0)).into()),
         ("polynomial", Polynomial { degree: 3 }.into()),
         ("sum", Stationary::matern52(2) + Linear),
         ("product_on_second", Stationary::rbf(2) * Linear.shared().on([1])),

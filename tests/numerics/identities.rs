@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use gp_tensor::gps::*;
 use gp_tensor::kernels::{Convolved, Expansion, FreeKernel, Stationary, White};
-use gp_tensor::models::*;
 use gp_tensor::ops::{self, Profile};
 use gp_tensor::posterior::{Conditioned, KernelProcess, Mixture};
 use gp_tensor::*;
@@ -103,7 +103,7 @@ fn scaml_equals_dense_conditioning_under_the_joint_kernel_and_its_likelihood_spl
     let (past_data, past_theta) =
         (Batch::new(&[&past[0], &past[1]], &cpu()), cpu().tensor(thetas[..2].concat(), [2, 1, 5]));
     let members = gp.posterior(past_theta.clone(), &past_data).unwrap();
-    let source = Source { members, count: 2, weights: Weights::Each(Parameter::fixed(1.0)) };
+    let source = Source { members, count: 2, weights: Weights::Each(Hyperparameter::fixed(1.0)) };
     let scaml = TransferGp::new(vec![source], gp.clone(), batch(&target).x);
     let (theta, at) = (cpu().row(&[&weights[..], &thetas[2]].concat()), random(&cpu(), [1, 3, 2], 4));
 
@@ -158,7 +158,7 @@ fn integrated_weights_have_the_moments_of_the_weighted_sum_they_average() {
     let mixture = Mixture::exchangeable(members.clone(), 3, [total, spread, doubt], &cpu());
     assert_same_moments(mixture.joint(target.x.clone()), (average * total, expected), 1e-12);
 
-    let any = Parameter::fixed(1.0);
+    let any = Hyperparameter::fixed(1.0);
     let source = Source { members, count: 3, weights: Weights::Integrated { total: any, spread: any, doubt: any } };
     let scaml = TransferGp::new(vec![source], gp, target.x.clone());
     let theta = cpu().row(&[total, spread, doubt, 0.4, 0.6, 0.2, 0.1, 0.03]);
@@ -278,7 +278,7 @@ fn every_tuned_kernel_equals_its_sum_over_pairs() {
 fn the_linear_head_equals_the_dense_gp() {
     let (rows, at) = (smooth_rows(11, 4, 0), random(&cpu(), [1, 3, 4], 5));
     for variances in [vec![0.5, 2.0, 0.01, 1.0], vec![0.7]] {
-        let head = LinearHead { variances: vec![Parameter::fixed(1.0); variances.len()] };
+        let head = LinearHead { variances: vec![Hyperparameter::fixed(1.0); variances.len()] };
         let (theta, noise, data) = (cpu().row(&[&variances[..], &[0.05]].concat()), cpu().row(&[0.05]), batch(&rows));
         let all = Tensor::cat(vec![data.x.clone(), at.clone()], 1);
         let dense = (all.clone() * cpu().row(&variances)).matmul(all.transpose());

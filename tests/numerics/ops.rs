@@ -1,5 +1,5 @@
 use gp_tensor::ops::{self, Profile, plain};
-use gp_tensor::{Compute, Error, Parameter, Tensor, Transform, draws, value_and_gradient};
+use gp_tensor::{Compute, Error, Hyperparameter, Tensor, Transform, draws, value_and_gradient};
 use proptest::prelude::*;
 
 use crate::support::*;
@@ -156,9 +156,9 @@ fn a_failed_factorisation_is_a_typed_error_that_names_its_member() {
 #[test]
 fn priors_are_the_densities_they_name() {
     let parameters = [
-        Parameter::normal(1.0, 2.0),
-        Parameter::log_normal(0.5, 1.5, [1e-3, 9.0]),
-        Parameter::gamma(3.0, 6.0, [1e-3, 9.0]),
+        Hyperparameter::normal(1.0, 2.0),
+        Hyperparameter::log_normal(0.5, 1.5, [1e-3, 9.0]),
+        Hyperparameter::gamma(3.0, 6.0, [1e-3, 9.0]),
     ];
     let transform = Transform::new(&parameters, &Compute::cpu());
     let (theta, penalty) = transform.apply(Compute::cpu().row(&[-0.5, 0.7f64.ln(), 0.4f64.ln()]));

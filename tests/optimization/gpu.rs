@@ -3,8 +3,8 @@
 use bo::optim::Fitter;
 use bo::{Compute, ParameterSpec, Study};
 use gp_tensor::devices::count_launches;
+use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::Stationary;
-use gp_tensor::models::ExactGp;
 use gp_tensor::{Batch, Rows, read_backs};
 
 use crate::helpers::*;

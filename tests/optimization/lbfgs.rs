@@ -1,6 +1,6 @@
 use bo::optim::{Fitter, Lbfgs};
+use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::Stationary;
-use gp_tensor::models::ExactGp;
 use gp_tensor::{Batch, Compute};
 use proptest::prelude::*;
 

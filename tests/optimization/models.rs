@@ -3,7 +3,7 @@
 use bo::statistics::{correlation, mean, median};
 use bo::{FreeKernelName, History, ParameterSpec, Point, Trial};
 use bo_problems::{Accuracy, Family, Function, Scenario, unit_space};
-use gp_tensor::models::BasisNetwork;
+use gp_tensor::gps::BasisNetwork;
 use gp_tensor::{Compute, Inputs};
 
 use crate::helpers::*;

@@ -1,9 +1,9 @@
 //! The transfer models' own priors, in one place. The general ones are in [`gp_tensor::defaults`].
 
+use gp_tensor::gps::{ExactGp, Weights};
 use gp_tensor::kernels::Stationary;
-use gp_tensor::models::{ExactGp, Weights};
 use gp_tensor::ops::Profile;
-use gp_tensor::{Parameter, defaults};
+use gp_tensor::{Hyperparameter, defaults};
 
 use crate::models::Context;
 
@@ -19,16 +19,17 @@ pub fn target_only(context: &Context) -> ExactGp {
 }
 
 /// Real tables are often noisy, so this allows far more noise than the default.
-fn real_noise(mode: f64) -> Parameter {
-    Parameter::around(mode, 1.5, [1e-5, 10.0])
+fn real_noise(mode: f64) -> Hyperparameter {
+    Hyperparameter::around(mode, 1.5, [1e-5, 10.0])
 }
 
 /// One past task of `scaml` and `rgpe`. It often has few rows, so its lengthscales are held closer, and longer.
 pub fn past_task(context: &Context) -> ExactGp {
     let inputs = context.space.inputs();
     let (usual, categorical) = (defaults::lengthscales(&inputs), inputs.categorical());
-    let lengthscale =
-        |k: usize| if categorical[k] { usual[k] } else { Parameter::around(1.5 * usual[k].initial(), 1.0, LENGTHS) };
+    let lengthscale = |k: usize| {
+        if categorical[k] { usual[k] } else { Hyperparameter::around(1.5 * usual[k].initial(), 1.0, LENGTHS) }
+    };
     ExactGp {
         noise: real_noise(0.08),
         ..ExactGp::new(kernel(context, Profile::Matern52).with_lengthscales(lengthscale))
@@ -39,14 +40,13 @@ pub fn past_task(context: &Context) -> ExactGp {
 pub fn scaml_residual(context: &Context, agreement: f64) -> ExactGp {
     let inputs = context.space.inputs();
     let (usual, categorical) = (defaults::lengthscales(&inputs), inputs.categorical());
-    let lengthscale =
-        |k: usize| if categorical[k] { Parameter::around(0.5 * usual[k].initial(), 1.2, LENGTHS) } else { usual[k] };
-    let kernel = kernel(context, Profile::Matern52).with_lengthscales(lengthscale).with_variance(Parameter::around(
-        0.3 * (1.0 - 0.9 * pooled_share(agreement)),
-        1.5,
-        [1e-4, 1e3],
-    ));
-    ExactGp { noise: real_noise(0.02), mean: Parameter::fixed(0.0), ..ExactGp::new(kernel) }
+    let lengthscale = |k: usize| {
+        if categorical[k] { Hyperparameter::around(0.5 * usual[k].initial(), 1.2, LENGTHS) } else { usual[k] }
+    };
+    let kernel = kernel(context, Profile::Matern52)
+        .with_lengthscales(lengthscale)
+        .with_variance(Hyperparameter::around(0.3 * (1.0 - 0.9 * pooled_share(agreement)), 1.5, [1e-4, 1e3]));
+    ExactGp { noise: real_noise(0.02), mean: Hyperparameter::fixed(0.0), ..ExactGp::new(kernel) }
 }
 
 /// `scaml`'s GP on the rows of all past tasks, with the task as a last, categorical coordinate.
@@ -55,7 +55,7 @@ pub fn pooled(context: &Context) -> ExactGp {
     let own = past_task(context);
     let lengthscales = own.kernel.parameters();
     let kernel = Stationary::new(context.settings().profile(Profile::Matern52), &inputs).with_lengthscales(|k| {
-        if k < context.width() { lengthscales[k] } else { Parameter::around(2.0, 1.5, LENGTHS) }
+        if k < context.width() { lengthscales[k] } else { Hyperparameter::around(2.0, 1.5, LENGTHS) }
     });
     ExactGp { kernel: kernel.into(), ..own }
 }
@@ -74,7 +74,7 @@ pub const OWN_SCALE: Freedom = Freedom { offset: 2.0, scale: 1.0 };
 
 /// The weight of a unit constant.
 pub fn scaml_offset(freedom: Freedom) -> Weights {
-    Weights::Each(Parameter::fixed(freedom.offset))
+    Weights::Each(Hyperparameter::fixed(freedom.offset))
 }
 
 /// The part of the target that the pooled GP is expected to explain, when it finds this correlation between tasks.
@@ -86,49 +86,50 @@ fn pooled_share(agreement: f64) -> f64 {
 pub fn scaml_weights(agreement: f64, freedom: Freedom) -> [Weights; 2] {
     let pooled = pooled_share(agreement);
     let each = Weights::Integrated {
-        total: Parameter::around(1.0 - pooled, freedom.scale, [1e-3, 30.0]),
-        spread: Parameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
-        doubt: Parameter::around(0.03, 2.0, [1e-5, 100.0]),
+        total: Hyperparameter::around(1.0 - pooled, freedom.scale, [1e-3, 30.0]),
+        spread: Hyperparameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
+        doubt: Hyperparameter::around(0.03, 2.0, [1e-5, 100.0]),
     };
-    [each, Weights::Each(Parameter::around(pooled, freedom.scale, [1e-3, 30.0]))]
+    [each, Weights::Each(Hyperparameter::around(pooled, freedom.scale, [1e-3, 30.0]))]
 }
 
 /// The ScaML-GP paper's appendix C, from here to [`paper_weights`].
-fn paper_gp(context: &Context, lengthscale: Parameter, variance: Parameter, mean: f64) -> ExactGp {
+fn paper_gp(context: &Context, lengthscale: Hyperparameter, variance: Hyperparameter, mean: f64) -> ExactGp {
     let kernel = kernel(context, Profile::Rbf).with_lengthscales(|_| lengthscale).with_variance(variance);
-    let noise = Parameter::log_normal(-8.0, 2.0, [1e-8, 1e-2]).within([0.1 * context.compute.nugget().max(1e-7), 1e-2]);
-    ExactGp { kernel: kernel.into(), mean: Parameter::fixed(mean), noise: noise.starting_at(1e-3) }
+    let noise =
+        Hyperparameter::log_normal(-8.0, 2.0, [1e-8, 1e-2]).within([0.1 * context.compute.nugget().max(1e-7), 1e-2]);
+    ExactGp { kernel: kernel.into(), mean: Hyperparameter::fixed(mean), noise: noise.starting_at(1e-3) }
 }
 
 const PAPER_BOUNDS: [f64; 2] = [1e-4, 1e2];
 
 pub fn paper_past_task(context: &Context) -> ExactGp {
-    let variance = Parameter::gamma(2.0, 0.15, PAPER_BOUNDS).starting_at(2.0);
-    paper_gp(context, Parameter::gamma(3.0, 6.0, PAPER_BOUNDS), variance, 0.0)
+    let variance = Hyperparameter::gamma(2.0, 0.15, PAPER_BOUNDS).starting_at(2.0);
+    paper_gp(context, Hyperparameter::gamma(3.0, 6.0, PAPER_BOUNDS), variance, 0.0)
 }
 
 pub fn paper_residual(context: &Context, mean: f64) -> ExactGp {
-    let lengthscale = Parameter::log_normal(0.5, 1.5, PAPER_BOUNDS).starting_at(0.7);
-    paper_gp(context, lengthscale, Parameter::log_normal(-2.0, 3.0, PAPER_BOUNDS).starting_at(0.1), mean)
+    let lengthscale = Hyperparameter::log_normal(0.5, 1.5, PAPER_BOUNDS).starting_at(0.7);
+    paper_gp(context, lengthscale, Hyperparameter::log_normal(-2.0, 3.0, PAPER_BOUNDS).starting_at(0.1), mean)
 }
 
 pub fn paper_weights(tasks: usize) -> Weights {
-    Weights::Each(Parameter::gamma(1.0, 1.0, [1e-6, 1e2]).starting_at(1.0 / tasks as f64))
+    Weights::Each(Hyperparameter::gamma(1.0, 1.0, [1e-6, 1e2]).starting_at(1.0 / tasks as f64))
 }
 
 /// The amplitude of `tuned-prior`'s kernel.
 pub fn tuned_amplitude() -> Weights {
-    Weights::Each(Parameter::around(1.0, 1.0, [1e-3, 1e2]))
+    Weights::Each(Hyperparameter::around(1.0, 1.0, [1e-3, 1e2]))
 }
 
 /// A share of the base kernel, which covers what the tuned kernel's features cannot express.
 pub fn tuned_residual(context: &Context) -> ExactGp {
-    ExactGp::new(kernel(context, Profile::Rbf).with_variance(Parameter::around(0.2, 2.0, [1e-5, 1e2])))
+    ExactGp::new(kernel(context, Profile::Rbf).with_variance(Hyperparameter::around(0.2, 2.0, [1e-5, 1e2])))
 }
 
 /// The variance of a weight in `abrac` and `ablr`, given its mean square over the past tasks' heads.
-pub fn head_variance(past: f64) -> Parameter {
-    Parameter::around(past.max(1e-6), 2.0, [1e-9, 1e3])
+pub fn head_variance(past: f64) -> Hyperparameter {
+    Hyperparameter::around(past.max(1e-6), 2.0, [1e-9, 1e3])
 }
 
 /// The GP of `begp` and `egp` on [the coordinates `kept`, then `latent` latent ones].
@@ -136,5 +137,7 @@ pub fn embedded(context: &Context, mut kept: Vec<Option<usize>>, latent: usize) 
     let own = defaults::lengthscales(&gp_tensor::Inputs::mixed(kept.clone()));
     kept.extend(vec![None; latent]);
     let kernel = Stationary::new(context.settings().profile(Profile::Rbf), &gp_tensor::Inputs::mixed(kept));
-    ExactGp::new(kernel.with_lengthscales(|k| own.get(k).copied().unwrap_or(Parameter::around(3.0, 1.0, [0.1, 1e3]))))
+    ExactGp::new(
+        kernel.with_lengthscales(|k| own.get(k).copied().unwrap_or(Hyperparameter::around(3.0, 1.0, [0.1, 1e3]))),
+    )
 }

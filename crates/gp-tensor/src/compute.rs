@@ -1,21 +1,8 @@
-//! Where tensors live and at what precision, and the traffic between there and the host.
-
-use std::cell::Cell;
+//! Where tensors live and at what precision, and how values get there.
 
 use burn::tensor::{DType, Device, Int, TensorData};
 
-use crate::{Error, Result, Tensor};
-
-/// Elements of one working matrix that stay in a core's cache together with its gradient.
-const CACHE_ELEMENTS: usize = 1 << 15;
-/// The largest storage buffer that every WebGPU device must allow.
-const GPU_BUFFER_BYTES: u64 = 128 << 20;
-/// Matrices alive at once while a dense likelihood is differentiated.
-const DENSE_COPIES: u64 = 8;
-
-thread_local! {
-    static READ_BACKS: Cell<u64> = const { Cell::new(0) };
-}
+use crate::Tensor;
 
 /// A device and the floating-point type used on it.
 #[derive(Clone, Debug)]
@@ -65,6 +52,11 @@ impl Compute {
         self.dtype == DType::F64
     }
 
+    /// The burn device, on which to create a [`burn::module::Module`].
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
     /// Uploads row-major `values`.
     pub fn tensor(&self, values: impl Into<Vec<f64>>, shape: [usize; 3]) -> Tensor {
         Tensor::from_data(TensorData::new(values.into(), shape), (&self.device, self.dtype))
@@ -98,53 +90,4 @@ impl Compute {
         let shape = [positions.len()];
         burn::Tensor::from_data(TensorData::new(positions, shape), &self.device)
     }
-
-    /// How many items of `elements` numbers each to process at once: a cache's worth on the CPU, a buffer's on a GPU.
-    pub fn chunk(&self, elements: usize) -> usize {
-        // A quarter of a buffer leaves room for results that are wider than their inputs.
-        let budget = if self.is_cpu() { CACHE_ELEMENTS } else { GPU_BUFFER_BYTES as usize / 16 };
-        (budget / elements.max(1)).clamp(1, 1 << 15)
-    }
-
-    /// Refuses `batch` dense matrices of `rows` rows if they would not fit on this device.
-    pub fn check_dense(&self, batch: usize, rows: usize) -> Result<()> {
-        let bytes = (batch as u64 * self.dtype.size() as u64).saturating_mul((rows as u64).saturating_pow(2));
-        if bytes < GPU_BUFFER_BYTES / 4 {
-            return Ok(());
-        }
-        let (needed, available) =
-            if self.is_cpu() { (bytes.saturating_mul(DENSE_COPIES), free_memory()) } else { (bytes, GPU_BUFFER_BYTES) };
-        if needed > available {
-            return Err(Error::TooLarge { rows, needed_mib: needed >> 20, available_mib: available >> 20 });
-        }
-        Ok(())
-    }
-}
-
-fn free_memory() -> u64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let machine = system.available_memory();
-    system.cgroup_limits().map_or(machine, |limits| machine.min(limits.total_memory))
-}
-
-/// Copies a tensor to the host, row-major. On a GPU this waits for all queued work.
-pub fn read(tensor: Tensor) -> Result<Vec<f64>> {
-    READ_BACKS.set(READ_BACKS.get() + 1);
-    tensor.without_autodiff().try_into_vec_as::<f64>().map_err(|error| Error::Device(error.to_string()))
-}
-
-/// How often this thread has called [`read`].
-pub fn read_backs() -> u64 {
-    READ_BACKS.get()
-}
-
-/// Evaluates `program` at `input` and returns its output with the gradient of the output's sum.
-///
-/// Batch members that do not interact each get their own gradient this way.
-pub fn value_and_gradient(input: Tensor, program: impl FnOnce(Tensor) -> Tensor) -> (Tensor, Tensor) {
-    let variable = input.clone().autodiff().require_grad();
-    let output = program(variable.clone());
-    let gradient = output.is_tracked().then(|| variable.grad_remove(&mut output.backward())).flatten();
-    (output.without_autodiff(), gradient.unwrap_or_else(|| input.zeros_like()))
 }

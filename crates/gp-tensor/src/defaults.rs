@@ -1,53 +1,53 @@
 //! The default priors, all in one place. They assume inputs in the unit cube and standardised outcomes.
 
-use crate::{Inputs, Parameter};
+use crate::{Hyperparameter, Inputs};
 
 /// One lengthscale per coordinate. Growing with their number keeps the expected distance between points steady.
-pub fn lengthscales(inputs: &Inputs) -> Vec<Parameter> {
+pub fn lengthscales(inputs: &Inputs) -> Vec<Hyperparameter> {
     let (width, bounds) = (inputs.width() as f64, [0.025, 1e3]);
-    let continuous = Parameter::log_normal(std::f64::consts::SQRT_2 + 0.5 * width.ln(), 3f64.sqrt(), bounds);
+    let continuous = Hyperparameter::log_normal(std::f64::consts::SQRT_2 + 0.5 * width.ln(), 3f64.sqrt(), bounds);
     // Any two categories are as far apart as the two ends of a continuous coordinate.
-    let categorical = Parameter::around(0.6 * width.sqrt(), 1.2, bounds);
+    let categorical = Hyperparameter::around(0.6 * width.sqrt(), 1.2, bounds);
     inputs.levels().iter().map(|levels| if levels.is_some() { categorical } else { continuous }).collect()
 }
 
 /// A kernel's variance.
-pub fn variance() -> Parameter {
-    Parameter::around(1.0, 1.0, [1e-4, 1e3])
+pub fn variance() -> Hyperparameter {
+    Hyperparameter::around(1.0, 1.0, [1e-4, 1e3])
 }
 
 /// A noise variance.
-pub fn noise() -> Parameter {
-    Parameter::log_normal(-4.0, 1.0, [1e-4, 10.0])
+pub fn noise() -> Hyperparameter {
+    Hyperparameter::log_normal(-4.0, 1.0, [1e-4, 10.0])
 }
 
 /// A constant mean.
-pub fn mean() -> Parameter {
-    Parameter::normal(0.0, 3.0)
+pub fn mean() -> Hyperparameter {
+    Hyperparameter::normal(0.0, 3.0)
 }
 
 /// A positive number of order one that shapes a kernel.
-pub fn shape() -> Parameter {
-    Parameter::around(1.0, 1.0, [1e-2, 1e2])
+pub fn shape() -> Hyperparameter {
+    Hyperparameter::around(1.0, 1.0, [1e-2, 1e2])
 }
 
 /// A task's loading on one latent function of a multi-output kernel.
 ///
 /// All tasks are expected to load alike on the first, so a task without rows is predicted as a typical one.
-pub fn loading(task: usize, latent: usize) -> Parameter {
+pub fn loading(task: usize, latent: usize) -> Hyperparameter {
     if latent == 0 {
-        return Parameter::normal(0.9, 0.7);
+        return Hyperparameter::normal(0.9, 0.7);
     }
     // Zero is a saddle point, and equal starts would keep the latent functions equal.
-    Parameter::normal(0.0, 0.5).starting_at(0.2 * ((task + 1) as f64 * (latent as f64 + 1.4)).cos())
+    Hyperparameter::normal(0.0, 0.5).starting_at(0.2 * ((task + 1) as f64 * (latent as f64 + 1.4)).cos())
 }
 
 /// The variance that a task shares with no other.
-pub fn own_variance() -> Parameter {
-    Parameter::around(0.1, 1.5, [1e-6, 1e2])
+pub fn own_variance() -> Hyperparameter {
+    Hyperparameter::around(0.1, 1.5, [1e-6, 1e2])
 }
 
 /// The squared widths of a convolved latent process and of a task's smoothing kernel, for coordinates in [−1, 1].
-pub fn convolution_widths(width: usize) -> [Parameter; 2] {
-    [Parameter::around(0.16 * width as f64, 3.0, [2.5e-3, 1e4]), Parameter::around(0.01, 2.0, [1e-6, 1e2])]
+pub fn convolution_widths(width: usize) -> [Hyperparameter; 2] {
+    [Hyperparameter::around(0.16 * width as f64, 3.0, [2.5e-3, 1e4]), Hyperparameter::around(0.01, 2.0, [1e-6, 1e2])]
 }

@@ -62,9 +62,9 @@ pub(crate) fn one_hot(codes: Tensor, levels: usize) -> Tensor {
 /// Joins tensors `[B or 1, n or 1, ·]` along their last axis.
 pub fn side_by_side(parts: Vec<Tensor>) -> Tensor {
     let [batch, n] = [0, 1].map(|axis| parts.iter().map(|part| part.dims()[axis]).max().unwrap_or(1));
-    let stretched = parts.into_iter().map(|part| {
+    let columns = parts.into_iter().map(|part| {
         let width = part.dims()[2];
-        crate::ops::stretch(part, [batch, n, width])
+        crate::ops::broadcast(part, [batch, n, width])
     });
-    Tensor::cat(stretched.collect(), 2)
+    Tensor::cat(columns.collect(), 2)
 }

@@ -6,7 +6,7 @@
 //! ```
 //! use gp_tensor::{Batch, Compute, Rows, initial_values, read, value_and_gradient};
 //! use gp_tensor::kernels::{Linear, Stationary};
-//! use gp_tensor::models::{ExactGp, Gp};
+//! use gp_tensor::gps::{ExactGp, Gp};
 //!
 //! let compute = Compute::cpu();
 //! let data = Batch::new(&[&Rows::new(vec![0.1, 0.5, 0.9], vec![-1.0, 0.2, 0.8])], &compute);
@@ -26,24 +26,33 @@
 mod batch;
 mod compute;
 pub mod defaults;
+mod deprecated;
 pub mod devices;
 pub mod draws;
 mod error;
+pub mod gps;
+mod gradient;
+mod hyperparameters;
 mod inputs;
 pub mod kernels;
-pub mod models;
+mod memory;
 pub mod ops;
-mod parameters;
 pub mod posterior;
+mod readback;
 
 pub use batch::{Batch, Rows};
 pub use burn;
-pub use compute::{Compute, read, read_backs, value_and_gradient};
+pub use compute::Compute;
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use deprecated::{Parameter, Prior, models};
 pub use error::{Error, Result};
+pub use gradient::value_and_gradient;
+pub use hyperparameters::{Hyperparameter, Hyperprior, Transform, Unpack, initial_values};
 pub use inputs::{Inputs, side_by_side};
 pub use kernels::{Kernel, SharedKernel};
-pub use parameters::{Parameter, Prior, Transform, Unpack, initial_values};
 pub use posterior::{Posterior, Projection, SharedPosterior};
+pub use readback::{read, read_backs};
 
 /// A batch of matrices, `[batch, rows, columns]`.
 pub type Tensor = burn::Tensor<3>;

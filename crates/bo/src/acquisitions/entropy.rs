@@ -51,7 +51,7 @@ impl EntropySearch {
         representers: Tensor,
     ) -> Result<impl Fn(Tensor, f64) -> Tensor + use<>> {
         let (compute, count, draws) = (situation.compute, representers.dims()[1], 8 * situation.settings.draws);
-        let (given, values) = Conditioned::imagine(posterior, representers, situation.normals(count, draws))?;
+        let (given, values) = Conditioned::fantasize(posterior, representers, situation.normals(count, draws))?;
         let mut winners = vec![0.0; draws * count];
         for (row, draw) in winners.chunks_mut(count).zip(read(values.transpose())?.chunks(count)) {
             row[ranking(draw)[0]] = 1.0;

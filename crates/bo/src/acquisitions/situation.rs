@@ -106,7 +106,7 @@ impl Situation<'_> {
             let zeros = self.compute.full([1, self.count(self.pending), 1], 0.0);
             for belief in &mut believed.beliefs {
                 let x = self.compute.rows(self.pending, self.width);
-                belief.posterior = Arc::new(Conditioned::imagine(belief.posterior.clone(), x, zeros.clone())?.0);
+                belief.posterior = Arc::new(Conditioned::fantasize(belief.posterior.clone(), x, zeros.clone())?.0);
             }
         }
         Ok(believed)
@@ -144,7 +144,7 @@ impl Situation<'_> {
         let (normals, mut values) = (self.normals(n * beliefs.len(), draws), Vec::new());
         for (outcome, belief) in beliefs.iter_mut().enumerate() {
             let (x, normals) = (self.compute.rows(points, self.width), normals.clone().narrow(1, outcome * n, n));
-            let (process, drawn) = Conditioned::imagine(belief.posterior.clone(), x, normals)?;
+            let (process, drawn) = Conditioned::fantasize(belief.posterior.clone(), x, normals)?;
             belief.posterior = Arc::new(process);
             values.push(read(drawn)?);
         }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use gp_tensor::models::{BasisNetwork, Gp, LinearHead};
+use gp_tensor::gps::{BasisNetwork, Gp, LinearHead};
 use gp_tensor::posterior::{FeatureProcess, Mapped, Sum};
-use gp_tensor::{Batch, Parameter, Rows, SharedPosterior, Tensor, initial_values, read};
+use gp_tensor::{Batch, Hyperparameter, Rows, SharedPosterior, Tensor, initial_values, read};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::target::{standardising, typical_noise};
@@ -77,7 +77,7 @@ impl Model for Basis {
         let trust = f64::from(target.rows.len() < ENOUGH_ROWS);
         let average = compute.rows(&[over_heads(|weight| weight), vec![0.0]].concat(), 1) * trust;
         let squares = [over_heads(|weight| weight * weight), vec![1.0]].concat();
-        let variances: Vec<Parameter> = if self.adaptive {
+        let variances: Vec<Hyperparameter> = if self.adaptive {
             squares.iter().copied().map(priors::head_variance).collect()
         } else {
             vec![priors::head_variance(mean(&squares))]

@@ -1,8 +1,8 @@
 //! `begp` and `egp`: one GP over the parameters and a latent vector for every task and context level.
 
-use gp_tensor::models::{EmbeddedColumn, EmbeddingGp, SparseEmbeddingGp};
+use gp_tensor::gps::{EmbeddedColumn, EmbeddingGp, SparseEmbeddingGp};
 use gp_tensor::posterior::Mapped;
-use gp_tensor::{Batch, Parameter, Rows, Tensor, draws, initial_values, read, side_by_side};
+use gp_tensor::{Batch, Hyperparameter, Rows, Tensor, draws, initial_values, read, side_by_side};
 use indexmap::IndexSet;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -98,7 +98,7 @@ struct Trainer<'a> {
 }
 
 impl Trainer<'_> {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         self.sparse.as_ref().map_or_else(|| self.dense.parameters(), SparseEmbeddingGp::parameters)
     }
 
@@ -119,7 +119,7 @@ impl Trainer<'_> {
     /// Climbs `elbo`, which gets θ, fresh draws for a table of `rows` rows, and a source of randomness.
     fn climb(
         &self,
-        parameters: &[Parameter],
+        parameters: &[Hyperparameter],
         rows: usize,
         (window, tolerance): (usize, f64),
         elbo: impl Fn(Tensor, Tensor, &mut Xoshiro256PlusPlus) -> Tensor,
@@ -137,7 +137,7 @@ impl Trainer<'_> {
         })
     }
 
-    fn climb_dense(&self, parameters: &[Parameter], rows: &Rows) -> Result<Vec<f64>> {
+    fn climb_dense(&self, parameters: &[Hyperparameter], rows: &Rows) -> Result<Vec<f64>> {
         self.context.compute.check_dense(1, rows.len())?;
         let data = Batch::new(&[rows], self.context.compute);
         let rule = (if rows.len() > 256 { 10 } else { 25 }, 0.05 + 1e-3 * rows.len() as f64);
@@ -229,7 +229,7 @@ impl Trainer<'_> {
         }
         theta[slot].copy_from_slice(&places[ranking(&read(Tensor::cat(scores, 2))?)[0]]);
 
-        let mut parameters: Vec<Parameter> =
+        let mut parameters: Vec<Hyperparameter> =
             self.parameters().iter().zip(&theta).map(|(own, &value)| own.starting_at(value)).collect();
         if summary.is_none() {
             return self.climb_dense(&parameters, &rows);

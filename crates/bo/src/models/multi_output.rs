@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use gp_tensor::models::{Coupling, Gp, KroneckerIcm, MultiOutputGp};
+use gp_tensor::gps::{Coupling, Gp, KroneckerIcm, MultiOutputGp};
 use gp_tensor::ops::Profile;
 use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read, side_by_side};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use gp_tensor::models::{ExactGp, Gp, SparseGp};
+use gp_tensor::gps::{ExactGp, Gp, SparseGp};
 use gp_tensor::posterior::Stack;
 use gp_tensor::{Batch, Rows, SharedPosterior};
 

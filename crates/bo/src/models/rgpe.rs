@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use gp_tensor::models::Gp;
+use gp_tensor::gps::Gp;
 use gp_tensor::posterior::{Conditioned, Mixture, Stack};
 use gp_tensor::{Batch, SharedPosterior, draws, read};
 

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use gp_tensor::models::{Gp, Source, TransferGp};
+use gp_tensor::gps::{Gp, Source, TransferGp};
 use gp_tensor::posterior::FeatureProcess;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, read};
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gp_tensor::models::{Source, TransferGp};
+use gp_tensor::gps::{Source, TransferGp};
 use gp_tensor::posterior::Affine;
 
 use super::past::PastGps;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gp_tensor::models::Gp;
+use gp_tensor::gps::Gp;
 use gp_tensor::posterior::Conditioned;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read};
 

@@ -4,8 +4,8 @@
 
 use std::sync::Arc;
 
+use gp_tensor::gps::{Source, TransferGp};
 use gp_tensor::kernels::Expansion;
-use gp_tensor::models::{Source, TransferGp};
 use gp_tensor::posterior::FeatureProcess;
 use gp_tensor::{Compute, Rows, Tensor, read};
 

@@ -1,7 +1,7 @@
 //! Stochastic losses, minimised with burn's Adam.
 
 use burn::optim::{AdamConfig, Optimizer};
-use gp_tensor::{Compute, Parameter, Tensor, Transform, read, value_and_gradient};
+use gp_tensor::{Compute, Hyperparameter, Tensor, Transform, read, value_and_gradient};
 
 use crate::{Error, Monitor, Result, monitor};
 
@@ -29,11 +29,11 @@ impl Training<'_> {
     /// Minimises `loss` (θ `[1, 1, P]` → `[1, 1, 1]`) minus the log prior, from the parameters' initial values.
     pub fn minimize(
         &self,
-        parameters: &[Parameter],
+        parameters: &[Hyperparameter],
         compute: &Compute,
         mut loss: impl FnMut(Tensor) -> Tensor,
     ) -> Result<Vec<f64>> {
-        let row = |of: &dyn Fn(&Parameter) -> f64| compute.row(&parameters.iter().map(of).collect::<Vec<_>>());
+        let row = |of: &dyn Fn(&Hyperparameter) -> f64| compute.row(&parameters.iter().map(of).collect::<Vec<_>>());
         let [low, high] = [0, 1].map(|side| row(&|parameter| parameter.raw_bounds()[side]));
         let mut raw = row(&|parameter| parameter.to_raw(parameter.initial()));
         // A short memory of squared gradients lets the step recover from the huge gradients at the start.

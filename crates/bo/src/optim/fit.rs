@@ -1,8 +1,8 @@
 //! Maximum a posteriori hyperparameters, for many tasks and starts at once.
 
-use gp_tensor::models::Gp;
+use gp_tensor::gps::Gp;
 use gp_tensor::{
-    Batch, Compute, Parameter, Prior, Rows, SharedPosterior, Tensor, Transform, initial_values, read,
+    Batch, Compute, Hyperparameter, Hyperprior, Rows, SharedPosterior, Tensor, Transform, initial_values, read,
     value_and_gradient,
 };
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
@@ -50,12 +50,12 @@ impl Default for Fitter<'_> {
     }
 }
 
-fn draw(parameter: &Parameter, random: &mut Xoshiro256PlusPlus) -> f64 {
+fn draw(parameter: &Hyperparameter, random: &mut Xoshiro256PlusPlus) -> f64 {
     let normal: f64 = random.sample(rand_distr::StandardNormal);
     match parameter.prior() {
-        Prior::LogNormal(_, deviation) => parameter.initial() * (normal * deviation.min(1.0)).exp(),
-        Prior::Normal(_, deviation) => parameter.initial() + normal * deviation.min(0.3),
-        Prior::Gamma(shape, _) => rand_distr::Gamma::new(shape, parameter.initial() / shape)
+        Hyperprior::LogNormal(_, deviation) => parameter.initial() * (normal * deviation.min(1.0)).exp(),
+        Hyperprior::Normal(_, deviation) => parameter.initial() + normal * deviation.min(0.3),
+        Hyperprior::Gamma(shape, _) => rand_distr::Gamma::new(shape, parameter.initial() / shape)
             .map_or(parameter.initial(), |gamma| random.sample(gamma)),
         _ => parameter.initial(),
     }
@@ -104,11 +104,11 @@ impl Fitter<'_> {
     fn fit_chunk(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
         let (compute, parameters) = (Compute::of(&data.x), gp.parameters());
         let transform = Transform::new(&parameters, &compute);
-        let convert = |values: &[f64], convert: fn(&Parameter, f64) -> f64| -> Vec<f64> {
+        let convert = |values: &[f64], convert: fn(&Hyperparameter, f64) -> f64| -> Vec<f64> {
             parameters.iter().zip(values).map(|(parameter, &value)| convert(parameter, value)).collect()
         };
-        let raw: Vec<Vec<f64>> = starts.iter().map(|start| convert(&start.theta, Parameter::to_raw)).collect();
-        let bounds: Vec<[f64; 2]> = parameters.iter().map(Parameter::raw_bounds).collect();
+        let raw: Vec<Vec<f64>> = starts.iter().map(|start| convert(&start.theta, Hyperparameter::to_raw)).collect();
+        let bounds: Vec<[f64; 2]> = parameters.iter().map(Hyperparameter::raw_bounds).collect();
         let (mut selected, mut remaining) = (data.clone(), 0);
         let minima = self.optimiser.minimize(&raw, &bounds, |active, raw| {
             monitor::check(self.monitor)?;
@@ -122,7 +122,7 @@ impl Fitter<'_> {
             Ok(read(Tensor::cat(vec![loss, gradient], 2))?)
         })?;
         let fits = minima.iter().map(|minimum| Fit {
-            theta: convert(&minimum.x, Parameter::from_raw),
+            theta: convert(&minimum.x, Hyperparameter::from_raw),
             log_posterior: -minimum.value - transform.constant(),
         });
         Ok(fits.collect())

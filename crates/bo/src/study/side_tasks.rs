@@ -80,7 +80,7 @@ impl Round<'_> {
         let (under_way, mut posterior): (Vec<f64>, _) = (under_way.collect(), joint.posterior.clone());
         if !under_way.is_empty() {
             let zeros = compute.full([1, under_way.len() / (width + 1), 1], 0.0);
-            posterior = Arc::new(Conditioned::imagine(posterior, compute.rows(&under_way, width + 1), zeros)?.0);
+            posterior = Arc::new(Conditioned::fantasize(posterior, compute.rows(&under_way, width + 1), zeros)?.0);
         }
         let everywhere = space.encode(&self.pool(&self.taken(&[], &[]), seed)?.points);
         let mut situation = self.situation(&[], &everywhere, seed);

@@ -4,7 +4,7 @@ use std::ops::{Add, Deref, Mul};
 use std::sync::Arc;
 
 use super::{Kernel, Linear, Periodic, Polynomial, RationalQuadratic, Stationary, White};
-use crate::{Compute, Parameter, Tensor, Unpack};
+use crate::{Compute, Hyperparameter, Tensor, Unpack};
 
 /// Any kernel, cheap to clone.
 #[derive(Clone)]
@@ -57,7 +57,7 @@ impl Pair {
 }
 
 impl Kernel for Pair {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         self.parts.iter().flat_map(|part| part.parameters()).collect()
     }
 
@@ -83,7 +83,7 @@ impl Active {
 }
 
 impl Kernel for Active {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         self.kernel.parameters()
     }
 

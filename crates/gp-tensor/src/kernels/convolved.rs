@@ -7,7 +7,7 @@
 
 use super::Kernel;
 use crate::inputs::one_hot;
-use crate::{Compute, Inputs, Parameter, Tensor, Unpack, defaults};
+use crate::{Compute, Hyperparameter, Inputs, Tensor, Unpack, defaults};
 
 /// A process convolution. The last coordinate of a point is its task's code.
 #[derive(Clone, Debug)]
@@ -39,7 +39,7 @@ impl Convolved {
 }
 
 impl Kernel for Convolved {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         let width = self.inputs.width();
         let [latent, smoothing] = defaults::convolution_widths(width);
         let of_task = |task| [vec![defaults::loading(task, self.process)], vec![smoothing; width]].concat();

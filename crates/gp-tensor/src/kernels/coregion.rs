@@ -2,7 +2,7 @@
 
 use super::Kernel;
 use crate::inputs::one_hot;
-use crate::{Compute, Parameter, Tensor, defaults};
+use crate::{Compute, Hyperparameter, Tensor, defaults};
 
 /// A learned covariance between tasks. Its one coordinate is the task's code.
 #[derive(Clone, Debug)]
@@ -30,7 +30,7 @@ impl Coregion {
 }
 
 impl Kernel for Coregion {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         let of_task = |task| {
             let loadings = (0..self.rank).map(move |column| defaults::loading(task, self.process * self.rank + column));
             loadings.chain(self.diagonal.then(defaults::own_variance))

@@ -1,14 +1,14 @@
 //! Linear, k = σ² x·x′ with θ = [σ²], and polynomial, k = σ² (x·x′ + c)^p with θ = [c, σ²].
 
 use super::Kernel;
-use crate::{Parameter, Tensor, Unpack, defaults};
+use crate::{Hyperparameter, Tensor, Unpack, defaults};
 
 /// Bayesian linear regression through the origin.
 #[derive(Clone, Copy, Debug)]
 pub struct Linear;
 
 impl Kernel for Linear {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         vec![defaults::variance()]
     }
 
@@ -37,7 +37,7 @@ impl Polynomial {
 }
 
 impl Kernel for Polynomial {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         vec![defaults::shape(), defaults::variance()]
     }
 

@@ -22,12 +22,12 @@ pub use rational_quadratic::RationalQuadratic;
 pub use stationary::Stationary;
 pub use white::White;
 
-use crate::{Parameter, Tensor, ops::stretch};
+use crate::{Hyperparameter, Tensor, ops::broadcast};
 
 /// A covariance function k(x, x′) with parameters θ. Batch axes of length one are broadcast.
 pub trait Kernel: Send + Sync + 'static {
     /// The parameters, in the order of θ.
-    fn parameters(&self) -> Vec<Parameter>;
+    fn parameters(&self) -> Vec<Hyperparameter>;
 
     /// k for all pairs: θ `[B, 1, P]`, `[B, n, d]`, `[B, m, d]` → `[B, n, m]`.
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor;
@@ -36,8 +36,8 @@ pub trait Kernel: Send + Sync + 'static {
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         let ([_, n, d], p) = (x.dims(), theta.dims()[2]);
         let batch = x.dims()[0].max(theta.dims()[0]);
-        let points = stretch(x, [batch, n, d]).reshape([batch * n, 1, d]);
-        let theta = stretch(theta, [batch, n, p]).reshape([batch * n, 1, p]);
+        let points = broadcast(x, [batch, n, d]).reshape([batch * n, 1, d]);
+        let theta = broadcast(theta, [batch, n, p]).reshape([batch * n, 1, p]);
         self.gram(theta, points.clone(), points).reshape([batch, n, 1])
     }
 
@@ -53,5 +53,5 @@ pub trait Kernel: Send + Sync + 'static {
 /// The diagonal of a kernel whose variance is its last parameter.
 fn last_parameter(theta: Tensor, x: &Tensor) -> Tensor {
     let ([batch, _, count], [points_batch, n, _]) = (theta.dims(), x.dims());
-    stretch(theta.narrow(2, count - 1, 1), [batch.max(points_batch), n, 1])
+    broadcast(theta.narrow(2, count - 1, 1), [batch.max(points_batch), n, 1])
 }

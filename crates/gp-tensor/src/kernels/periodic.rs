@@ -2,24 +2,24 @@
 
 use super::{Kernel, last_parameter};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Parameter, Tensor, Unpack, defaults};
+use crate::{Hyperparameter, Tensor, Unpack, defaults};
 
 /// A kernel that repeats along each coordinate.
 #[derive(Clone, Debug)]
 pub struct Periodic {
     width: usize,
-    period: Parameter,
+    period: Hyperparameter,
 }
 
 impl Periodic {
     /// A kernel on `width` continuous coordinates whose periods are each the parameter `period`.
-    pub fn new(width: usize, period: Parameter) -> Self {
+    pub fn new(width: usize, period: Hyperparameter) -> Self {
         Self { width, period }
     }
 }
 
 impl Kernel for Periodic {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         [vec![self.period; self.width], vec![defaults::shape(); self.width], vec![defaults::variance()]].concat()
     }
 

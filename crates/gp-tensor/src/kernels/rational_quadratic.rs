@@ -2,7 +2,7 @@
 
 use super::{Kernel, last_parameter};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Inputs, Parameter, Tensor, Unpack, defaults};
+use crate::{Hyperparameter, Inputs, Tensor, Unpack, defaults};
 
 /// A mixture of RBF kernels over lengthscales.
 #[derive(Clone, Debug)]
@@ -18,7 +18,7 @@ impl RationalQuadratic {
 }
 
 impl Kernel for RationalQuadratic {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         [defaults::lengthscales(&self.inputs), vec![defaults::shape(), defaults::variance()]].concat()
     }
 

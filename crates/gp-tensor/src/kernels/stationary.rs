@@ -2,15 +2,15 @@
 
 use super::{Kernel, last_parameter};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Inputs, Parameter, Tensor, defaults};
+use crate::{Hyperparameter, Inputs, Tensor, defaults};
 
 /// A kernel of the scaled distance, with one lengthscale per coordinate. Different categories are at distance 1.
 #[derive(Clone, Debug)]
 pub struct Stationary {
     profile: Profile,
     categorical: Vec<bool>,
-    lengthscales: Vec<Parameter>,
-    variance: Parameter,
+    lengthscales: Vec<Hyperparameter>,
+    variance: Hyperparameter,
 }
 
 impl Stationary {
@@ -40,19 +40,19 @@ impl Stationary {
     }
 
     /// Replaces each coordinate's lengthscale parameter.
-    pub fn with_lengthscales(mut self, lengthscale: impl Fn(usize) -> Parameter) -> Self {
+    pub fn with_lengthscales(mut self, lengthscale: impl Fn(usize) -> Hyperparameter) -> Self {
         self.lengthscales = (0..self.lengthscales.len()).map(lengthscale).collect();
         self
     }
 
     /// Replaces the variance parameter.
-    pub fn with_variance(self, variance: Parameter) -> Self {
+    pub fn with_variance(self, variance: Hyperparameter) -> Self {
         Self { variance, ..self }
     }
 }
 
 impl Kernel for Stationary {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         self.lengthscales.iter().copied().chain([self.variance]).collect()
     }
 

@@ -2,14 +2,14 @@
 
 use super::{Kernel, last_parameter};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Compute, Parameter, Tensor, defaults};
+use crate::{Compute, Hyperparameter, Tensor, defaults};
 
 /// Variation that no two different points share. Unlike noise, a repeated point sees the same value again.
 #[derive(Clone, Copy, Debug)]
 pub struct White;
 
 impl Kernel for White {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         vec![defaults::noise()]
     }
 

@@ -13,6 +13,9 @@ pub mod plain;
 
 use burn::backend::Dispatch;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::deprecated::stretch;
 use crate::{Compute, Error, Result, Tensor, read};
 use backend::{FusedOps, Metric, Tail};
 
@@ -67,7 +70,7 @@ pub fn solve_lower_transposed(factor: Tensor, right: Tensor) -> Tensor {
 
 fn solve(factor: Tensor, right: Tensor, transposed: bool) -> Tensor {
     let ([_, n, m], batch) = (right.dims(), common_batch(&[&factor, &right]));
-    let (factor, right) = (stretch(factor, [batch, n, n]), stretch(right, [batch, n, m]));
+    let (factor, right) = (broadcast(factor, [batch, n, n]), broadcast(right, [batch, n, m]));
     Tensor::from_dispatch(Dispatch::solve(factor.into_dispatch(), right.into_dispatch(), transposed))
 }
 
@@ -79,10 +82,10 @@ pub fn gaussian_log_density(covariance: Tensor, noise: Tensor, residual: Tensor,
     let (n, batch) = (residual.dims()[1], common_batch(&[&covariance, &noise, &residual]));
     let lengths = lengths.unwrap_or_else(|| Compute::of(&residual).full([batch, 1, 1], n as f64));
     let (value, ..) = Dispatch::log_density(
-        stretch(covariance, [batch, n, n]).into_dispatch(),
-        stretch(noise, [batch, n, 1]).into_dispatch(),
-        stretch(residual, [batch, n, 1]).into_dispatch(),
-        stretch(lengths, [batch, 1, 1]).into_dispatch(),
+        broadcast(covariance, [batch, n, n]).into_dispatch(),
+        broadcast(noise, [batch, n, 1]).into_dispatch(),
+        broadcast(residual, [batch, n, 1]).into_dispatch(),
+        broadcast(lengths, [batch, 1, 1]).into_dispatch(),
         false,
     );
     Tensor::from_dispatch(value)
@@ -118,6 +121,6 @@ fn common_batch(tensors: &[&Tensor]) -> usize {
 }
 
 /// Broadcasts to `shape`, adding nothing to the autodiff graph if the shape is already right.
-pub fn stretch(tensor: Tensor, shape: [usize; 3]) -> Tensor {
+pub fn broadcast(tensor: Tensor, shape: [usize; 3]) -> Tensor {
     if tensor.dims() == shape { tensor } else { tensor.expand(shape) }
 }

@@ -39,8 +39,8 @@ impl Conditioned {
 
     /// Draws the values at `x` `[B, n, d]` from standard `normals` `[B, n, S]`, and conditions on each draw.
     ///
-    /// Returns the process, which has S means, and the draws `[B, n, S]`. Zeros imagine the most likely outcome.
-    pub fn imagine(prior: SharedPosterior, x: Tensor, normals: Tensor) -> Result<(Self, Tensor)> {
+    /// Returns the process, which has S means, and the draws `[B, n, S]`. Zeros give the kriging believer.
+    pub fn fantasize(prior: SharedPosterior, x: Tensor, normals: Tensor) -> Result<(Self, Tensor)> {
         let identity = Compute::of(&x).identity(x.dims()[1]);
         let anchors = prior.project(x);
         let root = super::covariance_root(prior.covariance(&anchors, &anchors))?;
@@ -71,7 +71,7 @@ impl Conditioned {
 
     /// The process whose whitened values at `inducing` `[B, m, d]` are N(`mean`, `root` `root`ᵀ).
     pub fn variational(prior: SharedPosterior, inducing: Tensor, mean: Tensor, root: Tensor) -> Result<Self> {
-        let nugget = crate::models::inducing_nugget(&inducing);
+        let nugget = crate::gps::inducing_nugget(&inducing);
         let anchors = prior.project(inducing);
         let whitener = whitener(prior.covariance(&anchors, &anchors) + nugget)?;
         Ok(Self { prior, anchors, whitener, weights: mean, leftover: Some(root) })

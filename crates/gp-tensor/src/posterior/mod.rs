@@ -2,18 +2,18 @@
 //!
 //! A [`Posterior`] is a batch of Gaussian processes. It first projects points, doing the work that depends on one
 //! point at a time; covariances between projections are then cheap. That lets [`Conditioned`] put observations,
-//! pending trials or imagined outcomes on top of any of them.
+//! pending trials or fantasies on top of any of them.
 
 mod combine;
 mod conditioned;
-mod prior;
+mod unconditioned;
 
 use std::sync::Arc;
 
 pub(crate) use combine::weigh;
 pub use combine::{Affine, Mapped, Mixture, Stack, Sum};
 pub use conditioned::Conditioned;
-pub use prior::{FeatureProcess, KernelProcess};
+pub use unconditioned::{FeatureProcess, KernelProcess};
 
 use crate::{Compute, Result, Tensor, ops, read};
 

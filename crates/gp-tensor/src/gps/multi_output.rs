@@ -10,7 +10,7 @@ use crate::kernels::{Convolved, Coregion, Stationary};
 use crate::ops::Profile;
 use crate::posterior::{FeatureProcess, KernelProcess, Sum};
 use crate::{
-    Batch, Compute, Inputs, Kernel, Parameter, Result, SharedKernel, SharedPosterior, Tensor, Unpack, defaults,
+    Batch, Compute, Hyperparameter, Inputs, Kernel, Result, SharedKernel, SharedPosterior, Tensor, Unpack, defaults,
 };
 
 /// How tasks share latent processes.
@@ -48,7 +48,7 @@ impl MultiOutputGp {
             let (usual, shortening) = (defaults::lengthscales(inputs), 0.6f64.powi(between.process as i32));
             let within = Stationary::new(profile, inputs)
                 .with_lengthscales(|k| usual[k].starting_at(usual[k].initial() * shortening))
-                .with_variance(Parameter::fixed(1.0));
+                .with_variance(Hyperparameter::fixed(1.0));
             between.shared().on([width]) * within.shared().on(0..width)
         };
         let terms: Vec<SharedKernel> = match coupling {
@@ -90,7 +90,7 @@ fn by_task(values: Tensor, x: &Tensor) -> Tensor {
 }
 
 impl Gp for MultiOutputGp {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         [self.kernel.parameters(), vec![defaults::mean(); self.tasks], vec![defaults::noise(); self.tasks]].concat()
     }
 

@@ -1,7 +1,7 @@
 //! Processes that have seen no data: from a kernel, and from features with Gaussian weights.
 
 use super::{Posterior, Projection};
-use crate::{SharedKernel, Tensor, ops::stretch};
+use crate::{SharedKernel, Tensor, ops::broadcast};
 
 /// GP(mean, k_θ).
 pub struct KernelProcess {
@@ -16,7 +16,7 @@ pub struct KernelProcess {
 impl Posterior for KernelProcess {
     fn project(&self, x: Tensor) -> Projection {
         let variance = self.kernel.diagonal(self.theta.clone(), x.clone());
-        Projection { mean: stretch(self.mean.clone(), variance.dims()), variance, saved: vec![x], inner: vec![] }
+        Projection { mean: broadcast(self.mean.clone(), variance.dims()), variance, saved: vec![x], inner: vec![] }
     }
 
     fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {

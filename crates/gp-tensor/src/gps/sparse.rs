@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::{ExactGp, Gp};
 use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, solve_lower};
 use crate::posterior::{Conditioned, KernelProcess};
-use crate::{Batch, Compute, LOG_TWO_PI, Parameter, Result, SharedPosterior, Tensor, Unpack};
+use crate::{Batch, Compute, Hyperparameter, LOG_TWO_PI, Result, SharedPosterior, Tensor, Unpack};
 
 /// A GP summarised at the first `inducing` rows of each task, so order the rows with that in mind.
 #[derive(Clone)]
@@ -54,7 +54,7 @@ pub(super) fn low_rank_log_density(
 }
 
 impl Gp for SparseGp {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         self.gp.parameters()
     }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::{ExactGp, Gp};
 use crate::posterior::{Mapped, Mixture};
-use crate::{Batch, Compute, Parameter, Result, SharedPosterior, Tensor, Unpack, side_by_side};
+use crate::{Batch, Compute, Hyperparameter, Result, SharedPosterior, Tensor, Unpack, side_by_side};
 
 /// A coordinate that holds a level's code and is replaced by that level's latent vector.
 #[derive(Clone, Copy, Debug)]
@@ -37,13 +37,14 @@ pub struct EmbeddingGp {
 
 impl EmbeddingGp {
     /// The parameters, in the order of θ. Every level starts at its prior.
-    pub fn parameters(&self) -> Vec<Parameter> {
+    pub fn parameters(&self) -> Vec<Hyperparameter> {
         [self.gp.parameters(), self.level_parameters()].concat()
     }
 
-    pub(super) fn level_parameters(&self) -> Vec<Parameter> {
-        let deviation = if self.bayesian { Parameter::positive(1.0, [1e-4, 2.0]) } else { Parameter::fixed(0.0) };
-        [vec![Parameter::real(0.0, [-10.0, 10.0]); self.latent], vec![deviation; self.latent]]
+    pub(super) fn level_parameters(&self) -> Vec<Hyperparameter> {
+        let deviation =
+            if self.bayesian { Hyperparameter::positive(1.0, [1e-4, 2.0]) } else { Hyperparameter::fixed(0.0) };
+        [vec![Hyperparameter::real(0.0, [-10.0, 10.0]); self.latent], vec![deviation; self.latent]]
             .concat()
             .repeat(self.levels)
     }

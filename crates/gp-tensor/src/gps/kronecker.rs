@@ -7,7 +7,7 @@
 use super::{Coupling, Gp, MultiOutputGp};
 use crate::kernels::Coregion;
 use crate::ops::{self, Profile};
-use crate::{Batch, Compute, Inputs, Parameter, Result, SharedPosterior, Tensor, read};
+use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedPosterior, Tensor, read};
 
 /// The same model and θ as [`MultiOutputGp`] with one linear process. It reads B̃ back, so it is meant for the CPU.
 ///
@@ -62,7 +62,7 @@ impl KroneckerIcm {
 }
 
 impl Gp for KroneckerIcm {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         self.dense.parameters()
     }
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::sparse::whitened_features;
 use super::{EmbeddingGp, Gp};
 use crate::posterior::{Conditioned, KernelProcess};
-use crate::{Batch, Compute, LOG_TWO_PI, Parameter, Posterior, Result, SharedPosterior, Tensor, Unpack};
+use crate::{Batch, Compute, Hyperparameter, LOG_TWO_PI, Posterior, Result, SharedPosterior, Tensor, Unpack};
 
 /// An [`EmbeddingGp`] whose training step costs the same however many rows there are.
 #[derive(Clone)]
@@ -41,10 +41,10 @@ struct Parts {
 
 impl SparseEmbeddingGp {
     /// The parameters, in the order of θ. Set the inducing points before training.
-    pub fn parameters(&self) -> Vec<Parameter> {
-        let (m, free) = (self.inducing, Parameter::real(0.0, [-1e4, 1e4]));
+    pub fn parameters(&self) -> Vec<Hyperparameter> {
+        let (m, free) = (self.inducing, Hyperparameter::real(0.0, [-1e4, 1e4]));
         let variational =
-            [vec![free; m * self.width + m], vec![Parameter::positive(0.3, [1e-6, 10.0]); m], vec![free; m * m]];
+            [vec![free; m * self.width + m], vec![Hyperparameter::positive(0.3, [1e-6, 10.0]); m], vec![free; m * m]];
         [self.dense.gp.parameters(), variational.concat(), self.dense.level_parameters()].concat()
     }
 

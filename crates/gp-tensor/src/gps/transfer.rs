@@ -9,22 +9,22 @@ use std::sync::Arc;
 
 use super::{ExactGp, Gp};
 use crate::posterior::{Mixture, Sum, weigh};
-use crate::{Batch, Compute, Parameter, Result, SharedPosterior, Tensor, Unpack, read};
+use crate::{Batch, Compute, Hyperparameter, Result, SharedPosterior, Tensor, Unpack, read};
 
 /// How a source's members are weighted.
 #[derive(Clone, Copy, Debug)]
 pub enum Weights {
     /// One fitted weight per member.
-    Each(Parameter),
+    Each(Hyperparameter),
     /// The weights are integrated out, so three numbers are fitted however many members there are.
     /// See [`Mixture::exchangeable`].
     Integrated {
         /// The expected sum of the weights.
-        total: Parameter,
+        total: Hyperparameter,
         /// How much they differ between members.
-        spread: Parameter,
+        spread: Hyperparameter,
         /// The variance of their sum.
-        doubt: Parameter,
+        doubt: Hyperparameter,
     },
 }
 
@@ -43,8 +43,8 @@ pub struct Source {
 pub struct TransferGp {
     sources: Vec<Source>,
     residual: ExactGp,
-    weights: Vec<Parameter>,
-    variances: Vec<Parameter>,
+    weights: Vec<Hyperparameter>,
+    variances: Vec<Hyperparameter>,
     /// `[weights, n, 1]`: the mean that each weight multiplies.
     means: Tensor,
     /// `[weights + variances, n, n]`: the covariance that each squared weight, then each variance, multiplies.
@@ -128,7 +128,7 @@ impl TransferGp {
 }
 
 impl Gp for TransferGp {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         [self.weights.clone(), self.variances.clone(), self.residual.parameters()].concat()
     }
 

@@ -6,7 +6,7 @@ use super::Gp;
 use super::sparse::low_rank_log_density;
 use crate::ops::{cholesky, solve_lower};
 use crate::posterior::FeatureProcess;
-use crate::{Batch, Compute, Inputs, Parameter, Result, SharedPosterior, Tensor, Unpack, defaults, draws};
+use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedPosterior, Tensor, Unpack, defaults, draws};
 
 /// Two hidden layers and a layer of features, shared by all tasks, with a linear head per task.
 ///
@@ -29,7 +29,7 @@ impl BasisNetwork {
     }
 
     /// The parameters, in the order of θ, at seeded starting values.
-    pub fn parameters(&self, seed: u64) -> Vec<Parameter> {
+    pub fn parameters(&self, seed: u64) -> Vec<Hyperparameter> {
         let mut scales = Vec::new();
         for (layer, (fan_in, fan_out)) in self.layers().into_iter().enumerate() {
             // A steep first layer with scattered biases spreads the units' bends over the cube.
@@ -38,7 +38,11 @@ impl BasisNetwork {
         }
         scales.extend(vec![0.05; self.tasks * self.features]);
         let normals = draws::normals(1, scales.len(), seed);
-        scales.iter().zip(normals).map(|(scale, normal)| Parameter::real(scale * normal, [-100.0, 100.0])).collect()
+        scales
+            .iter()
+            .zip(normals)
+            .map(|(scale, normal)| Hyperparameter::real(scale * normal, [-100.0, 100.0]))
+            .collect()
     }
 
     /// The features `[1, n, r]` at `x` `[1, n, d]`, and the heads `[1, tasks, r]`.
@@ -70,7 +74,7 @@ impl BasisNetwork {
 #[derive(Clone, Debug)]
 pub struct LinearHead {
     /// The weights' prior variances.
-    pub variances: Vec<Parameter>,
+    pub variances: Vec<Hyperparameter>,
 }
 
 impl LinearHead {
@@ -81,7 +85,7 @@ impl LinearHead {
 }
 
 impl Gp for LinearHead {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         [self.variances.clone(), vec![defaults::noise()]].concat()
     }
 

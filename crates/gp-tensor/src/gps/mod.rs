@@ -22,12 +22,12 @@ pub use sparse_embedding::SparseEmbeddingGp;
 pub use transfer::{Source, TransferGp, Weights};
 
 use crate::posterior::Conditioned;
-use crate::{Batch, Parameter, Result, SharedPosterior, Tensor};
+use crate::{Batch, Hyperparameter, Result, SharedPosterior, Tensor};
 
 /// A model with a likelihood in closed form. θ is `[B, 1, P]`: one row per task, or per restart on one task.
 pub trait Gp: Send + Sync {
     /// The parameters, in the order of θ.
-    fn parameters(&self) -> Vec<Parameter>;
+    fn parameters(&self) -> Vec<Hyperparameter>;
 
     /// The log marginal likelihood of each member of `data`, or a lower bound on it: `[B, 1, 1]`.
     fn log_likelihood(&self, theta: Tensor, data: &Batch) -> Tensor;

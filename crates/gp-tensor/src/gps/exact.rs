@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Gp;
 use crate::posterior::KernelProcess;
-use crate::{Batch, Parameter, Result, SharedKernel, SharedPosterior, Tensor, Unpack, defaults};
+use crate::{Batch, Hyperparameter, Result, SharedKernel, SharedPosterior, Tensor, Unpack, defaults};
 
 /// A GP with a constant mean and Gaussian noise.
 #[derive(Clone)]
@@ -12,9 +12,9 @@ pub struct ExactGp {
     /// The covariance function.
     pub kernel: SharedKernel,
     /// The constant mean c.
-    pub mean: Parameter,
+    pub mean: Hyperparameter,
     /// The noise variance σ², for rows where none is known.
-    pub noise: Parameter,
+    pub noise: Hyperparameter,
 }
 
 impl ExactGp {
@@ -36,7 +36,7 @@ impl ExactGp {
 }
 
 impl Gp for ExactGp {
-    fn parameters(&self) -> Vec<Parameter> {
+    fn parameters(&self) -> Vec<Hyperparameter> {
         [self.kernel.parameters(), vec![self.mean, self.noise]].concat()
     }
 

@@ -1,0 +1,41 @@
+//! How much work fits in a cache, a GPU buffer and the machine's memory.
+
+use crate::{Compute, Error, Result};
+
+/// Elements of one working matrix that stay in a core's cache together with its gradient.
+const CACHE_ELEMENTS: usize = 1 << 15;
+/// The largest storage buffer that every WebGPU device must allow.
+const GPU_BUFFER_BYTES: u64 = 128 << 20;
+/// Matrices alive at once while a dense likelihood is differentiated.
+const DENSE_COPIES: u64 = 8;
+
+impl Compute {
+    /// How many items of `elements` numbers each to process at once: a cache's worth on the CPU, a buffer's on a GPU.
+    pub fn chunk(&self, elements: usize) -> usize {
+        // A quarter of a buffer leaves room for results that are wider than their inputs.
+        let budget = if self.is_cpu() { CACHE_ELEMENTS } else { GPU_BUFFER_BYTES as usize / 16 };
+        (budget / elements.max(1)).clamp(1, 1 << 15)
+    }
+
+    /// Refuses `batch` dense matrices of `rows` rows if they would not fit on this device.
+    pub fn check_dense(&self, batch: usize, rows: usize) -> Result<()> {
+        let number_bytes = if self.is_double() { 8 } else { 4 };
+        let bytes = (batch as u64 * number_bytes).saturating_mul((rows as u64).saturating_pow(2));
+        if bytes < GPU_BUFFER_BYTES / 4 {
+            return Ok(());
+        }
+        let (needed, available) =
+            if self.is_cpu() { (bytes.saturating_mul(DENSE_COPIES), free_memory()) } else { (bytes, GPU_BUFFER_BYTES) };
+        if needed > available {
+            return Err(Error::TooLarge { rows, needed_mib: needed >> 20, available_mib: available >> 20 });
+        }
+        Ok(())
+    }
+}
+
+fn free_memory() -> u64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let machine = system.available_memory();
+    system.cgroup_limits().map_or(machine, |limits| machine.min(limits.total_memory))
+}
