@@ -1,8 +1,8 @@
 //! A kernel of your own: a list of parameters and one tensor expression. Gradients, batching and the GPU follow.
 
-use bo::optim::Fitter;
 use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::Stationary;
+use gp_tensor::optim::Fitter;
 use gp_tensor::{Compute, Hyperparameter, Kernel, Rows, Tensor, draws};
 
 /// k(x, x′) = cos(ω (x − x′)) in one dimension. θ = [ω].

@@ -1,8 +1,8 @@
 //! GP regression: fit a composed kernel, then predict with uncertainty.
 
-use bo::optim::Fitter;
 use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::{Linear, Stationary};
+use gp_tensor::optim::Fitter;
 use gp_tensor::posterior::marginals;
 use gp_tensor::{Compute, Rows, draws};
 

@@ -1,10 +1,10 @@
 //! Whole fits and suggestions on wgpu.
 
-use bo::optim::Fitter;
 use bo::{Compute, ParameterSpec, Study};
 use gp_tensor::devices::count_launches;
 use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::Stationary;
+use gp_tensor::optim::Fitter;
 use gp_tensor::{Batch, Rows, read_backs};
 
 use crate::helpers::*;

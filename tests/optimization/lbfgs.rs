@@ -1,6 +1,6 @@
-use bo::optim::{Fitter, Lbfgs};
 use gp_tensor::gps::ExactGp;
 use gp_tensor::kernels::Stationary;
+use gp_tensor::optim::{Fitter, Lbfgs};
 use gp_tensor::{Batch, Compute};
 use proptest::prelude::*;
 
@@ -19,7 +19,7 @@ fn problems_are_solved_as_if_alone_and_leave_when_finished() {
     let mut solve = |starts: &[Vec<f64>]| {
         let evaluate = |active: &[usize], x: Vec<f64>| {
             sizes.push(active.len());
-            Ok(x.chunks(2).flat_map(rosenbrock).collect())
+            bo::Result::Ok(x.chunks(2).flat_map(rosenbrock).collect())
         };
         PRECISE.minimize(starts, &[[-5.0, 5.0]; 2], evaluate).unwrap()
     };
@@ -34,7 +34,7 @@ fn problems_are_solved_as_if_alone_and_leave_when_finished() {
 #[test]
 fn the_search_backs_away_from_points_that_cannot_be_evaluated() {
     let evaluate = |_: &[usize], x: Vec<f64>| {
-        Ok(if x[0] > 0.6 { vec![f64::NAN; 2] } else { vec![(x[0] - 0.55).powi(2), 2.0 * (x[0] - 0.55)] })
+        bo::Result::Ok(if x[0] > 0.6 { vec![f64::NAN; 2] } else { vec![(x[0] - 0.55).powi(2), 2.0 * (x[0] - 0.55)] })
     };
     assert_close(&PRECISE.minimize(&[vec![0.5]], &[[0.0, 1.0]], evaluate).unwrap()[0].x, &[0.55], 1e-6, "minimum");
     assert!(PRECISE.minimize(&[vec![0.9]], &[[0.0, 1.0]], evaluate).unwrap()[0].value.is_infinite());
@@ -67,7 +67,7 @@ proptest! {
         };
         let evaluate = |_: &[usize], x: Vec<f64>| {
             let value = gradient(&x).iter().enumerate().map(|(j, slope)| 0.5 * slope * (x[j] - (3.0 * centre[j] - 1.0))).sum();
-            Ok([vec![value], gradient(&x)].concat())
+            bo::Result::Ok([vec![value], gradient(&x)].concat())
         };
         let x = PRECISE.minimize(&[vec![0.5; n]], &vec![[0.0, 1.0]; n], evaluate).unwrap().remove(0).x;
         for (x, slope) in x.iter().zip(gradient(&x)) {

@@ -42,6 +42,8 @@ impl From<gp_tensor::Error> for Error {
         match error {
             gp_tensor::Error::TooLarge { .. } => Self::TooLarge(error),
             gp_tensor::Error::NoDevice { .. } => Self::Input(error.to_string()),
+            gp_tensor::Error::Input(text) => Self::Input(text),
+            gp_tensor::Error::Interrupted => Self::Interrupted,
             _ => Self::Numerical(error),
         }
     }

@@ -19,15 +19,13 @@
 //! # Ok::<(), bo::Error>(())
 //! ```
 //!
-//! [`models`] and [`acquisitions`] hold the built-in choices and the traits for your own. [`optim`] fits any model
-//! written with [`gp_tensor`].
+//! [`models`] and [`acquisitions`] hold the built-in choices and the traits for your own. The Gaussian
+//! processes underneath are those of [`gp_tensor`].
 
 pub mod acquisitions;
 mod deprecated;
 mod error;
 pub mod models;
-mod monitor;
-pub mod optim;
 mod prior;
 mod priors;
 mod registry;
@@ -41,10 +39,9 @@ mod warp;
 
 #[doc(hidden)]
 #[allow(deprecated)]
-pub use deprecated::{names, remove_drafts, write_atomically};
+pub use deprecated::{names, optim, remove_drafts, write_atomically};
 pub use error::{Error, Result};
-pub use gp_tensor::{self, Compute};
-pub use monitor::{Monitor, Silent};
+pub use gp_tensor::{self, Compute, Monitor, Silent};
 pub use prior::{Prior, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
 pub use space::{Domain, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};

@@ -1,11 +1,11 @@
 //! Finding the best point of an acquisition: score a pool, climb the numeric axes, search the discrete ones.
 
+use gp_tensor::optim::{Lbfgs, in_parallel};
 use gp_tensor::posterior::POINTS_PER_CHUNK;
 use gp_tensor::{Compute, Tensor, read, value_and_gradient};
 
-use crate::optim::{Lbfgs, in_parallel};
 use crate::statistics::ranking;
-use crate::{Monitor, Point, Result, Space, monitor};
+use crate::{Monitor, Point, Result, Space};
 
 const CLIMB: Lbfgs = Lbfgs { evaluations: 40, tolerance: 1e-3, longest_step: 0.25 };
 /// A stepped parameter with more levels than this is climbed as if it were real before its steps are searched.
@@ -32,8 +32,8 @@ impl Search<'_> {
     pub fn scores(&self, points: &[Point]) -> Result<Vec<f64>> {
         let chunks: Vec<&[Point]> =
             points.chunks(POINTS_PER_CHUNK / self.size.min(POINTS_PER_CHUNK) * self.size).collect();
-        let scores = in_parallel(self.compute, &chunks, |chunk| {
-            monitor::check(self.monitor)?;
+        let scores = in_parallel(self.compute, &chunks, |chunk| -> Result<_> {
+            self.monitor.check()?;
             Ok(read((self.score)(self.compute.rows(&self.space.encode(*chunk), self.space.parameters().len())))?)
         })?;
         Ok(scores.concat().into_iter().map(|score| if score.is_nan() { f64::NEG_INFINITY } else { score }).collect())
@@ -119,8 +119,8 @@ impl Search<'_> {
                 encoded.chunks(span).map(|x| slots.iter().map(|&slot| x[slot]).collect()).collect();
             let place =
                 |x: &mut [f64], free: &[f64]| slots.iter().zip(free).for_each(|(&slot, &value)| x[slot] = value);
-            let minima = CLIMB.minimize(&from, &vec![[0.0, 1.0]; slots.len()], |active, free| {
-                monitor::check(self.monitor)?;
+            let minima = CLIMB.minimize(&from, &vec![[0.0, 1.0]; slots.len()], |active, free| -> Result<_> {
+                self.monitor.check()?;
                 let mut x: Vec<f64> =
                     active.iter().flat_map(|&problem| &encoded[problem * span..][..span]).copied().collect();
                 x.chunks_mut(span).zip(free.chunks(slots.len())).for_each(|(x, free)| place(x, free));

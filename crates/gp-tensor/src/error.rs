@@ -1,6 +1,6 @@
-//! What can go wrong in a tensor program.
+//! What can go wrong.
 
-/// A failure of a factorisation or of a device.
+/// Bad input, or a failure of a factorisation, a device or a file.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -33,7 +33,32 @@ pub enum Error {
         /// Memory the device can give.
         available_mib: u64,
     },
+    /// Data, a setting or a saved model is wrong. The text names the cause and the place.
+    #[error("{0}")]
+    Input(String),
+    /// A computation gave NaN or infinity. The text says which.
+    #[error("{0} is not finite")]
+    NotFinite(String),
+    /// A file could not be read or written.
+    #[error("{}: {reason}", path.display())]
+    File {
+        /// The file.
+        path: std::path::PathBuf,
+        /// What the system said.
+        reason: String,
+    },
+    /// The [`Monitor`](crate::Monitor) asked to stop.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 /// The result of a fallible tensor program.
 pub type Result<T> = std::result::Result<T, Error>;
+
+/// Returns an [`Error::Input`] with a formatted text.
+macro_rules! refuse {
+    ($($text:tt)*) => {
+        return Err($crate::Error::Input(format!($($text)*)))
+    };
+}
+pub(crate) use refuse;

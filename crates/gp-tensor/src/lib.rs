@@ -36,7 +36,9 @@ mod hyperparameters;
 mod inputs;
 pub mod kernels;
 mod memory;
+mod monitor;
 pub mod ops;
+pub mod optim;
 pub mod posterior;
 mod readback;
 
@@ -51,6 +53,7 @@ pub use gradient::value_and_gradient;
 pub use hyperparameters::{Hyperparameter, Hyperprior, Transform, Unpack, initial_values};
 pub use inputs::{Inputs, side_by_side};
 pub use kernels::{Kernel, SharedKernel};
+pub use monitor::{Monitor, Silent};
 pub use posterior::{Posterior, Projection, SharedPosterior};
 pub use readback::{read, read_backs};
 

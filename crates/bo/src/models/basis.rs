@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use gp_tensor::gps::{BasisNetwork, Gp, LinearHead};
+use gp_tensor::optim::Adam;
 use gp_tensor::posterior::{FeatureProcess, Mapped, Sum};
 use gp_tensor::{Batch, Hyperparameter, Rows, SharedPosterior, Tensor, initial_values, read};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::target::{standardising, typical_noise};
 use super::{Context, Experience, Fitted, Model, Task, learned};
-use crate::optim::Training;
 use crate::statistics::mean;
 use crate::{Result, Warp, priors};
 
@@ -37,7 +37,7 @@ impl Model for Basis {
         let tasks: Vec<Rows> = past.iter().map(|task| Warp::standardising(&task.rows.y).apply(&task.rows)).collect();
         // A window should show every head a few rows before the loss is judged.
         let (steps, window) = (context.settings().steps, 50.max(past.len() / 16));
-        let training = Training {
+        let training = Adam {
             stage: "training the network",
             rate: 0.01,
             steps,
@@ -45,7 +45,7 @@ impl Model for Basis {
             tolerance: 1e-3,
             monitor: context.monitor,
         };
-        training.minimize(&network.parameters(context.seed), context.compute, |theta| {
+        let weights = training.minimize(&network.parameters(context.seed), context.compute, |theta| {
             let (mut rows, mut owners, mut kept) = (Rows::default(), Vec::new(), Vec::new());
             for _ in 0..MINIBATCH {
                 let task = random.random_range(0..tasks.len());
@@ -56,7 +56,8 @@ impl Model for Basis {
                 kept.push(if self.adaptive { random.random_range(1..=network.features) } else { network.features });
             }
             network.loss(theta, &Batch::new(&[&rows], context.compute), &owners, &kept)
-        })
+        })?;
+        Ok(weights)
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
@@ -92,7 +93,7 @@ impl Model for Basis {
             let at_rows = features(compute.rows(&rows.x, context.width()));
             rows.y = read(compute.rows(&rows.y, 1) - at_rows.clone().matmul(average.clone()))?;
             rows.x = read(at_rows)?;
-            let (fit, posterior) = context.fitter(1).fit(&head, &rows, compute)?;
+            let (fit, posterior) = context.hyperparameter_fitter(1).fit(&head, &rows, compute)?;
             (fit.theta, posterior)
         };
         let shared = FeatureProcess(move |features: Tensor| {

@@ -1,6 +1,7 @@
 //! `begp` and `egp`: one GP over the parameters and a latent vector for every task and context level.
 
 use gp_tensor::gps::{EmbeddedColumn, EmbeddingGp, SparseEmbeddingGp};
+use gp_tensor::optim::Adam;
 use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Hyperparameter, Rows, Tensor, draws, initial_values, read, side_by_side};
 use indexmap::IndexSet;
@@ -9,7 +10,6 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use super::rows::{inducing_first, joined, subset, with_columns};
 use super::target::typical_noise;
 use super::{Abilities, Context, Experience, Fitted, LevelEmbedding, Model, Task, learned};
-use crate::optim::Training;
 use crate::statistics::{mean, ranking};
 use crate::{Result, Warp, priors};
 
@@ -129,12 +129,13 @@ impl Trainer<'_> {
         let shape = [count, self.dense.levels, self.dense.latent];
         let (rate, steps) = (if self.sparse.is_some() { 0.04 } else { 0.08 }, context.settings().steps);
         let training =
-            Training { stage: "training the embedding", rate, steps, window, tolerance, monitor: context.monitor };
-        training.minimize(parameters, context.compute, |theta| {
+            Adam { stage: "training the embedding", rate, steps, window, tolerance, monitor: context.monitor };
+        let theta = training.minimize(parameters, context.compute, |theta| {
             let normals: Vec<f64> =
                 (0..shape.iter().product()).map(|_: usize| random.sample(rand_distr::StandardNormal)).collect();
             -elbo(theta, context.compute.tensor(normals, shape), &mut random)
-        })
+        })?;
+        Ok(theta)
     }
 
     fn climb_dense(&self, parameters: &[Hyperparameter], rows: &Rows) -> Result<Vec<f64>> {

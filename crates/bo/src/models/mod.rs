@@ -20,6 +20,7 @@ mod tuned_prior;
 use std::sync::Arc;
 
 use gp_tensor::draws::derive_seed;
+use gp_tensor::optim::Fitter;
 use gp_tensor::{Compute, Rows, SharedPosterior};
 use headstart_support::names;
 use serde::Serialize;
@@ -27,7 +28,6 @@ use serde::Serialize;
 pub(crate) use multi_output::one_task;
 pub(crate) use rows::subset;
 
-use crate::optim::Fitter;
 use crate::{Monitor, Result, Space, Warp, refuse};
 
 /// Every built-in model.
@@ -154,7 +154,7 @@ impl Context<'_> {
     }
 
     /// A fitter with that many starts, unless the settings give a number.
-    pub fn fitter(&self, restarts: usize) -> Fitter<'_> {
+    pub fn hyperparameter_fitter(&self, restarts: usize) -> Fitter<'_> {
         let restarts = self.settings().restarts.unwrap_or(restarts);
         Fitter { restarts, seed: self.seed, monitor: self.monitor, ..Fitter::default() }
     }

@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use gp_tensor::gps::{Coupling, Gp, KroneckerIcm, MultiOutputGp};
 use gp_tensor::ops::Profile;
+use gp_tensor::optim::{Fitter, Start};
 use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read, side_by_side};
 
 use super::rows::{joined, subset, with_columns};
 use super::target::{condition, fit_rows, standardising, typical_noise};
 use super::{Abilities, Context, Experience, Fitted, JointTasks, Model, Task, learned};
-use crate::optim::{Fitter, Start};
 use crate::{Result, Warp, refuse};
 
 /// Parameters grow with the tasks, and L-BFGS stops finding them.
@@ -45,7 +45,7 @@ fn refit(gp: &dyn Gp, rows: &Rows, theta: Vec<f64>, context: &Context) -> Result
     if rows.is_empty() {
         return Ok(theta);
     }
-    let mut fitter: Fitter = context.fitter(1);
+    let mut fitter: Fitter = context.hyperparameter_fitter(1);
     (fitter.optimiser.evaluations, fitter.optimiser.tolerance) = (EVALUATIONS, 1e-2);
     let mut starts = fitter.starts(gp, 0);
     starts[0] = Start { member: 0, theta };

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use gp_tensor::gps::{ExactGp, Gp, SparseGp};
+use gp_tensor::optim::{Start, in_parallel};
 use gp_tensor::posterior::Stack;
 use gp_tensor::{Batch, Rows, SharedPosterior};
 
 use super::rows::{inducing_first, subset};
 use super::{Context, Experience, Task, learned};
-use crate::optim::{Start, in_parallel};
 use crate::{Result, Warp};
 
 /// Rows of a large task on which its collapsed bound is climbed. All rows then enter its posterior.
@@ -91,8 +91,9 @@ impl PastGps<'_> {
             ));
         }
         let (groups, done) = (self.groups(tasks, 0..tasks.len()), AtomicUsize::new(0));
-        let fits = in_parallel(context.compute, &groups, |group| {
-            let ((gp, data), fitter) = (self.prepare(tasks, group, BOUND_ROWS)?, context.fitter(self.restarts));
+        let fits = in_parallel(context.compute, &groups, |group| -> Result<_> {
+            let ((gp, data), fitter) =
+                (self.prepare(tasks, group, BOUND_ROWS)?, context.hyperparameter_fitter(self.restarts));
             let starts: Vec<Start> = (0..group.tasks.len()).flat_map(|member| fitter.starts(&*gp, member)).collect();
             let fits = fitter.fit_batch(&*gp, &data, &starts)?;
             context.monitor.progress(

@@ -127,7 +127,7 @@ impl Model for Scaml {
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {
-        let (gp, mut fitter) = (priors::pooled(context), context.fitter(1));
+        let (gp, mut fitter) = (priors::pooled(context), context.hyperparameter_fitter(1));
         fitter.optimiser.tolerance = 0.1;
         let data = pooled_rows(&past.iter().collect::<Vec<_>>(), POOLED_FIT_ROWS, None, context);
         Ok(fitter.fit_batch(&gp, &data, &fitter.starts(&gp, 0))?.remove(0).theta)

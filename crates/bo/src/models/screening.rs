@@ -1,14 +1,14 @@
 //! Choosing a few past tasks from thousands.
 
+use gp_tensor::optim::in_parallel;
 use gp_tensor::{Rows, read};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::Experience;
 use super::past::PastGps;
 use super::rows::subset;
-use crate::optim::in_parallel;
+use crate::Result;
 use crate::statistics::{correlation, ranking};
-use crate::{Result, monitor};
 
 /// Target rows on which the past tasks are judged.
 const JUDGED_ROWS: usize = 64;
@@ -33,8 +33,8 @@ pub fn screen(gps: &PastGps, past: &Experience, target: &Rows) -> Result<Vec<usi
         let evidence =
             |mean: &[f64]| -0.5 * (rows - 1.0) * (1.0 - shrinkage * correlation(mean, &outcomes).max(0.0).powi(2)).ln();
         let groups = gps.groups(&past.tasks, 0..count);
-        let evidences = in_parallel(context.compute, &groups, |group| {
-            monitor::check(context.monitor)?;
+        let evidences = in_parallel(context.compute, &groups, |group| -> Result<_> {
+            context.monitor.check()?;
             let means = read(gps.posterior(past, group)?.project(x.clone()).mean)?;
             Ok(means.chunks(outcomes.len()).map(evidence).collect::<Vec<_>>())
         })?;

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use gp_tensor::gps::Gp;
+use gp_tensor::optim::Start;
 use gp_tensor::posterior::Conditioned;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read};
 
 use super::rows::{inducing_first, subset};
 use super::{Context, Fitted};
-use crate::optim::Start;
 use crate::statistics::{median, ranking};
 use crate::{Result, Warp};
 
@@ -63,7 +63,7 @@ impl Plan {
         let x = data.x.clone().narrow(0, 0, 1);
         let gp = build(x.clone());
         // More rows leave fewer modes to get stuck in.
-        let fitter = context.fitter(if sample.len() > 64 { 1 } else { self.restarts });
+        let fitter = context.hyperparameter_fitter(if sample.len() > 64 { 1 } else { self.restarts });
         let starts: Vec<Start> = (0..variants.len()).flat_map(|member| fitter.starts(&gp, member)).collect();
         let fits = fitter.fit_batch(&gp, &data, &starts)?;
         let evidence: Vec<f64> =

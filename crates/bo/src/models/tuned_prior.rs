@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use gp_tensor::gps::{Source, TransferGp};
 use gp_tensor::kernels::Expansion;
+use gp_tensor::optim::in_parallel;
 use gp_tensor::posterior::FeatureProcess;
 use gp_tensor::{Compute, Rows, Tensor, read};
 
 use super::rows::subset;
 use super::target::{Plan, standardising};
 use super::{Abilities, Context, Experience, Fitted, Model, Task, auxiliary, gp::TargetOnly, learned};
-use crate::optim::in_parallel;
 use crate::settings::Learner;
 use crate::{Result, Warp, priors};
 
@@ -41,7 +41,7 @@ impl Model for TunedPrior {
     fn learn_each(&self, past: &[Task], context: &Context) -> Result<Vec<Vec<f64>>> {
         let settings = context.settings();
         in_parallel(&Compute::cpu(), past, |task| {
-            crate::monitor::check(context.monitor)?;
+            context.monitor.check()?;
             let mut rows = centred(task, context)?;
             Compute::cpu().check_dense(1, rows.len())?;
             if rows.len() < task.rows.len() {

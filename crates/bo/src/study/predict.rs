@@ -1,11 +1,11 @@
 //! Predictions in the user's units, and the best trials.
 
+use gp_tensor::optim::in_parallel;
 use gp_tensor::posterior::{POINTS_PER_CHUNK, marginals};
 
 use super::Study;
 use crate::acquisitions::pareto_front;
-use crate::optim::in_parallel;
-use crate::{Error, Point, Result, monitor};
+use crate::{Error, Point, Result};
 
 /// A mean and a standard deviation in an outcome's own units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,7 +42,7 @@ impl Study {
         self.fitted()?;
         let (space, compute) = (&self.space, &self.options.compute);
         let chunks = in_parallel(compute, &points.chunks(POINTS_PER_CHUNK).collect::<Vec<_>>(), |chunk| {
-            monitor::check(&*self.options.monitor)?;
+            self.options.monitor.check()?;
             let (x, mut predictions) =
                 (space.encode(*chunk), vec![Prediction { outcomes: Vec::new(), feasibility: 1.0 }; chunk.len()]);
             for (fitted, outcome) in self.fitted.iter().zip(space.outcomes()) {
@@ -52,8 +52,8 @@ impl Study {
                     let variance = fitted.inflation * (variance + if with_noise { fitted.noise } else { 0.0 });
                     let [oriented, sd] = fitted.warp.moments(mean, variance);
                     if !(oriented.is_finite() && sd.is_finite()) {
-                        return Err(Error::Numerical(gp_tensor::Error::Device(format!(
-                            "a prediction of `{}` is not finite",
+                        return Err(Error::Numerical(gp_tensor::Error::NotFinite(format!(
+                            "a prediction of `{}`",
                             outcome.name
                         ))));
                     }

@@ -22,6 +22,9 @@ pub struct Silent;
 
 impl Monitor for Silent {}
 
-pub(crate) fn check(monitor: &dyn Monitor) -> Result<()> {
-    if monitor.interrupted() { Err(Error::Interrupted) } else { Ok(()) }
+impl dyn Monitor + '_ {
+    /// Fails with [`Error::Interrupted`] if the work is to stop.
+    pub fn check(&self) -> Result<()> {
+        if self.interrupted() { Err(Error::Interrupted) } else { Ok(()) }
+    }
 }

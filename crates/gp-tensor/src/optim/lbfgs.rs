@@ -6,8 +6,6 @@
 
 use std::collections::VecDeque;
 
-use crate::Result;
-
 const MEMORY: usize = 12;
 /// Values from here up mean that the evaluation failed.
 const FAILED: f64 = 1e29;
@@ -41,7 +39,7 @@ struct Problem {
     /// Pairs of a change in x and the change in gradient, oldest first.
     history: VecDeque<[Vec<f64>; 2]>,
     /// Grows while steps meet no curvature, so that flat and concave stretches are crossed quickly.
-    stretch: f64,
+    boost: f64,
     small_gains: usize,
     backtracks: usize,
 }
@@ -67,9 +65,9 @@ impl Problem {
         if usable && gain >= 1e-4 * expected.max(0.0) {
             if gain.is_finite() {
                 let still_steep = -dot(gradient, &moved) > 0.9 * expected;
-                self.stretch = if still_steep && self.backtracks == 0 { self.stretch * 3.0 } else { 1.0 };
+                self.boost = if still_steep && self.backtracks == 0 { self.boost * 3.0 } else { 1.0 };
                 self.small_gains =
-                    if gain < settings.tolerance && self.stretch == 1.0 { self.small_gains + 1 } else { 0 };
+                    if gain < settings.tolerance && self.boost == 1.0 { self.small_gains + 1 } else { 0 };
                 self.history.push_back([moved, difference(gradient, &self.gradient)]);
                 if self.history.len() > MEMORY {
                     self.history.pop_front();
@@ -124,7 +122,7 @@ impl Problem {
             let correction = weight - dot(y, &direction) / curvature;
             direction.iter_mut().zip(s).for_each(|(entry, s)| *entry += correction * s);
         }
-        self.step = -self.stretch.min(settings.longest_step / largest(&direction));
+        self.step = -self.boost.min(settings.longest_step / largest(&direction));
         (self.direction, self.backtracks) = (direction, 0);
         self.step.is_finite() && self.direction.iter().all(|entry| entry.is_finite())
     }
@@ -135,12 +133,12 @@ impl Lbfgs {
     ///
     /// `evaluate` gets the indices of the unfinished problems and their points, row-major. It returns one row per
     /// problem: the value, then the gradient.
-    pub fn minimize(
+    pub fn minimize<E>(
         &self,
         starts: &[Vec<f64>],
         bounds: &[[f64; 2]],
-        mut evaluate: impl FnMut(&[usize], Vec<f64>) -> Result<Vec<f64>>,
-    ) -> Result<Vec<Minimum>> {
+        mut evaluate: impl FnMut(&[usize], Vec<f64>) -> Result<Vec<f64>, E>,
+    ) -> Result<Vec<Minimum>, E> {
         let begin = |start: &Vec<f64>| {
             let x: Vec<f64> = start.iter().zip(bounds).map(|(value, [low, high])| value.clamp(*low, *high)).collect();
             Problem {
@@ -150,7 +148,7 @@ impl Lbfgs {
                 direction: Vec::new(),
                 step: 0.0,
                 history: VecDeque::new(),
-                stretch: 1.0,
+                boost: 1.0,
                 small_gains: 0,
                 backtracks: 0,
             }

@@ -3,8 +3,9 @@
 mod adam;
 mod fit;
 mod lbfgs;
+mod parallel;
 
-pub use adam::Training;
-pub(crate) use fit::in_parallel;
+pub use adam::Adam;
 pub use fit::{Fit, Fitter, Start};
 pub use lbfgs::{Lbfgs, Minimum};
+pub use parallel::in_parallel;

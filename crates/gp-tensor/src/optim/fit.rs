@@ -1,15 +1,14 @@
 //! Maximum a posteriori hyperparameters, for many tasks and starts at once.
 
-use gp_tensor::gps::Gp;
-use gp_tensor::{
-    Batch, Compute, Hyperparameter, Hyperprior, Rows, SharedPosterior, Tensor, Transform, initial_values, read,
-    value_and_gradient,
-};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
-use rayon::prelude::*;
 
-use super::Lbfgs;
-use crate::{Error, Monitor, Result, Silent, monitor};
+use super::{Lbfgs, in_parallel};
+use crate::error::refuse;
+use crate::gps::Gp;
+use crate::{
+    Batch, Compute, Error, Hyperparameter, Hyperprior, Monitor, Result, Rows, SharedPosterior, Silent, Tensor,
+    Transform, initial_values, read, value_and_gradient,
+};
 
 /// One problem of a fit.
 #[derive(Clone, Debug)]
@@ -65,10 +64,10 @@ impl Fitter<'_> {
     /// Fits `gp` to one task, and returns the fit with its posterior.
     pub fn fit(&self, gp: &dyn Gp, rows: &Rows, compute: &Compute) -> Result<(Fit, SharedPosterior)> {
         if rows.is_empty() || rows.x.is_empty() || !rows.x.len().is_multiple_of(rows.len()) {
-            crate::refuse!("a fit needs at least one row, and the same number of coordinates in each");
+            refuse!("a fit needs at least one row, and the same number of coordinates in each");
         }
         if rows.x.iter().chain(&rows.y).any(|value| !value.is_finite()) {
-            crate::refuse!("a fit needs finite points and outcomes");
+            refuse!("a fit needs finite points and outcomes");
         }
         let data = Batch::new(&[rows], compute);
         let fit = self.fit_batch(gp, &data, &self.starts(gp, 0))?.remove(0);
@@ -78,10 +77,15 @@ impl Fitter<'_> {
 
     /// This fitter's starts for one member.
     pub fn starts(&self, gp: &dyn Gp, member: usize) -> Vec<Start> {
-        let (parameters, mut random) = (gp.parameters(), Xoshiro256PlusPlus::seed_from_u64(self.seed));
+        self.starting_values(&gp.parameters()).into_iter().map(|theta| Start { member, theta }).collect()
+    }
+
+    /// The parameters' initial values, then one draw of them for each further restart.
+    pub(crate) fn starting_values(&self, parameters: &[Hyperparameter]) -> Vec<Vec<f64>> {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.seed);
         let drawn =
             (1..self.restarts).map(|_| parameters.iter().map(|parameter| draw(parameter, &mut random)).collect());
-        [initial_values(&parameters)].into_iter().chain(drawn).map(|theta| Start { member, theta }).collect()
+        [initial_values(parameters)].into_iter().chain(drawn).collect()
     }
 
     /// The best fit from `starts` for each member of `data`. Every member needs a start.
@@ -97,7 +101,7 @@ impl Fitter<'_> {
                 best[start.member] = Some(fit);
             }
         }
-        let failure = |member| Error::from(gp_tensor::Error::NotPositiveDefinite { member, size: rows });
+        let failure = |member| Error::NotPositiveDefinite { member, size: rows };
         best.into_iter().enumerate().map(|(member, fit)| fit.ok_or_else(|| failure(member))).collect()
     }
 
@@ -111,7 +115,7 @@ impl Fitter<'_> {
         let bounds: Vec<[f64; 2]> = parameters.iter().map(Hyperparameter::raw_bounds).collect();
         let (mut selected, mut remaining) = (data.clone(), 0);
         let minima = self.optimiser.minimize(&raw, &bounds, |active, raw| {
-            monitor::check(self.monitor)?;
+            self.monitor.check()?;
             if active.len() != std::mem::replace(&mut remaining, active.len()) {
                 selected = data.select(&active.iter().map(|&problem| starts[problem].member).collect::<Vec<_>>());
             }
@@ -119,25 +123,12 @@ impl Fitter<'_> {
                 let (theta, penalty) = transform.apply(raw);
                 penalty - gp.log_likelihood(theta, &selected)
             });
-            Ok(read(Tensor::cat(vec![loss, gradient], 2))?)
+            read(Tensor::cat(vec![loss, gradient], 2))
         })?;
         let fits = minima.iter().map(|minimum| Fit {
             theta: convert(&minimum.x, Hyperparameter::from_raw),
             log_posterior: -minimum.value - transform.constant(),
         });
         Ok(fits.collect())
-    }
-}
-
-/// Runs `work` on every job: over the CPU's threads, or in turn on a GPU, where one job fills the device.
-pub(crate) fn in_parallel<J: Sync, R: Send>(
-    compute: &Compute,
-    jobs: &[J],
-    work: impl Fn(&J) -> Result<R> + Sync,
-) -> Result<Vec<R>> {
-    if compute.is_cpu() && jobs.len() > 1 {
-        jobs.par_iter().with_max_len(1).map(&work).collect()
-    } else {
-        jobs.iter().map(work).collect()
     }
 }
