@@ -1,6 +1,6 @@
-//! The default priors, all in one place. They assume inputs in the unit cube and standardised outcomes.
+//! The default hyperpriors, all in one place. They assume inputs in the unit cube and standardised outcomes.
 
-use crate::{Hyperparameter, Inputs};
+use crate::{Hyperparameter, Inputs, Unit};
 
 /// One lengthscale per coordinate. Growing with their number keeps the expected distance between points steady.
 pub fn lengthscales(inputs: &Inputs) -> Vec<Hyperparameter> {
@@ -8,22 +8,23 @@ pub fn lengthscales(inputs: &Inputs) -> Vec<Hyperparameter> {
     let continuous = Hyperparameter::log_normal(std::f64::consts::SQRT_2 + 0.5 * width.ln(), 3f64.sqrt(), bounds);
     // Any two categories are as far apart as the two ends of a continuous coordinate.
     let categorical = Hyperparameter::around(0.6 * width.sqrt(), 1.2, bounds);
-    inputs.levels().iter().map(|levels| if levels.is_some() { categorical } else { continuous }).collect()
+    let each = inputs.levels().iter().map(|levels| if levels.is_some() { categorical } else { continuous });
+    each.enumerate().map(|(k, lengthscale)| lengthscale.named("lengthscale").in_unit(Unit::Input(k))).collect()
 }
 
 /// A kernel's variance.
 pub fn variance() -> Hyperparameter {
-    Hyperparameter::around(1.0, 1.0, [1e-4, 1e3])
+    Hyperparameter::around(1.0, 1.0, [1e-4, 1e3]).named("variance").in_unit(Unit::OutcomeSquared)
 }
 
 /// A noise variance.
 pub fn noise() -> Hyperparameter {
-    Hyperparameter::log_normal(-4.0, 1.0, [1e-4, 10.0])
+    Hyperparameter::log_normal(-4.0, 1.0, [1e-4, 10.0]).named("noise").in_unit(Unit::OutcomeSquared)
 }
 
 /// A constant mean.
 pub fn mean() -> Hyperparameter {
-    Hyperparameter::normal(0.0, 3.0)
+    Hyperparameter::normal(0.0, 3.0).named("constant").in_unit(Unit::Outcome)
 }
 
 /// A positive number of order one that shapes a kernel.
@@ -36,18 +37,21 @@ pub fn shape() -> Hyperparameter {
 /// All tasks are expected to load alike on the first, so a task without rows is predicted as a typical one.
 pub fn loading(task: usize, latent: usize) -> Hyperparameter {
     if latent == 0 {
-        return Hyperparameter::normal(0.9, 0.7);
+        return Hyperparameter::normal(0.9, 0.7).named("loading");
     }
     // Zero is a saddle point, and equal starts would keep the latent functions equal.
-    Hyperparameter::normal(0.0, 0.5).starting_at(0.2 * ((task + 1) as f64 * (latent as f64 + 1.4)).cos())
+    let start = 0.2 * ((task + 1) as f64 * (latent as f64 + 1.4)).cos();
+    Hyperparameter::normal(0.0, 0.5).starting_at(start).named("loading")
 }
 
 /// The variance that a task shares with no other.
 pub fn own_variance() -> Hyperparameter {
-    Hyperparameter::around(0.1, 1.5, [1e-6, 1e2])
+    Hyperparameter::around(0.1, 1.5, [1e-6, 1e2]).named("own_variance")
 }
 
 /// The squared widths of a convolved latent process and of a task's smoothing kernel, for coordinates in [−1, 1].
 pub fn convolution_widths(width: usize) -> [Hyperparameter; 2] {
-    [Hyperparameter::around(0.16 * width as f64, 3.0, [2.5e-3, 1e4]), Hyperparameter::around(0.01, 2.0, [1e-6, 1e2])]
+    let latent = Hyperparameter::around(0.16 * width as f64, 3.0, [2.5e-3, 1e4]);
+    let smoothing = Hyperparameter::around(0.01, 2.0, [1e-6, 1e2]);
+    [latent.named("latent_width"), smoothing.named("smoothing_width")]
 }

@@ -1,13 +1,15 @@
-//! Bounded hyperparameters and their priors.
+//! Named, bounded hyperparameters and their hyperpriors.
 //!
 //! An optimiser moves *raw* values inside a box: the logarithm of a positive parameter, any other as it is.
 //! A loss sees θ, the values themselves, as `[B, 1, P]`.
 
 mod theta;
 mod transform;
+mod unit;
 
-pub use theta::Unpack;
+pub use theta::{Theta, Unpack};
 pub use transform::Transform;
+pub use unit::Unit;
 
 /// A density over a parameter's value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,26 +25,46 @@ pub enum Hyperprior {
     Gamma(f64, f64),
 }
 
-/// One hyperparameter: where it starts, where it may go, and what is believed about it.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One hyperparameter: its name, where it starts, where it may go, and what is believed about it.
+///
+/// Its numbers are on the scale that models work on: inputs in the unit cube, and standardised outcomes.
+///
+/// ```
+/// use gp_tensor::{Hyperparameter, Unit};
+///
+/// let frequency = Hyperparameter::around(15.0, 1.0, [0.1, 100.0]).named("frequency").in_unit(Unit::PerInput(0));
+/// assert_eq!(frequency.name(), "frequency");
+/// assert!((frequency.initial() - 15.0).abs() < 1e-12);
+/// ```
+#[derive(Clone, Copy, Debug)]
 pub struct Hyperparameter {
+    name: &'static str,
+    unit: Unit,
     initial: f64,
     bounds: [f64; 2],
     positive: bool,
     prior: Hyperprior,
 }
 
+/// Two hyperparameters are equal if they are fitted alike, whatever they are called.
+impl PartialEq for Hyperparameter {
+    fn eq(&self, other: &Self) -> bool {
+        let fitted_by = |own: &Self| (own.initial, own.bounds, own.positive, own.prior);
+        fitted_by(self) == fitted_by(other)
+    }
+}
+
 impl Hyperparameter {
     /// A positive parameter with a flat prior, optimised on a log scale.
     pub fn positive(initial: f64, bounds: [f64; 2]) -> Self {
         assert!(0.0 < bounds[0] && bounds[0] <= bounds[1], "a positive parameter needs 0 < low ≤ high");
-        Self { initial, bounds, positive: true, prior: Hyperprior::Flat }
+        Self { positive: true, ..Self::real(initial, bounds) }
     }
 
     /// A real parameter with a flat prior.
     pub fn real(initial: f64, bounds: [f64; 2]) -> Self {
         assert!(bounds[0] <= bounds[1], "a parameter needs low ≤ high");
-        Self { initial, bounds, positive: false, prior: Hyperprior::Flat }
+        Self { name: "parameter", unit: Unit::None, initial, bounds, positive: false, prior: Hyperprior::Flat }
     }
 
     /// A parameter that stays at `value`.
@@ -69,6 +91,31 @@ impl Hyperparameter {
     /// A positive parameter with a gamma prior, started at its mean.
     pub fn gamma(shape: f64, rate: f64, bounds: [f64; 2]) -> Self {
         Self { prior: Hyperprior::Gamma(shape, rate), ..Self::positive(shape / rate, bounds) }
+    }
+
+    /// The same parameter under a name. Neighbours that share a name are the entries of one vector.
+    pub fn named(self, name: &'static str) -> Self {
+        Self { name, ..self }
+    }
+
+    /// The same parameter with a unit, so that users read and set it on the scale of their own data.
+    pub fn in_unit(self, unit: Unit) -> Self {
+        Self { unit, ..self }
+    }
+
+    /// Its name within its kernel, mean or likelihood.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// What it is measured in.
+    pub fn unit(&self) -> Unit {
+        self.unit
+    }
+
+    /// Whether its bounds leave it no room.
+    pub fn is_fixed(&self) -> bool {
+        self.bounds[0] == self.bounds[1]
     }
 
     /// The same parameter, started elsewhere.

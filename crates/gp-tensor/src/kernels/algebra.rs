@@ -4,9 +4,18 @@ use std::ops::{Add, Deref, Mul};
 use std::sync::Arc;
 
 use super::{Kernel, Linear, Periodic, Polynomial, RationalQuadratic, Stationary, White};
-use crate::{Compute, Hyperparameter, Tensor, Unpack};
+use crate::error::refuse;
+use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, Unit, Unpack, labels};
 
-/// Any kernel, cheap to clone.
+/// Any kernel, cheap to clone. `+`, `*` and [`SharedKernel::on`] give one.
+///
+/// ```
+/// use gp_tensor::Kernel;
+/// use gp_tensor::kernels::{Linear, Stationary};
+///
+/// let kernel = Stationary::rbf(1).shared().on([0]) * Linear.shared().on([1]) + Stationary::matern52(2);
+/// assert_eq!(kernel.describe(), "rbf[0] * linear[1] + matern52");
+/// ```
 #[derive(Clone)]
 pub struct SharedKernel {
     kernel: Arc<dyn Kernel>,
@@ -37,28 +46,73 @@ impl Deref for SharedKernel {
     }
 }
 
+impl std::fmt::Debug for SharedKernel {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&self.describe())
+    }
+}
+
 impl<K: Kernel> From<K> for SharedKernel {
     fn from(kernel: K) -> Self {
         kernel.shared()
     }
 }
 
+/// A kernel's description as part of a larger one: in brackets if it holds any of the `looser` operators.
+fn bracketed(kernel: &SharedKernel, looser: &[char]) -> String {
+    let text = kernel.describe();
+    if text.contains(looser) { format!("({text})") } else { text }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Operator {
+    Sum,
+    Product,
+}
+
 struct Pair {
     parts: [SharedKernel; 2],
-    combine: fn(Tensor, Tensor) -> Tensor,
+    operator: Operator,
 }
 
 impl Pair {
     fn both(&self, theta: Tensor, evaluate: impl Fn(&SharedKernel, Tensor) -> Tensor) -> Tensor {
         let mut theta = Unpack::new(theta);
         let [first, second] = self.parts.each_ref().map(|part| evaluate(part, theta.take(part.count)));
-        (self.combine)(first, second)
+        match self.operator {
+            Operator::Sum => first + second,
+            Operator::Product => first * second,
+        }
     }
 }
 
 impl Kernel for Pair {
     fn parameters(&self) -> Vec<Hyperparameter> {
-        self.parts.iter().flat_map(|part| part.parameters()).collect()
+        let [first, mut second] = self.parts.each_ref().map(|part| part.parameters());
+        // Only one factor of a product can carry the outcome's units.
+        if self.operator == Operator::Product && first.iter().any(|own| own.unit().is_amplitude()) {
+            for amplitude in second.iter_mut().filter(|own| own.unit().is_amplitude()) {
+                *amplitude = amplitude.in_unit(Unit::None);
+            }
+        }
+        [first, second].concat()
+    }
+
+    fn describe(&self) -> String {
+        match self.operator {
+            Operator::Sum => self.parts.each_ref().map(|part| part.describe()).join(" + "),
+            Operator::Product => self.parts.each_ref().map(|part| bracketed(part, &['+'])).join(" * "),
+        }
+    }
+
+    fn labels(&self) -> Vec<String> {
+        labels::joined(self.parts[0].labels(), self.parts[1].labels())
+    }
+
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        let first = self.parts[0].inputs(width)?;
+        let second = self.parts[1].inputs(width)?;
+        Ok(Inputs::mixed(first.levels().iter().zip(second.levels()).map(|(a, b)| a.or(*b)).collect()))
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
@@ -84,7 +138,27 @@ impl Active {
 
 impl Kernel for Active {
     fn parameters(&self) -> Vec<Hyperparameter> {
-        self.kernel.parameters()
+        let moved = |own: Hyperparameter| own.in_unit(own.unit().moved(|k| self.coordinates.get(k).copied()));
+        self.kernel.parameters().into_iter().map(moved).collect()
+    }
+
+    fn describe(&self) -> String {
+        format!("{}{:?}", bracketed(&self.kernel, &['+', '*']), self.coordinates)
+    }
+
+    fn labels(&self) -> Vec<String> {
+        self.kernel.labels()
+    }
+
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        if self.coordinates.is_empty() || self.coordinates.iter().any(|&k| k >= width) {
+            refuse!("the kernel `{}` must pick among the points' {width} coordinate(s), from 0", self.describe());
+        }
+        let mut levels = vec![None; width];
+        for (&k, &own) in self.coordinates.iter().zip(self.kernel.inputs(self.coordinates.len())?.levels()) {
+            levels[k] = own;
+        }
+        Ok(Inputs::mixed(levels))
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
@@ -102,7 +176,7 @@ macro_rules! operators {
             type Output = SharedKernel;
 
             fn add(self, other: K) -> SharedKernel {
-                Pair { parts: [self.into(), other.into()], combine: Tensor::add }.shared()
+                Pair { parts: [self.into(), other.into()], operator: Operator::Sum }.shared()
             }
         }
 
@@ -110,7 +184,7 @@ macro_rules! operators {
             type Output = SharedKernel;
 
             fn mul(self, other: K) -> SharedKernel {
-                Pair { parts: [self.into(), other.into()], combine: Tensor::mul }.shared()
+                Pair { parts: [self.into(), other.into()], operator: Operator::Product }.shared()
             }
         }
     )*};

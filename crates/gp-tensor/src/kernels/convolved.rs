@@ -1,15 +1,16 @@
-//! One latent process seen by each task through its own Gaussian smoothing kernel:
-//!
-//! k([x, o], [x′, o′]) = S_o S_o′ N(x − x′ | 0, P_o⁻¹ + P_o′⁻¹ + Λ⁻¹)
-//!
-//! θ = [Λ⁻¹ per coordinate, then per task: s_o, P_o⁻¹ per coordinate]. S_o is s_o scaled so that task o has variance
-//! s_o².
+//! The process convolution.
 
-use super::Kernel;
+use super::{Kernel, made_for};
 use crate::inputs::one_hot;
-use crate::{Compute, Hyperparameter, Inputs, Tensor, Unpack, defaults};
+use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, Unpack, defaults};
 
-/// A process convolution. The last coordinate of a point is its task's code.
+/// One latent process, seen by each task through its own Gaussian smoothing kernel (Álvarez et al., arXiv:1106.6251).
+/// The last coordinate of a point is its task's code o:
+///
+/// k((x, o), (x′, o′)) = S_o S_o′ N(x − x′ | 0, P_o⁻¹ + P_o′⁻¹ + Λ⁻¹)
+///
+/// θ holds Λ⁻¹ per coordinate (`latent_width`), then per task s_o (`loading`) and P_o⁻¹ per coordinate
+/// (`smoothing_width`). S_o is s_o, scaled so that task o has variance s_o².
 #[derive(Clone, Debug)]
 pub struct Convolved {
     /// The coordinates before the task. Distances are those of [`Inputs::centred`].
@@ -71,5 +72,9 @@ impl Kernel for Convolved {
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         let [_, amplitude, _] = self.unpack(theta);
         self.split(x).1.matmul(amplitude.square())
+    }
+
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        made_for(self, Inputs::mixed([self.inputs.levels(), &[Some(self.tasks)]].concat()), width)
     }
 }

@@ -1,10 +1,14 @@
-//! k(t, t′) = (A Aᵀ + diag v)[t, t′] on task codes. θ = per task, its row of A and then its v.
+//! A kernel on tasks.
 
-use super::Kernel;
+use super::{Kernel, made_for};
 use crate::inputs::one_hot;
-use crate::{Compute, Hyperparameter, Tensor, defaults};
+use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, defaults};
 
-/// A learned covariance between tasks. Its one coordinate is the task's code.
+/// A learned covariance between tasks. Its one coordinate is the task's code t:
+///
+/// k(t, t′) = (A Aᵀ + diag v)_tt′
+///
+/// θ holds, per task, its row of A (`loading`) and then its v (`own_variance`).
 #[derive(Clone, Debug)]
 pub struct Coregion {
     /// The number of tasks.
@@ -45,5 +49,9 @@ impl Kernel for Coregion {
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         let tasks = one_hot(x, self.tasks);
         (tasks.clone().matmul(self.matrix(theta)) * tasks).sum_dim(2)
+    }
+
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        made_for(self, Inputs::mixed(vec![Some(self.tasks)]), width)
     }
 }

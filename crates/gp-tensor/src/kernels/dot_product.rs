@@ -1,9 +1,13 @@
-//! Linear, k = σ² x·x′ with θ = [σ²], and polynomial, k = σ² (x·x′ + c)^p with θ = [c, σ²].
+//! Kernels of the dot product.
 
 use super::Kernel;
-use crate::{Hyperparameter, Tensor, Unpack, defaults};
+use crate::{Hyperparameter, Tensor, defaults};
 
-/// Bayesian linear regression through the origin.
+/// Bayesian linear regression through the origin:
+///
+/// k(x, x′) = σ² x·x′
+///
+/// The one hyperparameter is the `variance` σ².
 #[derive(Clone, Copy, Debug)]
 pub struct Linear;
 
@@ -21,7 +25,11 @@ impl Kernel for Linear {
     }
 }
 
-/// Polynomials up to a degree.
+/// Polynomials up to a degree p:
+///
+/// k(x, x′) = σ² (x·x′ + c)^p
+///
+/// The hyperparameters are the `offset` c and the `variance` σ².
 #[derive(Clone, Copy, Debug)]
 pub struct Polynomial {
     /// The power p.
@@ -30,15 +38,16 @@ pub struct Polynomial {
 
 impl Polynomial {
     fn of(&self, theta: Tensor, dot: Tensor) -> Tensor {
-        let mut theta = Unpack::new(theta);
-        let base = dot + theta.take(1);
-        (0..self.degree).fold(base.ones_like() * theta.take(1), |power, _| power * base.clone())
+        let theta = self.by_name(theta);
+        let base = dot + theta.get("offset");
+        let power = (0..self.degree).fold(base.ones_like(), |power, _| power * base.clone());
+        power * theta.get("variance")
     }
 }
 
 impl Kernel for Polynomial {
     fn parameters(&self) -> Vec<Hyperparameter> {
-        vec![defaults::shape(), defaults::variance()]
+        vec![defaults::shape().named("offset"), defaults::variance()]
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {

@@ -1,11 +1,4 @@
 //! Free kernels and the kernels tuned from them (Shilton et al.).
-//!
-//! A free kernel is K_m(x, x′, …) = Σ_k τ_k² φ_k(x) φ_k(x′) ⋯ for any number m of arguments in [−1, 1]^d, where φ_k is
-//! a monomial (times exp(−ν‖x‖²/2) for the squared exponential). Given a fit Σ αᵢ K₂(aᵢ, ·) to auxiliary data,
-//!
-//! Kᴬ(x, x′) = Σᵢⱼ αᵢ αⱼ K₄(aᵢ, aⱼ, x, x′) = Σ_k τ_k² (Σᵢ αᵢ φ_k(aᵢ))² φ_k(x) φ_k(x′).
-//!
-//! The second form costs nothing per auxiliary row and cannot lose definiteness to rounding, so it is the one used.
 
 use std::collections::HashMap;
 
@@ -108,6 +101,13 @@ impl FreeKernel {
 type Monomial = Vec<(usize, usize)>;
 
 /// The weights of a tuned kernel, on the host. Adding several auxiliary tasks adds their kernels.
+///
+/// A free kernel is K_m(x, x′, …) = Σ_k τ_k² φ_k(x) φ_k(x′) ⋯ for any number m of arguments in \[−1, 1\]^d, where φ_k is
+/// a monomial (times exp(−ν‖x‖²/2) for the squared exponential). Given a fit Σ αᵢ K₂(aᵢ, ·) to auxiliary data,
+///
+/// Kᴬ(x, x′) = Σᵢⱼ αᵢ αⱼ K₄(aᵢ, aⱼ, x, x′) = Σ_k τ_k² (Σᵢ αᵢ φ_k(aᵢ))² φ_k(x) φ_k(x′).
+///
+/// The second form costs nothing per auxiliary row and cannot lose definiteness to rounding, so it is the one used.
 #[derive(Clone, Debug)]
 pub struct Expansion {
     kernel: FreeKernel,
@@ -180,7 +180,9 @@ impl Expansion {
     }
 }
 
-/// Kᴬ(x, x′) as an inner product of F features.
+/// The tuned kernel as an inner product of F features ψ, the strongest terms of an [`Expansion`]:
+///
+/// Kᴬ(x, x′) = Σ_k ψ_k(x) ψ_k(x′), with ψ_k(x) = τ_k |Σᵢ αᵢ φ_k(aᵢ)| φ_k(x)
 #[derive(Clone, Debug)]
 pub struct TunedKernel {
     highest_power: usize,

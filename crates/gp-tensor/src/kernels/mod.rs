@@ -22,9 +22,35 @@ pub use rational_quadratic::RationalQuadratic;
 pub use stationary::Stationary;
 pub use white::White;
 
-use crate::{Hyperparameter, Tensor, ops::broadcast};
+use crate::error::refuse;
+use crate::ops::broadcast;
+use crate::{Hyperparameter, Inputs, Result, Tensor, Theta, labels};
 
-/// A covariance function k(x, x′) with parameters θ. Batch axes of length one are broadcast.
+/// A covariance function k(x, x′) with hyperparameters θ. Batch axes of length one are broadcast.
+///
+/// Two methods make a kernel; gradients, batching and the GPU follow from them.
+///
+/// ```
+/// use gp_tensor::kernels::Stationary;
+/// use gp_tensor::{Hyperparameter, Kernel, Tensor};
+///
+/// /// k(x, x′) = cos(ω (x − x′))
+/// struct Cosine;
+///
+/// impl Kernel for Cosine {
+///     fn parameters(&self) -> Vec<Hyperparameter> {
+///         vec![Hyperparameter::around(15.0, 1.0, [0.1, 100.0]).named("frequency")]
+///     }
+///
+///     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
+///         let frequency = self.by_name(theta).get("frequency");
+///         ((left - right.transpose()) * frequency).cos()
+///     }
+/// }
+///
+/// let kernel = Cosine.shared() * Stationary::rbf(1);
+/// assert_eq!(kernel.labels(), ["cosine.frequency", "rbf.lengthscale", "rbf.variance"]);
+/// ```
 pub trait Kernel: Send + Sync + 'static {
     /// The parameters, in the order of θ.
     fn parameters(&self) -> Vec<Hyperparameter>;
@@ -41,6 +67,26 @@ pub trait Kernel: Send + Sync + 'static {
         self.gram(theta, points.clone(), points).reshape([batch, n, 1])
     }
 
+    /// θ `[B, 1, P]` under the names that [`Kernel::parameters`] gives.
+    fn by_name(&self, theta: Tensor) -> Theta {
+        Theta::new(theta, &self.parameters())
+    }
+
+    /// What a summary calls it. By default, the name of its type in snake case.
+    fn describe(&self) -> String {
+        labels::of_type::<Self>()
+    }
+
+    /// Per parameter, the path by which users know it: the kernel that it belongs to, a dot, and its name.
+    fn labels(&self) -> Vec<String> {
+        labels::under(&self.describe(), labels::of_parameters(&self.parameters()))
+    }
+
+    /// Which of `width` coordinates it reads as categories, or why it cannot read such points.
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        Ok(Inputs::continuous(width))
+    }
+
     /// This kernel in the form that models hold and that `+` and `*` compose.
     fn shared(self) -> SharedKernel
     where
@@ -54,4 +100,13 @@ pub trait Kernel: Send + Sync + 'static {
 fn last_parameter(theta: Tensor, x: &Tensor) -> Tensor {
     let ([batch, _, count], [points_batch, n, _]) = (theta.dims(), x.dims());
     broadcast(theta.narrow(2, count - 1, 1), [batch.max(points_batch), n, 1])
+}
+
+/// [`Kernel::inputs`] of a `kernel` that was made for the coordinates `own`.
+fn made_for(kernel: &dyn Kernel, own: Inputs, width: usize) -> Result<Inputs> {
+    if own.width() != width {
+        let (name, expected) = (kernel.describe(), own.width());
+        refuse!("the kernel `{name}` is made for {expected} coordinate(s), and the points have {width}");
+    }
+    Ok(own)
 }

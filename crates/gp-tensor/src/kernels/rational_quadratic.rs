@@ -1,17 +1,21 @@
-//! k = σ² (1 + r² / 2α)^−α, with r² = Σ (δ_d / ℓ_d)². θ = [ℓ₁ … ℓ_d, α, σ²].
+//! The rational quadratic kernel.
 
-use super::{Kernel, last_parameter};
+use super::{Kernel, last_parameter, made_for};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Hyperparameter, Inputs, Tensor, Unpack, defaults};
+use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, defaults, side_by_side};
 
-/// A mixture of RBF kernels over lengthscales.
+/// A mixture of RBF kernels over lengthscales:
+///
+/// k(x, x′) = σ² (1 + r² / 2α)^−α, with r² = Σ_d (x_d − x′_d)² / ℓ_d²
+///
+/// The hyperparameters are a `lengthscale` ℓ_d per coordinate, the shape `alpha`, and the `variance` σ².
 #[derive(Clone, Debug)]
 pub struct RationalQuadratic {
     inputs: Inputs,
 }
 
 impl RationalQuadratic {
-    /// A kernel with the default priors.
+    /// A kernel with the default hyperpriors.
     pub fn new(inputs: &Inputs) -> Self {
         Self { inputs: inputs.clone() }
     }
@@ -19,18 +23,26 @@ impl RationalQuadratic {
 
 impl Kernel for RationalQuadratic {
     fn parameters(&self) -> Vec<Hyperparameter> {
-        [defaults::lengthscales(&self.inputs), vec![defaults::shape(), defaults::variance()]].concat()
+        [defaults::lengthscales(&self.inputs), vec![defaults::shape().named("alpha"), defaults::variance()]].concat()
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
-        let mut theta = Unpack::new(theta);
-        let (lengthscales, alpha, variance) = (theta.take(self.inputs.width()), theta.take(1), theta.take(1));
-        let scales = Tensor::cat(vec![lengthscales, (alpha.clone() * 2.0).recip()], 2);
-        let squared = stationary_gram(left, right, scales, Profile::SquaredDistance, &self.inputs.categorical());
-        (squared.log1p() * -alpha).exp() * variance
+        let theta = self.by_name(theta);
+        let alpha = theta.get("alpha");
+
+        let unit_variance = Compute::of(&left).row(&[1.0]);
+        let scales = side_by_side(vec![theta.get("lengthscale"), unit_variance]);
+        let r_squared = stationary_gram(left, right, scales, Profile::SquaredDistance, &self.inputs.categorical());
+
+        let log_base = (r_squared / (alpha.clone() * 2.0)).log1p();
+        (log_base * -alpha).exp() * theta.get("variance")
     }
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         last_parameter(theta, &x)
+    }
+
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        made_for(self, self.inputs.clone(), width)
     }
 }

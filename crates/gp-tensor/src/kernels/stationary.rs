@@ -1,27 +1,39 @@
-//! k = σ² · profile(r), with r² = Σ (δ_d / ℓ_d)²: RBF, Matérn and categorical kernels. θ = [ℓ₁ … ℓ_d, σ²].
+//! RBF, Matérn and categorical kernels.
 
-use super::{Kernel, last_parameter};
+use super::{Kernel, last_parameter, made_for};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Hyperparameter, Inputs, Tensor, defaults};
+use crate::{Hyperparameter, Inputs, Result, Tensor, Unit, defaults};
 
-/// A kernel of the scaled distance, with one lengthscale per coordinate. Different categories are at distance 1.
+/// A kernel of the scaled distance r between two points:
+///
+/// k(x, x′) = σ² · profile(r), with r² = Σ_d (x_d − x′_d)² / ℓ_d²
+///
+/// [`Profile`] gives each profile's formula. Different categories are at distance 1. The hyperparameters are a
+/// `lengthscale` ℓ_d per coordinate, and the `variance` σ².
+///
+/// ```
+/// use gp_tensor::kernels::Stationary;
+/// use gp_tensor::{Compute, Kernel, read};
+///
+/// let cpu = Compute::cpu();
+/// let (lengthscale, variance) = (0.5, 2.0);
+/// let gram = Stationary::rbf(1).gram(cpu.row(&[lengthscale, variance]), cpu.rows(&[0.0], 1), cpu.rows(&[0.5], 1));
+/// assert!((read(gram)?[0] - 2.0 * (-0.5f64).exp()).abs() < 1e-12);
+/// # Ok::<(), gp_tensor::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Stationary {
     profile: Profile,
-    categorical: Vec<bool>,
+    inputs: Inputs,
     lengthscales: Vec<Hyperparameter>,
     variance: Hyperparameter,
 }
 
 impl Stationary {
-    /// A kernel with the default priors.
+    /// A kernel with the default hyperpriors.
     pub fn new(profile: Profile, inputs: &Inputs) -> Self {
-        Self {
-            profile,
-            categorical: inputs.categorical(),
-            lengthscales: defaults::lengthscales(inputs),
-            variance: defaults::variance(),
-        }
+        let lengthscales = defaults::lengthscales(inputs);
+        Self { profile, inputs: inputs.clone(), lengthscales, variance: defaults::variance() }
     }
 
     /// The RBF kernel on `width` continuous coordinates.
@@ -41,13 +53,14 @@ impl Stationary {
 
     /// Replaces each coordinate's lengthscale parameter.
     pub fn with_lengthscales(mut self, lengthscale: impl Fn(usize) -> Hyperparameter) -> Self {
-        self.lengthscales = (0..self.lengthscales.len()).map(lengthscale).collect();
+        let named = |k| lengthscale(k).named("lengthscale").in_unit(Unit::Input(k));
+        self.lengthscales = (0..self.inputs.width()).map(named).collect();
         self
     }
 
     /// Replaces the variance parameter.
     pub fn with_variance(self, variance: Hyperparameter) -> Self {
-        Self { variance, ..self }
+        Self { variance: variance.named("variance").in_unit(Unit::OutcomeSquared), ..self }
     }
 }
 
@@ -57,10 +70,18 @@ impl Kernel for Stationary {
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
-        stationary_gram(left, right, theta, self.profile, &self.categorical)
+        stationary_gram(left, right, theta, self.profile, &self.inputs.categorical())
     }
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         last_parameter(theta, &x)
+    }
+
+    fn describe(&self) -> String {
+        format!("{:?}", self.profile).to_lowercase()
+    }
+
+    fn inputs(&self, width: usize) -> Result<Inputs> {
+        made_for(self, self.inputs.clone(), width)
     }
 }

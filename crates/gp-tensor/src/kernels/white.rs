@@ -1,16 +1,20 @@
-//! k = σ² [x = x′]. θ = [σ²].
+//! The white kernel.
 
 use super::{Kernel, last_parameter};
 use crate::ops::{Profile, stationary_gram};
 use crate::{Compute, Hyperparameter, Tensor, defaults};
 
-/// Variation that no two different points share. Unlike noise, a repeated point sees the same value again.
+/// Variation that no two different points share:
+///
+/// k(x, x′) = σ² if x = x′, and 0 otherwise
+///
+/// Unlike noise, a repeated point sees the same value again. The one hyperparameter is the `variance` σ².
 #[derive(Clone, Copy, Debug)]
 pub struct White;
 
 impl Kernel for White {
     fn parameters(&self) -> Vec<Hyperparameter> {
-        vec![defaults::noise()]
+        vec![defaults::noise().named("variance")]
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
