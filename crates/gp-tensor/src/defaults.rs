@@ -22,6 +22,27 @@ pub fn noise() -> Hyperparameter {
     Hyperparameter::log_normal(-4.0, 1.0, [1e-4, 10.0]).named("noise").in_unit(Unit::OutcomeSquared)
 }
 
+/// The squared scale of Student-t noise. It starts wide, so that no row is taken for an outlier before the fit has
+/// come near it.
+pub(crate) fn heavy_tailed_noise() -> Hyperparameter {
+    noise().starting_at(0.25)
+}
+
+/// The degrees of freedom of Student-t noise, with the hyperprior of Juárez and Steel. Above 2 its variance is finite.
+pub(crate) fn degrees_of_freedom() -> Hyperparameter {
+    Hyperparameter::gamma(2.0, 0.1, [2.5, 100.0]).starting_at(4.0).named("degrees_of_freedom")
+}
+
+/// The slope of a linear mean along coordinate `k`.
+pub(crate) fn slope(k: usize) -> Hyperparameter {
+    Hyperparameter::normal(0.0, 3.0).named("slope").in_unit(Unit::Slope(k))
+}
+
+/// A weight of a network. The hyperprior is a mild weight decay.
+pub(crate) fn weight(initial: f64) -> Hyperparameter {
+    Hyperparameter::normal(0.0, 1.0).starting_at(initial).named("weight")
+}
+
 /// A constant mean.
 pub fn mean() -> Hyperparameter {
     Hyperparameter::normal(0.0, 3.0).named("constant").in_unit(Unit::Outcome)

@@ -1,16 +1,8 @@
 //! Sums and probabilities without leaving the log scale.
 
+pub use gp_tensor::ops::log_mean_exp;
 use gp_tensor::ops::{log_improvement, log_normal_cdf};
 use gp_tensor::{Projection, Tensor};
-
-/// log mean exp along `axis`.
-pub fn log_mean_exp(values: Tensor, axis: usize) -> Tensor {
-    if values.dims()[axis] == 1 {
-        return values;
-    }
-    let peak = values.clone().without_autodiff().max_dim(axis);
-    (values - peak.clone()).exp().mean_dim(axis).log() + peak
-}
 
 /// log E max(f − `best`, 0), `[1, q, S]`, for `best` `[1, 1, S]`.
 pub fn log_expected_gain(f: &Projection, best: Tensor) -> Tensor {

@@ -3,7 +3,9 @@
 use std::ops::{Add, Deref, Mul};
 use std::sync::Arc;
 
-use super::{Kernel, Linear, Periodic, Polynomial, RationalQuadratic, Stationary, White};
+use burn::module::Module;
+
+use super::{Deep, Kernel, Linear, Periodic, Polynomial, RationalQuadratic, Stationary, White};
 use crate::error::refuse;
 use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, Unit, Unpack, labels};
 
@@ -171,8 +173,8 @@ impl Kernel for Active {
 }
 
 macro_rules! operators {
-    ($($kernel:ty),*) => {$(
-        impl<K: Into<SharedKernel>> Add<K> for $kernel {
+    ($($kernel:ty $(where $module:ident)?),*) => {$(
+        impl<K: Into<SharedKernel> $(, $module: Module + Sync + 'static)?> Add<K> for $kernel {
             type Output = SharedKernel;
 
             fn add(self, other: K) -> SharedKernel {
@@ -180,7 +182,7 @@ macro_rules! operators {
             }
         }
 
-        impl<K: Into<SharedKernel>> Mul<K> for $kernel {
+        impl<K: Into<SharedKernel> $(, $module: Module + Sync + 'static)?> Mul<K> for $kernel {
             type Output = SharedKernel;
 
             fn mul(self, other: K) -> SharedKernel {
@@ -190,4 +192,4 @@ macro_rules! operators {
     )*};
 }
 
-operators!(SharedKernel, Stationary, RationalQuadratic, Periodic, Linear, Polynomial, White);
+operators!(SharedKernel, Stationary, RationalQuadratic, Periodic, Linear, Polynomial, White, Deep<M> where M);

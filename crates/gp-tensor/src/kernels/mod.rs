@@ -3,6 +3,7 @@
 mod algebra;
 mod convolved;
 mod coregion;
+mod deep;
 mod dot_product;
 mod free;
 mod periodic;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 pub use algebra::SharedKernel;
 pub use convolved::Convolved;
 pub use coregion::Coregion;
+pub use deep::Deep;
 pub use dot_product::{Linear, Polynomial};
 pub use free::{Expansion, FreeKernel, TunedKernel};
 pub use periodic::Periodic;

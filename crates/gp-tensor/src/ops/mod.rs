@@ -10,6 +10,7 @@ mod cpu;
 #[cfg(feature = "wgpu")]
 mod gpu;
 pub mod plain;
+mod special;
 
 use burn::backend::Dispatch;
 
@@ -18,6 +19,7 @@ use burn::backend::Dispatch;
 pub use crate::deprecated::stretch;
 use crate::{Compute, Error, Result, Tensor, read};
 use backend::{FusedOps, Metric, Tail};
+pub use special::{log_gamma, log_mean_exp};
 
 /// The log-density of a batch member whose covariance could not be factorised. Its gradient is zero.
 pub const FAILED_LOG_DENSITY: f64 = -1e30;
