@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::Gp;
-use super::sparse::low_rank_log_density;
+use super::low_rank::LowRank;
 use crate::ops::{cholesky, solve_lower};
 use crate::posterior::FeatureProcess;
 use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedPosterior, Tensor, Unpack, defaults, draws};
 
-/// Two hidden layers and a layer of features, shared by all tasks, with a linear head per task.
+/// Two hidden layers and a layer of features, shared by all tasks, with a linear head per task:
+///
+/// f_t(x) = w_tᵀ φ(x), where each layer of φ is s(W h + b) and s(a) = a / √(1 + a²)
 ///
 /// θ `[1, 1, P]` = [per layer: its weights and its biases, then the heads].
 #[derive(Clone, Debug)]
@@ -91,7 +93,8 @@ impl Gp for LinearHead {
 
     fn log_likelihood(&self, theta: Tensor, data: &Batch) -> Tensor {
         let noise = data.noise(self.noise(theta.clone(), &data.x));
-        low_rank_log_density(data.x.clone() * self.deviations(theta), data.y.clone(), noise, data.mask.clone()).0
+        let features = data.x.clone() * self.deviations(theta);
+        LowRank { features, noise, mask: data.mask.clone() }.log_density(data.y.clone())
     }
 
     fn prior(&self, theta: Tensor) -> Result<SharedPosterior> {

@@ -1,9 +1,4 @@
-//! The Bayesian embedding GP (Atkinson et al.): each level c of a general feature has a latent z_c ~ N(0, I), and one
-//! GP runs on [x, z]. With q(z_c) = N(m_c, diag s_c²),
-//!
-//! ELBO = E_q[log N(y | c, K([X, Z]) + σ²I)] − Σ_c KL(q(z_c) ‖ N(0, I))
-//!
-//! The draws lie along the batch axis. θ `[1, 1, P]` = [the GP's, then per level: m_c, s_c].
+//! The Bayesian embedding GP.
 
 use std::sync::Arc;
 
@@ -20,7 +15,12 @@ pub struct EmbeddedColumn {
     pub first_level: usize,
 }
 
-/// A GP on points whose general features are embedded.
+/// The Bayesian embedding GP (Atkinson et al.): each level c of a general feature has a latent z_c ~ N(0, I), and one
+/// GP runs on (x, z). With q(z_c) = N(m_c, diag s_c²),
+///
+/// ELBO = E_q log N(y | c, K(X, Z) + σ²I) − Σ_c KL(q(z_c) ‖ N(0, I))
+///
+/// The draws lie along the batch axis. θ `[1, 1, P]` = [the GP's, then per level: m_c, s_c].
 #[derive(Clone)]
 pub struct EmbeddingGp {
     /// The GP on [the coordinates that are not embedded, then each embedded one's latent vector].

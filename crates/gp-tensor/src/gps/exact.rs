@@ -1,4 +1,4 @@
-//! The exact GP: y ~ N(c, K_θ + σ²I). θ = [the kernel's, c, σ²].
+//! The exact GP with a constant mean.
 
 use std::sync::Arc;
 
@@ -6,7 +6,29 @@ use super::Gp;
 use crate::posterior::KernelProcess;
 use crate::{Batch, Hyperparameter, Result, SharedKernel, SharedPosterior, Tensor, Unpack, defaults};
 
-/// A GP with a constant mean and Gaussian noise.
+/// A GP with a constant mean and Gaussian noise:
+///
+/// y ~ N(c, k(X, X) + σ²I)
+///
+/// Its θ is the kernel's, then c and σ².
+///
+/// ```
+/// use gp_tensor::gps::{ExactGp, Gp};
+/// use gp_tensor::kernels::{Linear, Stationary};
+/// use gp_tensor::{Batch, Compute, Rows, initial_values, read, value_and_gradient};
+///
+/// let cpu = Compute::cpu();
+/// let data = Batch::new(&[&Rows::new(vec![0.1, 0.5, 0.9], vec![-1.0, 0.2, 0.8])], &cpu);
+/// let gp = ExactGp::new(Stationary::matern52(1) + Linear);
+/// let theta = cpu.row(&initial_values(&gp.parameters()));
+///
+/// let (_, gradient) = value_and_gradient(theta.clone(), |theta| gp.log_likelihood(theta, &data));
+/// assert_eq!(read(gradient)?.len(), 5);
+///
+/// let prediction = gp.posterior(theta, &data)?.project(cpu.rows(&[0.5], 1));
+/// assert!((read(prediction.mean)?[0] - 0.2).abs() < 0.05);
+/// # Ok::<(), gp_tensor::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct ExactGp {
     /// The covariance function.

@@ -1,15 +1,17 @@
-//! The intrinsic coregionalisation model's likelihood when tasks share their inputs: T n³ in place of (T n)³.
-//!
-//! Scaled by each task's noise, the covariance is B̃ ⊗ K + I. Rotating the tasks by the eigenvectors U of B̃ leaves
-//! independent GPs with covariances C_tt K + I, where C = Uᵀ B̃ U. U is held constant, so C's off-diagonal entries are
-//! zero but have gradients; they enter through the first-order term ½ Σ_{s≠t} C_st α_sᵀ K α_t.
+//! The intrinsic coregionalisation model on shared inputs.
 
 use super::{Coupling, Gp, MultiOutputGp};
 use crate::kernels::Coregion;
 use crate::ops::{self, Profile};
 use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedPosterior, Tensor, read};
 
-/// The same model and θ as [`MultiOutputGp`] with one linear process. It reads B̃ back, so it is meant for the CPU.
+/// The intrinsic coregionalisation model's likelihood when tasks share their inputs: T n³ in place of (T n)³.
+///
+/// Scaled by each task's noise, the covariance is B̃ ⊗ K + I. Rotating the tasks by the eigenvectors U of B̃ leaves
+/// independent GPs with covariances C_tt K + I, where C = Uᵀ B̃ U. U is held constant, so C's off-diagonal entries are
+/// zero but have gradients; they enter through the first-order term ½ Σ_{s≠t} C_st α_sᵀ K α_t.
+///
+/// It is the same model and θ as [`MultiOutputGp`] with one linear process. The small B̃ is diagonalised on the host.
 ///
 /// Its data are one table of the first `observed` tasks in order, each on the same points, with no known noise.
 pub struct KroneckerIcm {

@@ -1,25 +1,35 @@
-//! Models: each is a loss and a posterior.
+//! Gaussian-process models as tensor programs: each is a loss and a posterior.
+//!
+//! They work on scaled data and a flat θ, in batches. [`GaussianProcess`](crate::GaussianProcess) is the way in for one
+//! data set in its own units.
 
 mod basis;
 mod embedding;
 mod exact;
+mod inducing;
 mod kronecker;
+mod latent;
+mod low_rank;
 mod multi_output;
 mod sparse;
 mod sparse_embedding;
 mod transfer;
+mod variational;
 
 use std::sync::Arc;
 
 pub use basis::{BasisNetwork, LinearHead};
 pub use embedding::{EmbeddedColumn, EmbeddingGp};
 pub use exact::ExactGp;
+pub use inducing::InducingValues;
+pub(crate) use inducing::{Conditional, inducing_nugget};
 pub use kronecker::KroneckerIcm;
+pub use latent::{ConjugateGp, LatentGp};
 pub use multi_output::{Coupling, MultiOutputGp};
 pub use sparse::SparseGp;
-pub(crate) use sparse::inducing_nugget;
 pub use sparse_embedding::SparseEmbeddingGp;
 pub use transfer::{Source, TransferGp, Weights};
+pub use variational::VariationalGp;
 
 use crate::posterior::Conditioned;
 use crate::{Batch, Hyperparameter, Result, SharedPosterior, Tensor};

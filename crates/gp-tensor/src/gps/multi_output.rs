@@ -1,6 +1,4 @@
-//! Multi-output GPs (Álvarez et al.) on points whose last coordinate is a task's code.
-//!
-//! K = Σ_q B_q[t, t′] k_q(x, x′), or a process convolution. θ = [the kernel's, each task's mean, each task's noise].
+//! Multi-output GPs.
 
 use std::sync::Arc;
 
@@ -33,7 +31,11 @@ pub enum Coupling {
     },
 }
 
-/// A GP over several tasks, each with its own inputs, mean and noise.
+/// Multi-output GPs (Álvarez et al.) on points whose last coordinate is a task's code:
+///
+/// k((x, t), (x′, t′)) = Σ_q (B_q)_tt′ k_q(x, x′), or a sum of [`Convolved`] kernels
+///
+/// Each task has its own inputs, mean and noise. θ = [the kernel's, each task's mean, each task's noise].
 #[derive(Clone)]
 pub struct MultiOutputGp {
     kernel: SharedKernel,

@@ -1,19 +1,20 @@
-//! The embedding GP for large tables: inducing points in the embedded space, and an ELBO that is a sum over rows.
-//!
-//! The whitened inducing values have q(u) = N(w, R Rᵀ), so
-//!
-//! ELBO = Σ_i E_q[log N(y_i | f_i, σ²)] − KL(q(u) ‖ N(0, I)) − Σ_c KL(q(z_c) ‖ N(0, I))
-//!
-//! θ `[1, 1, P]` = [the GP's, the inducing points, w, the diagonal of R, R below it (stored square), the levels'].
+//! The embedding GP for large tables.
 
 use std::sync::Arc;
 
-use super::sparse::whitened_features;
-use super::{EmbeddingGp, Gp};
+use super::{Conditional, EmbeddingGp, Gp, InducingValues};
+use crate::likelihoods::Gaussian;
 use crate::posterior::{Conditioned, KernelProcess};
-use crate::{Batch, Compute, Hyperparameter, LOG_TWO_PI, Posterior, Result, SharedPosterior, Tensor, Unpack};
+use crate::{Batch, Compute, Hyperparameter, Posterior, Result, SharedPosterior, Tensor, Unpack};
 
 /// An [`EmbeddingGp`] whose training step costs the same however many rows there are.
+///
+/// It has inducing points in the embedded space, with q(v) = N(w, R Rᵀ) as in [`InducingValues`], so
+///
+/// ELBO = Σᵢ E_q log N(yᵢ | fᵢ, σ²) − KL(q(v) ‖ N(0, I)) − Σ_c KL(q(z_c) ‖ N(0, I))
+///
+/// Its θ `[1, 1, P]` is the GP's, the inducing points, w, the diagonal of R, R below it (stored square), and the
+/// levels'.
 #[derive(Clone)]
 pub struct SparseEmbeddingGp {
     /// The model to approximate.
@@ -27,16 +28,11 @@ pub struct SparseEmbeddingGp {
 struct Parts {
     prior: KernelProcess,
     noise: Tensor,
-    /// `[1, m, width]`
-    points: Tensor,
-    /// w and the diagonal of R, `[1, m, 1]` each.
-    mean: Tensor,
-    diagonal: Tensor,
-    /// R, `[1, m, m]`.
-    root: Tensor,
-    /// `[S, levels, latent]`, and their KL.
+    q: InducingValues,
+    /// `[S, levels, latent]`
     latents: Tensor,
-    divergence: Tensor,
+    /// The latents' KL divergence from their prior, `[1, 1, 1]`.
+    latent_divergence: Tensor,
 }
 
 impl SparseEmbeddingGp {
@@ -52,38 +48,39 @@ impl SparseEmbeddingGp {
         let (m, compute) = (self.inducing, Compute::of(&theta));
         let mut theta = Unpack::new(theta);
         let (prior, noise) = self.dense.gp.unpack(&mut theta);
-        let (points, mean, diagonal) = (theta.matrix(m, self.width), theta.matrix(m, 1), theta.matrix(m, 1));
+        let points = theta.matrix(m, self.width);
+        let mean = theta.matrix(m, 1);
+        let diagonal = theta.matrix(m, 1);
         // Scaling each row by its diagonal entry lets a fixed step size suit both vague and certain directions.
-        let root = (theta.matrix(m, m).tril(-1) + compute.identity(m)) * diagonal.clone();
-        let (latents, divergence) = self.dense.draw(&mut theta, normals);
-        Parts { prior, noise, points, mean, diagonal, root, latents, divergence }
+        let root = (theta.matrix(m, m).tril(-1) + compute.identity(m)) * diagonal;
+        let (latents, latent_divergence) = self.dense.draw(&mut theta, normals);
+        Parts { prior, noise, q: InducingValues { points, mean, root }, latents, latent_divergence }
     }
 
     /// An unbiased estimate `[1, 1, 1]` of the ELBO from a `minibatch` that is the given `fraction` of all rows.
     pub fn elbo(&self, theta: Tensor, minibatch: &Batch, fraction: f64, normals: Tensor) -> Tensor {
-        let Parts { prior, noise, points, mean, diagonal, root, latents, divergence } = self.unpack(theta, normals);
-        let (x, noise) = (self.dense.embed(minibatch.x.clone(), &latents), minibatch.noise(noise));
-        let (features, failure) = whitened_features(&prior, points, x.clone());
-        let error = minibatch.y.clone() - prior.mean - features.clone().matmul(mean.clone());
-        let shrinkage = (features.clone().square() - features.matmul(root.clone()).square()).sum_dim(2);
-        let squared = error.square() + prior.kernel.diagonal(prior.theta, x) - shrinkage;
-        let fit = ((squared / noise.clone() + noise.log() + LOG_TWO_PI) * minibatch.mask.clone()).sum_dim(1) * -0.5;
-        let inducing_divergence = ((mean.square() + root.square().sum_dim(2) - 1.0) * 0.5 - diagonal.log()).sum_dim(1);
-        fit.mean_dim(0) * fraction.recip() - inducing_divergence - divergence + failure
+        let Parts { prior, noise, q, latents, latent_divergence } = self.unpack(theta, normals);
+        let x = self.dense.embed(minibatch.x.clone(), &latents);
+        let approximation = Conditional::new(&prior, q.points.clone(), x).given(q.mean.clone(), q.covariance());
+
+        let noise = minibatch.noise(noise);
+        let per_row = Gaussian::expected_log_density_with(noise, minibatch.y.clone(), &approximation.f);
+        let expectation = (per_row * minibatch.mask.clone()).sum_dim(1).mean_dim(0) * fraction.recip();
+        expectation - q.kl_divergence() - latent_divergence + approximation.failure
     }
 
-    /// The GP on embedded points that q(u) describes.
+    /// The GP on embedded points that q(v) describes.
     pub fn summary(&self, theta: Tensor) -> Result<SharedPosterior> {
         let normals = Compute::of(&theta).full([1, 1, 1], 0.0);
-        let Parts { prior, points, mean, root, .. } = self.unpack(theta, normals);
-        Ok(Arc::new(Conditioned::variational(Arc::new(prior), points, mean, root)?))
+        let Parts { prior, q, .. } = self.unpack(theta, normals);
+        q.posterior(Arc::new(prior))
     }
 
     /// The ELBO `[1, 1, 1]` of further rows given a fixed `summary`, as a function of the levels' part of θ.
     pub fn continued_elbo(&self, summary: &dyn Posterior, theta: Tensor, rows: &Batch, normals: Tensor) -> Tensor {
-        let Parts { noise, latents, divergence, .. } = self.unpack(theta, normals);
+        let Parts { noise, latents, latent_divergence, .. } = self.unpack(theta, normals);
         let (mean, covariance) = summary.joint(self.dense.embed(rows.x.clone(), &latents));
-        rows.log_likelihood(mean, covariance, noise).mean_dim(0) - divergence
+        rows.log_likelihood(mean, covariance, noise).mean_dim(0) - latent_divergence
     }
 
     /// The mixture over the fixed draws `normals`, each conditioned exactly on the `further` rows.

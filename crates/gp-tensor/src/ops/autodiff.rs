@@ -1,12 +1,11 @@
-//! The backward passes of the fused ops, for any backend. All hand-written derivatives end here.
+//! The backward passes of the fused ops, for any backend.
 
 use burn::backend::autodiff::checkpoint::{base::Checkpointer, strategy::CheckpointStrategy};
 use burn::backend::autodiff::grads::Gradients;
 use burn::backend::autodiff::ops::{Backward, Ops, OpsKind, broadcast_shape};
 use burn::backend::{Autodiff, AutodiffBackend, Backend, TensorMetadata, tensor::FloatTensor};
-use burn::tensor::TensorData;
 
-use super::backend::{FusedOps, Metric, Tail};
+use super::backend::{FusedOps, Metric, Tail, lower};
 
 /// Maps an output's gradient to the gradients of the inputs that are flagged as wanted.
 type Pullback<B, const N: usize> = Box<dyn FnOnce(FloatTensor<B>, [bool; N]) -> [Option<FloatTensor<B>>; N] + Send>;
@@ -44,15 +43,6 @@ fn record<B: Backend, C: CheckpointStrategy, const N: usize>(
         OpsKind::Tracked(prepared) => prepared.finish((), output),
         OpsKind::UnTracked(prepared) => prepared.finish(output),
     }
-}
-
-/// Keeps the lower triangle of each matrix, with its diagonal multiplied by `diagonal`.
-fn lower<B: Backend>(matrix: FloatTensor<B>, diagonal: f64) -> FloatTensor<B> {
-    let n = matrix.shape()[1];
-    let weight = |entry: usize| if entry / n == entry % n { diagonal } else { f64::from(entry / n > entry % n) };
-    let mask = TensorData::new((0..n * n).map(weight).collect(), [1, n, n]).convert_dtype(matrix.dtype());
-    let mask = B::float_from_data(mask, &matrix.device());
-    B::float_mul(matrix, mask)
 }
 
 impl<B: FusedOps, C: CheckpointStrategy> FusedOps for Autodiff<B, C> {
@@ -129,6 +119,27 @@ impl<B: FusedOps, C: CheckpointStrategy> FusedOps for Autodiff<B, C> {
         let [left, right, scales, upstream] = [left, right, scales, upstream].map(Self::inner);
         let pulled: [_; 3] = B::gram_gradient(left, right, scales, upstream, metric, in_points).into();
         pulled.map(Self::from_inner).into()
+    }
+
+    fn inducing_moments(
+        among: FloatTensor<Self>,
+        whitener: FloatTensor<Self>,
+        cross: FloatTensor<Self>,
+        mean: FloatTensor<Self>,
+        change: FloatTensor<Self>,
+    ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>) {
+        let inputs = [&among, &cross, &mean, &change];
+        let [among, cross, mean, change] = inputs.map(|input| input.primitive().clone());
+        let inverse = whitener.primitive().clone();
+        let (moments, whitened, product) =
+            B::inducing_moments(among, inverse.clone(), cross, mean.clone(), change.clone());
+        let output = record::<B, C, 4>(inputs, moments, move |upstream, _| {
+            let pulled: [_; 4] =
+                B::inducing_moments_gradient(inverse, mean, change, whitened, product, upstream).into();
+            pulled.map(Some)
+        });
+        // What the backward pass needs belongs to the tape alone.
+        (output, whitener.clone(), whitener)
     }
 
     fn normal_tail(z: FloatTensor<Self>, tail: Tail) -> (FloatTensor<Self>, FloatTensor<Self>) {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use burn::backend::{Backend, backend_extension, tensor::FloatTensor};
-use burn::tensor::DType;
+use burn::backend::{Backend, TensorMetadata, backend_extension, tensor::FloatTensor};
+use burn::tensor::{DType, TensorData};
 
 use super::Profile;
 
@@ -30,6 +30,15 @@ pub enum Tail {
 /// The jitter of each attempt at a factorisation, relative to the member's mean diagonal.
 pub fn jitter_ladder(dtype: DType) -> [f64; 4] {
     if dtype == DType::F64 { [0.0, 1e-10, 1e-7, 1e-4] } else { [0.0, 3e-6, 1e-4, 3e-3] }
+}
+
+/// Keeps the lower triangle of each matrix, with its diagonal multiplied by `diagonal`.
+pub fn lower<B: Backend>(matrix: FloatTensor<B>, diagonal: f64) -> FloatTensor<B> {
+    let n = matrix.shape()[1];
+    let weight = |entry: usize| if entry / n == entry % n { diagonal } else { f64::from(entry / n > entry % n) };
+    let mask = TensorData::new((0..n * n).map(weight).collect(), [1, n, n]).convert_dtype(matrix.dtype());
+    let mask = B::float_from_data(mask, &matrix.device());
+    B::float_mul(matrix, mask)
 }
 
 #[backend_extension(Flex, Cube: cfg(feature = "wgpu"), Autodiff)]
@@ -66,6 +75,31 @@ pub trait FusedOps: Backend {
         metric: Metric,
         in_points: bool,
     ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>);
+
+    /// A w and diag(A C Aᵀ) side by side, then A and A C for the backward pass, where A = `cross` `whitener`ᵀ.
+    ///
+    /// `_among` is the matrix that `whitener` whitens. Only the tape needs it, to send it its gradient.
+    fn inducing_moments(
+        _among: FloatTensor<Self>,
+        whitener: FloatTensor<Self>,
+        cross: FloatTensor<Self>,
+        mean: FloatTensor<Self>,
+        change: FloatTensor<Self>,
+    ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>) {
+        super::inducing::moments::<Self>(whitener, cross, mean, change)
+    }
+
+    /// Gradients in among, cross, mean and change, from those in the two moments.
+    fn inducing_moments_gradient(
+        whitener: FloatTensor<Self>,
+        mean: FloatTensor<Self>,
+        change: FloatTensor<Self>,
+        whitened: FloatTensor<Self>,
+        product: FloatTensor<Self>,
+        upstream: FloatTensor<Self>,
+    ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>) {
+        super::inducing::gradient::<Self>(whitener, mean, change, whitened, product, upstream).into()
+    }
 
     /// The value and its slope.
     fn normal_tail(z: FloatTensor<Self>, tail: Tail) -> (FloatTensor<Self>, FloatTensor<Self>);

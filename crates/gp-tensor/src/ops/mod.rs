@@ -9,6 +9,7 @@ mod backend;
 mod cpu;
 #[cfg(feature = "wgpu")]
 mod gpu;
+mod inducing;
 pub mod plain;
 mod special;
 
@@ -104,6 +105,41 @@ pub fn stationary_gram(left: Tensor, right: Tensor, scales: Tensor, profile: Pro
     common_batch(&[&left, &right, &scales]);
     let metric = Metric { profile, categorical: categorical.into() };
     Tensor::from_dispatch(Dispatch::gram(left.into_dispatch(), right.into_dispatch(), scales.into_dispatch(), metric))
+}
+
+/// What [`inducing_moments`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct InducingMoments {
+    /// A w, `[B, n, 1]`.
+    pub mean: Tensor,
+    /// diag(A C Aᵀ), `[B, n, 1]`.
+    pub variance: Tensor,
+    /// L⁻¹ `[B, m, m]`, without a gradient.
+    pub whitener: Tensor,
+    /// `[B, 1, 1]`: the flags of [`cholesky_flagged`].
+    pub failed: Tensor,
+}
+
+/// What whitened inducing values N(w, I + C) add to the prior's mean and variance at n points.
+///
+/// `among` `[B, m, m]` is K_zz = L Lᵀ, and `cross` `[B, n, m]` is K_xz, which gives A = K_xz L⁻ᵀ. `mean` is w
+/// `[B, m, 1]`, and `change` is the symmetric C `[B, m, m]`.
+pub fn inducing_moments(among: Tensor, cross: Tensor, mean: Tensor, change: Tensor) -> InducingMoments {
+    let [_, n, m] = cross.dims();
+    let batch = common_batch(&[&among, &cross, &mean, &change]);
+    let (factor, failed) = cholesky_flagged(among.clone().without_autodiff());
+    let whitener = solve_lower(factor, Compute::of(&cross).identity(m));
+
+    let (moments, ..) = Dispatch::inducing_moments(
+        broadcast(among, [batch, m, m]).into_dispatch(),
+        broadcast(whitener.clone(), [batch, m, m]).into_dispatch(),
+        broadcast(cross, [batch, n, m]).into_dispatch(),
+        broadcast(mean, [batch, m, 1]).into_dispatch(),
+        broadcast(change, [batch, m, m]).into_dispatch(),
+    );
+    let moments = Tensor::from_dispatch(moments);
+    InducingMoments { mean: moments.clone().narrow(2, 0, 1), variance: moments.narrow(2, 1, 1), whitener, failed }
 }
 
 /// log Φ(z), elementwise, accurate with its gradient far into the lower tail.

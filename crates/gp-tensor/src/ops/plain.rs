@@ -62,6 +62,12 @@ pub fn stationary_gram(left: Tensor, right: Tensor, scales: Tensor, profile: Pro
     correlation * scales.narrow(2, categorical.len(), 1)
 }
 
+/// The mean and the variance of [`super::inducing_moments`].
+pub fn inducing_moments(among: Tensor, cross: Tensor, mean: Tensor, change: Tensor) -> (Tensor, Tensor) {
+    let whitened = solve_lower(cholesky(among), cross.transpose()).transpose();
+    (whitened.clone().matmul(mean), (whitened.clone().matmul(change) * whitened).sum_dim(2))
+}
+
 fn normal_cdf(z: Tensor) -> Tensor {
     ((z * std::f64::consts::FRAC_1_SQRT_2).erf() + 1.0) * 0.5
 }

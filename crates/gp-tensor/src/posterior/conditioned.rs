@@ -56,16 +56,16 @@ impl Conditioned {
         let (compute, m, n) = (Compute::of(&inducing), inducing.dims()[1], data.x.dims()[1]);
         let unobserved = Self::variational(prior, inducing, compute.full([1, m, 1], 0.0), compute.identity(m))?;
         let scale = data.mask.clone() / data.noise(learned_noise).sqrt();
-        let (mut precision, mut pull) = (compute.identity(m), compute.full([1, m, 1], 0.0));
+        let (mut precision, mut projected) = (compute.identity(m), compute.full([1, m, 1], 0.0));
         for start in (0..n).step_by(POINTS_PER_CHUNK) {
             let part = |tensor: &Tensor| tensor.clone().narrow(1, start, (n - start).min(POINTS_PER_CHUNK));
             let rows = unobserved.prior.project(part(&data.x));
             let scaled = unobserved.whiten(&rows) * part(&scale);
             precision = precision + scaled.clone().transpose().matmul(scaled.clone());
-            pull = pull + scaled.transpose().matmul((part(&data.y) - rows.mean) * part(&scale));
+            projected = projected + scaled.transpose().matmul((part(&data.y) - rows.mean) * part(&scale));
         }
         let leftover = whitener(precision)?;
-        let weights = leftover.clone().matmul(leftover.clone().transpose().matmul(pull));
+        let weights = leftover.clone().matmul(leftover.clone().transpose().matmul(projected));
         Ok(Self { weights, leftover: Some(leftover), ..unobserved })
     }
 

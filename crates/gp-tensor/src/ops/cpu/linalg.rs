@@ -17,7 +17,7 @@ use crate::ops::{FAILED_LOG_DENSITY, backend::jitter_ladder};
 const SWEEP_ROWS: usize = 384;
 
 /// faer's threads pay off only on matrices far larger than one job of a batch.
-fn threads(flops: usize) -> Par {
+pub fn threads(flops: usize) -> Par {
     if worth_threads(flops / 32) { Par::rayon(0) } else { Par::Seq }
 }
 

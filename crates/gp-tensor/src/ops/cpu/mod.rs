@@ -1,6 +1,7 @@
 //! The fused ops on the CPU: this file unwraps tensors and spreads batch members over threads.
 
 mod gram;
+mod inducing;
 mod linalg;
 mod real;
 mod sweep;
@@ -12,6 +13,7 @@ use burn_flex::FlexTensor;
 use rayon::prelude::*;
 
 use super::backend::{FusedOps, Metric, Tail};
+use inducing::Inducing;
 use real::Real;
 
 /// Arithmetic below which waking another thread costs more than it saves.
@@ -63,6 +65,27 @@ impl FusedOps for Flex {
         by_precision!(left, gram_gradient([left, right, scales, upstream], &metric, in_points))
     }
 
+    fn inducing_moments(
+        _among: FlexTensor,
+        whitener: FlexTensor,
+        cross: FlexTensor,
+        mean: FlexTensor,
+        change: FlexTensor,
+    ) -> (FlexTensor, FlexTensor, FlexTensor) {
+        by_precision!(cross, inducing_moments([whitener, cross, mean, change]))
+    }
+
+    fn inducing_moments_gradient(
+        whitener: FlexTensor,
+        mean: FlexTensor,
+        change: FlexTensor,
+        whitened: FlexTensor,
+        product: FlexTensor,
+        upstream: FlexTensor,
+    ) -> (FlexTensor, FlexTensor, FlexTensor, FlexTensor) {
+        by_precision!(mean, inducing_moments_gradient([whitener, mean, change, whitened, product, upstream]))
+    }
+
     fn normal_tail(z: FlexTensor, tail: Tail) -> (FlexTensor, FlexTensor) {
         by_precision!(z, normal_tail(z, tail))
     }
@@ -92,6 +115,12 @@ impl Members {
 
 fn tensor<T: Real>(values: Vec<T>, dims: [usize; 3]) -> FlexTensor {
     FlexTensor::from_data(TensorData::new(values, dims))
+}
+
+/// One member's part of a result that holds `batch` of them.
+fn member_of<T>(all: &mut [T], member: usize, batch: usize) -> &mut [T] {
+    let size = all.len() / batch;
+    &mut all[member * size..][..size]
 }
 
 /// A caller on a worker thread has already divided its work, and keeps it in that core's cache.
@@ -189,6 +218,37 @@ fn gram_gradient<T: Real>(
         in_scales[member * (d + 1)..].iter_mut().zip(scales).for_each(|(sum, part)| *sum += part);
     }
     (tensor(in_left, [batch, n, d]), tensor(in_right, [batch, m, d]), tensor(in_scales, [batch, 1, d + 1]))
+}
+
+fn inducing_moments<T: Real>(inputs: [FlexTensor; 4]) -> (FlexTensor, FlexTensor, FlexTensor) {
+    let [whitener, cross, mean, change] = inputs.map(Members::new);
+    let [batch, n, m] = cross.dims;
+    let mut outputs = [n * 2, n * m, n * m].map(|elements| vec![T::ZERO; batch * elements]);
+    for member in 0..batch {
+        let [moments, whitened, product] = outputs.each_mut().map(|all| member_of(all, member, batch));
+        let inducing = Inducing { whitener: whitener.get(member), mean: mean.get(member), change: change.get(member) };
+        inducing.moments(cross.get(member), moments, whitened, product);
+    }
+    let [moments, whitened, product] = outputs;
+    (tensor(moments, [batch, n, 2]), tensor(whitened, cross.dims), tensor(product, cross.dims))
+}
+
+fn inducing_moments_gradient<T: Real>(inputs: [FlexTensor; 6]) -> (FlexTensor, FlexTensor, FlexTensor, FlexTensor) {
+    let [whitener, mean, change, whitened, product, upstream] = inputs.map(Members::new);
+    let [batch, n, m] = whitened.dims;
+    let mut outputs = [m * m, n * m, m, m * m].map(|elements| vec![T::ZERO; batch * elements]);
+    for member in 0..batch {
+        let gradients = outputs.each_mut().map(|all| member_of(all, member, batch));
+        let inducing = Inducing { whitener: whitener.get(member), mean: mean.get(member), change: change.get(member) };
+        inducing.gradient(whitened.get(member), product.get(member), upstream.get(member), gradients);
+    }
+    let [in_among, in_cross, in_mean, in_change] = outputs;
+    (
+        tensor(in_among, change.dims),
+        tensor(in_cross, whitened.dims),
+        tensor(in_mean, mean.dims),
+        tensor(in_change, change.dims),
+    )
 }
 
 fn normal_tail<T: Real>(z: FlexTensor, kind: Tail) -> (FlexTensor, FlexTensor) {

@@ -1,0 +1,111 @@
+//! Inducing points: what every sparse model is built from.
+//!
+//! The values u at the inducing points Z are whitened, u = m(Z) + L v with L Lᵀ = K_zz, so that v is N(0, I) a priori.
+
+use std::sync::Arc;
+
+use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, inducing_moments, solve_lower};
+use crate::posterior::Conditioned;
+use crate::{Compute, Marginals, Posterior, Result, SharedPosterior, Tensor};
+
+/// What is added to K_zz, `[1, m, m]`: inducing points have no noise to keep it definite.
+pub(crate) fn inducing_nugget(inducing: &Tensor) -> Tensor {
+    let compute = Compute::of(inducing);
+    compute.identity(inducing.dims()[1]) * (10.0 * compute.nugget())
+}
+
+/// A variational distribution q(v) = N(w, R Rᵀ) over the whitened values at inducing points.
+#[derive(Clone, Debug)]
+pub struct InducingValues {
+    /// Z, `[1, m, d]`.
+    pub points: Tensor,
+    /// w, `[1, m, 1]`.
+    pub mean: Tensor,
+    /// R `[1, m, m]`: triangular, with a positive diagonal.
+    pub root: Tensor,
+}
+
+impl InducingValues {
+    /// R Rᵀ, `[1, m, m]`.
+    pub fn covariance(&self) -> Tensor {
+        self.root.clone().matmul(self.root.clone().transpose())
+    }
+
+    /// KL(q(v) ‖ N(0, I)) = ½ (tr R Rᵀ + wᵀw − m) − log det R, `[1, 1, 1]`.
+    pub fn kl_divergence(&self) -> Tensor {
+        let identity = Compute::of(&self.root).identity(self.root.dims()[1]);
+        let log_diagonal = (self.root.clone() * identity).sum_dim(2).log();
+        let second_moments = self.root.clone().square().sum_dim(2) + self.mean.clone().square();
+        ((second_moments - 1.0) * 0.5 - log_diagonal).sum_dim(1)
+    }
+
+    /// The process that q makes of `prior`.
+    pub fn posterior(&self, prior: SharedPosterior) -> Result<SharedPosterior> {
+        let Self { points, mean, root } = self.clone();
+        Ok(Arc::new(Conditioned::variational(prior, points, mean, root)?))
+    }
+}
+
+/// p(f | v): the prior at some rows, and its covariances with the inducing points.
+#[derive(Clone)]
+pub(crate) struct Conditional {
+    /// The prior's own mean and variance at the rows.
+    pub prior: Marginals,
+    /// K_zz, `[B, m, m]`.
+    among: Tensor,
+    /// K_xz, `[B, n, m]`.
+    cross: Tensor,
+}
+
+/// q(f) at the rows of a [`Conditional`].
+pub(crate) struct Approximation {
+    pub f: Marginals,
+    /// `[B, 1, 1]`: 0, or [`FAILED_LOG_DENSITY`] if K_zz has no Cholesky factor. It is added to a bound.
+    pub failure: Tensor,
+    /// L⁻¹ `[B, m, m]`, without a gradient.
+    whitener: Tensor,
+}
+
+impl Conditional {
+    /// For inducing `points` `[B, m, d]` and rows `x` `[B, n, d]`.
+    pub fn new(prior: &dyn Posterior, points: Tensor, x: Tensor) -> Self {
+        let nugget = inducing_nugget(&points);
+        let points = prior.project(points);
+        let rows = prior.project(x);
+        Self {
+            among: prior.covariance(&points, &points) + nugget,
+            cross: prior.covariance(&rows, &points),
+            prior: Marginals { mean: rows.mean, variance: rows.variance },
+        }
+    }
+
+    /// The same values, off the tape.
+    pub fn without_autodiff(&self) -> Self {
+        let plain = |tensor: &Tensor| tensor.clone().without_autodiff();
+        let prior = Marginals { mean: plain(&self.prior.mean), variance: plain(&self.prior.variance) };
+        Self { prior, among: plain(&self.among), cross: plain(&self.cross) }
+    }
+
+    /// A = K_xz L⁻ᵀ `[B, n, m]`, by which f depends on v, and a failure as in [`Approximation`].
+    pub fn whitened(&self) -> (Tensor, Tensor) {
+        let (factor, failed) = cholesky_flagged(self.among.clone());
+        let whitener = solve_lower(factor, Compute::of(&self.among).identity(self.among.dims()[1]));
+        (self.cross.clone().matmul(whitener.transpose()), failed * FAILED_LOG_DENSITY)
+    }
+
+    /// q(f) = N(m(x) + A w, k(x, x) + A (S − I) Aᵀ) when q(v) has the `mean` w and the `covariance` S.
+    pub fn given(&self, mean: Tensor, covariance: Tensor) -> Approximation {
+        let identity = Compute::of(&mean).identity(mean.dims()[1]);
+        let added = inducing_moments(self.among.clone(), self.cross.clone(), mean, covariance - identity);
+        let f = Marginals {
+            mean: self.prior.mean.clone() + added.mean,
+            variance: self.prior.variance.clone() + added.variance,
+        };
+        Approximation { f, failure: added.failed * FAILED_LOG_DENSITY, whitener: added.whitener }
+    }
+
+    /// How far the mean of f moves at each row, `[B, n, 1]`, when that of v moves by `step` `[B, m, 1]`.
+    pub fn shift(&self, approximation: &Approximation, step: Tensor) -> Tensor {
+        self.cross.clone().without_autodiff().matmul(approximation.whitener.clone().transpose().matmul(step))
+    }
+}
