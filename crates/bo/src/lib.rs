@@ -32,7 +32,6 @@ mod registry;
 mod search;
 mod settings;
 mod space;
-pub mod statistics;
 mod study;
 mod trial;
 mod warp;
@@ -41,7 +40,7 @@ mod warp;
 #[allow(deprecated)]
 pub use deprecated::{names, optim, remove_drafts, write_atomically};
 pub use error::{Error, Result};
-pub use gp_tensor::{self, Compute, Monitor, Silent};
+pub use gp_tensor::{self, Compute, Monitor, Silent, statistics};
 pub use prior::{Prior, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
 pub use space::{Domain, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};

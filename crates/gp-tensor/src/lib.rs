@@ -1,27 +1,29 @@
 //! Gaussian processes as differentiable tensor programs on [burn], for the CPU and GPUs.
 //!
-//! Every [`Tensor`] has three axes, and the first is a batch of tasks, restarts or draws. A model gives a
-//! log-likelihood and a [`Posterior`]; burn differentiates both. Fitting is the job of the `bo` crate.
+//! A [`GaussianProcess`] is a [kernel](kernels), a [mean](means) and a [likelihood](likelihoods). It fits data in their
+//! own units:
 //!
 //! ```
-//! use gp_tensor::{Batch, Compute, Rows, initial_values, read, value_and_gradient};
+//! use gp_tensor::GaussianProcess;
 //! use gp_tensor::kernels::{Linear, Stationary};
-//! use gp_tensor::gps::{ExactGp, Gp};
 //!
-//! let compute = Compute::cpu();
-//! let data = Batch::new(&[&Rows::new(vec![0.1, 0.5, 0.9], vec![-1.0, 0.2, 0.8])], &compute);
-//! let gp = ExactGp::new(Stationary::matern52(1) + Linear);
-//! let theta = compute.row(&initial_values(&gp.parameters()));
+//! let x = [0.0, 10.0, 20.0, 30.0, 40.0, 50.0];
+//! let y = [1.2, 3.1, 3.9, 6.2, 8.1, 8.8];
+//! let model = GaussianProcess::new(Stationary::matern52(1) + Linear).fit(&x, &y)?;
+//! println!("{model}");
 //!
-//! let (_, gradient) = value_and_gradient(theta.clone(), |theta| gp.log_likelihood(theta, &data));
-//! assert_eq!(read(gradient)?.len(), 5);
-//!
-//! let prediction = gp.posterior(theta, &data)?.project(compute.rows(&[0.5], 1));
-//! assert!((read(prediction.mean)?[0] - 0.2).abs() < 0.05);
+//! let prediction = model.predict(&[25.0])?;
+//! assert!((prediction.mean[0] - 5.1).abs() < 2.0 * prediction.sd[0]);
 //! # Ok::<(), gp_tensor::Error>(())
 //! ```
 //!
-//! As in burn, a tensor of the wrong shape is a programming error and panics. Numerical trouble is an [`Error`].
+//! Your own [`Kernel`], [`Mean`] or [`Likelihood`] is one tensor expression, and a burn module goes in as a
+//! [`Network`]. Underneath, each of the [`gps`] gives a loss and a [`Posterior`], burn differentiates both, and
+//! [`optim`] fits many of them at once. Every [`Tensor`] has three axes, and the first is a batch of tasks, restarts or
+//! draws.
+//!
+//! As in burn, a tensor of the wrong shape is a programming error and panics. Bad data and numerical trouble are an
+//! [`Error`].
 
 mod batch;
 mod compute;
@@ -30,6 +32,7 @@ mod deprecated;
 pub mod devices;
 pub mod draws;
 mod error;
+mod gaussian_process;
 pub mod gps;
 mod gradient;
 mod hyperparameters;
@@ -46,6 +49,7 @@ pub mod ops;
 pub mod optim;
 pub mod posterior;
 mod readback;
+pub mod statistics;
 
 pub use batch::{Batch, Rows};
 pub use burn;
@@ -54,6 +58,7 @@ pub use compute::Compute;
 #[allow(deprecated)]
 pub use deprecated::{Parameter, Prior, models};
 pub use error::{Error, Result};
+pub use gaussian_process::{FittedGp, GaussianProcess, Predictions, Row, Table};
 pub use gradient::value_and_gradient;
 pub use hyperparameters::{Hyperparameter, Hyperprior, Theta, Transform, Unit, Unpack, initial_values};
 pub use inputs::{Inputs, side_by_side};
@@ -62,6 +67,7 @@ pub use likelihoods::Likelihood;
 pub use marginals::Marginals;
 pub use means::Mean;
 pub use monitor::{Monitor, Silent};
+pub use ndarray;
 pub use network::Network;
 pub use posterior::{Posterior, Projection, SharedPosterior};
 pub use readback::{read, read_backs};

@@ -79,13 +79,6 @@ impl Conditional {
         }
     }
 
-    /// The same values, off the tape.
-    pub fn without_autodiff(&self) -> Self {
-        let plain = |tensor: &Tensor| tensor.clone().without_autodiff();
-        let prior = Marginals { mean: plain(&self.prior.mean), variance: plain(&self.prior.variance) };
-        Self { prior, among: plain(&self.among), cross: plain(&self.cross) }
-    }
-
     /// A = K_xz L⁻ᵀ `[B, n, m]`, by which f depends on v, and a failure as in [`Approximation`].
     pub fn whitened(&self) -> (Tensor, Tensor) {
         let (factor, failed) = cholesky_flagged(self.among.clone());

@@ -123,6 +123,22 @@ impl Hyperparameter {
         Self { initial, ..self }
     }
 
+    /// The same parameter, started at `initial` with its bounds widened to hold that. A fixed one stays fixed, there.
+    pub(crate) fn widened_to_start_at(self, initial: f64) -> Self {
+        let [low, high] = if self.is_fixed() { [initial; 2] } else { self.bounds };
+        Self { initial, bounds: [low.min(initial), high.max(initial)], ..self }
+    }
+
+    /// The same parameter, held at `value`.
+    pub(crate) fn fixed_at(self, value: f64) -> Self {
+        Self { initial: value, bounds: [value; 2], prior: Hyperprior::Flat, ..self }
+    }
+
+    /// Whether it is optimised on a log scale.
+    pub(crate) fn is_positive(&self) -> bool {
+        self.positive
+    }
+
     /// The same parameter in other bounds.
     pub fn within(self, bounds: [f64; 2]) -> Self {
         Self { bounds, ..self }

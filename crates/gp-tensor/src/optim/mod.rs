@@ -4,6 +4,7 @@ mod adam;
 mod fit;
 mod lbfgs;
 mod parallel;
+pub(crate) mod variational;
 
 pub use adam::Adam;
 pub use fit::{Fit, Fitter, Start};
