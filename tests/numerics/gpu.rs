@@ -75,6 +75,14 @@ fn gram_matrices_agree_with_the_cpu() {
 }
 
 #[test]
+fn inducing_moments_agree_with_the_cpu() {
+    let Some(gpu) = wgpu() else { return };
+    for (batch, m, n) in [(1, 1, 1), (2, 17, 33), (1, 40, 130)] {
+        agree(&gpu, "inducing moments", [batch, 2 * m + 1 + n, m], fused_inducing_moments);
+    }
+}
+
+#[test]
 fn normal_tails_match_mpmath() {
     let Some(gpu) = wgpu() else { return };
     assert_tails_match_mpmath(&gpu, 2e-5);

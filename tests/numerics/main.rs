@@ -1,8 +1,11 @@
 //! `gp-tensor` against finite differences, dense formulas, GPyTorch and mpmath.
 
+mod gaussian_process;
 mod gpu;
 mod gpytorch;
 mod identities;
+mod networks;
 mod ops;
 #[path = "../support/mod.rs"]
 mod support;
+mod variational;

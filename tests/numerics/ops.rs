@@ -82,6 +82,66 @@ fn log_density_has_the_right_value_and_gradients() {
 }
 
 #[test]
+fn the_log_density_gradient_is_right_on_both_sides_of_the_switch_from_sweep_to_faer() {
+    let cpu = Compute::cpu();
+    for (n, length) in [(384, 384), (385, 385), (520, 520), (450, 401)] {
+        // A few numbers move every entry of the covariance, the noise and the residual.
+        let (x, y, spread) = (random(&cpu, [1, n, 2], 1), random(&cpu, [1, n, 2], 2), random(&cpu, [1, n, 2], 3));
+        let program = |theta: Tensor| {
+            let covariance = plain::stationary_gram(
+                x.clone(),
+                x.clone(),
+                theta.clone().narrow(2, 0, 3),
+                Profile::Matern32,
+                &[false; 2],
+            );
+            let noise = (spread.clone() * theta.clone().narrow(2, 3, 2)).sum_dim(2) + 0.05;
+            let residual = (y.clone() * theta.narrow(2, 5, 2)).sum_dim(2);
+            ops::gaussian_log_density(covariance, noise, residual, Some(cpu.row(&[f64::from(length)])))
+        };
+        assert_gradient(&cpu.row(&[0.3, 0.5, 1.2, 0.2, 0.4, 1.0, -0.7]), program, 1e-7, &format!("{n} rows"));
+    }
+}
+
+/// The arguments of `inducing_moments` for `m` inducing points, each depending on `x` `[B, 2m + 1 + n, m]`.
+pub fn inducing_arguments(x: Tensor) -> [Tensor; 4] {
+    let [_, rows, m] = x.dims();
+    let part = |start, count| x.clone().narrow(1, start, count);
+    [definite(part(0, m)), part(2 * m + 1, rows - 2 * m - 1), part(2 * m, 1).transpose(), definite(part(m, m)) - 0.3]
+}
+
+pub fn fused_inducing_moments(x: Tensor) -> Tensor {
+    let [among, cross, mean, change] = inducing_arguments(x);
+    let moments = ops::inducing_moments(among, cross, mean, change);
+    Tensor::cat(vec![moments.mean, moments.variance], 2)
+}
+
+#[test]
+fn inducing_moments_have_the_right_values_and_gradients() {
+    // The last has more rows than one block.
+    for (batch, m, n) in [(1, 1, 1), (2, 11, 4), (1, 3, 300)] {
+        check("inducing moments", [batch, 2 * m + 1 + n, m], fused_inducing_moments, |x| {
+            let [among, cross, mean, change] = inducing_arguments(x);
+            let (mean, variance) = plain::inducing_moments(among, cross, mean, change);
+            Tensor::cat(vec![mean, variance], 2)
+        });
+    }
+}
+
+#[test]
+fn log_gamma_matches_scipy() {
+    let x = reference("log_gamma", "x");
+    for (compute, tolerance) in [(Compute::cpu(), 1e-12), (Compute::cpu_f32(), 1e-5)] {
+        let (value, slope) = value_and_gradient(compute.row(&x), ops::log_gamma);
+        for (name, actual) in [("value", value), ("slope", slope)] {
+            for (actual, expected) in values(actual).into_iter().zip(reference("log_gamma", name)) {
+                assert_close(&[actual], &[expected], tolerance, name);
+            }
+        }
+    }
+}
+
+#[test]
 fn gram_matrices_have_the_right_values_and_gradients() {
     let (points, kinds) = (with_category, &[false, false, true]);
     for profile in PROFILES {

@@ -83,8 +83,19 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
 }
 
-/// One column of `tests/fixtures/reference.json`.
+/// One column of `reference.json` or `variational.json` in `tests/fixtures`.
 pub fn reference(case: &str, field: &str) -> Vec<f64> {
-    let all: serde_json::Value = serde_json::from_str(include_str!("../fixtures/reference.json")).unwrap();
-    serde_json::from_value(all[case][field].clone()).unwrap()
+    let files = [include_str!("../fixtures/reference.json"), include_str!("../fixtures/variational.json")];
+    let files = files.map(|text| serde_json::from_str::<serde_json::Value>(text).unwrap());
+    serde_json::from_value(files.iter().find_map(|file| file.get(case)).unwrap()[field].clone()).unwrap()
+}
+
+/// Independent standard normals, where quasi-random ones would be too regular.
+pub fn gaussian(count: usize, seed: u64) -> Vec<f64> {
+    uniform(count, seed).into_iter().map(gp_tensor::draws::normal_quantile).collect()
+}
+
+pub fn rmse(actual: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(actual.len(), expected.len());
+    (actual.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum::<f64>() / actual.len() as f64).sqrt()
 }

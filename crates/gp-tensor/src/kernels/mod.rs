@@ -65,7 +65,8 @@ pub trait Kernel: Send + Sync + 'static {
         let ([_, n, d], p) = (x.dims(), theta.dims()[2]);
         let batch = x.dims()[0].max(theta.dims()[0]);
         let points = broadcast(x, [batch, n, d]).reshape([batch * n, 1, d]);
-        let theta = broadcast(theta, [batch, n, p]).reshape([batch * n, 1, p]);
+        // burn cannot broadcast an empty tensor, which is the θ of a kernel without parameters.
+        let theta = if p == 0 { theta } else { broadcast(theta, [batch, n, p]).reshape([batch * n, 1, p]) };
         self.gram(theta, points.clone(), points).reshape([batch, n, 1])
     }
 
