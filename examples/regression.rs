@@ -1,25 +1,22 @@
-//! GP regression: fit a composed kernel, then predict with uncertainty.
+//! GP regression in the data's own units: fit, read the hyperparameters by name, predict, save and load.
 
-use gp_tensor::gps::ExactGp;
+use gp_tensor::GaussianProcess;
 use gp_tensor::kernels::{Linear, Stationary};
-use gp_tensor::optim::Fitter;
-use gp_tensor::posterior::marginals;
-use gp_tensor::{Compute, Rows, draws};
 
-fn main() -> bo::Result<()> {
-    let truth = |x: f64| (9.0 * x).sin() + 2.0 * x - 1.0;
-    let x = draws::sobol(30, 1, 0);
-    let y = x.iter().zip(draws::normals(1, 30, 1)).map(|(&x, noise)| truth(x) + 0.1 * noise).collect();
+fn main() -> gp_tensor::Result<()> {
+    let celsius = [20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 100.0, 110.0];
+    let percent = [11.8, 17.5, 31.2, 49.6, 66.1, 74.3, 71.9, 63.0, 55.4, 52.7];
 
-    // `Compute::wgpu()?` runs the same program on a GPU.
-    let compute = Compute::cpu();
-    let gp = ExactGp::new(Stationary::matern52(1) + Linear);
-    let (fit, posterior) = Fitter::default().fit(&gp, &Rows::new(x, y), &compute)?;
-    println!("lengthscale, variance, slope variance, mean, noise: {:.3?}", fit.theta);
+    let gp = GaussianProcess::new(Stationary::matern52(1) + Linear).fix("noise", 1.0);
+    let model = gp.fit(&celsius, &percent)?;
+    println!("{model}");
+    println!("the yield changes over about {:.0} °C", model.get("lengthscale")?[0]);
 
-    let at = [0.1, 0.5, 0.9, 1.2];
-    for (x, [mean, variance]) in at.iter().zip(marginals(&*posterior, &at, 1, at.len(), &compute)?) {
-        println!("f({x}) = {mean:.2} ± {:.2}, truly {:.2}", variance.sqrt(), truth(*x));
-    }
+    let prediction = model.predict(&[75.0])?;
+    println!("at 75 °C it is {:.1} ± {:.1} %", prediction.mean[0], prediction.sd[0]);
+
+    // `model.save(path)` and `gp.load(path)` do the same through a file.
+    let loaded = gp.from_json(&model.to_json())?;
+    assert_eq!(loaded.predict(&[75.0])?, prediction);
     Ok(())
 }

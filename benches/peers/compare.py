@@ -10,6 +10,7 @@ import optuna
 import scale
 import speed
 import tables
+import variational
 
 
 def main() -> None:
@@ -17,6 +18,7 @@ def main() -> None:
     sections = parser.add_subparsers(dest="section")
     sections.add_parser("speed", help="likelihoods, fits and suggestions (the default; 2 minutes)")
     sections.add_parser("scale", help="time and memory on large tables, without peers (1 minute)")
+    sections.add_parser("variational", help="a sparse variational step beside GPyTorch's (5 minutes)")
     real = sections.add_parser("tables", help="regret on real tables (30 seconds per table and run)")
     real.add_argument("folders", nargs="+", type=Path, help="each with a space.toml and a data.csv")
     real.add_argument("--runs", type=int, default=8)
@@ -39,6 +41,8 @@ def main() -> None:
         campaigns.main(arguments.seeds, arguments.timed)
     elif arguments.section == "scale":
         scale.main()
+    elif arguments.section == "variational":
+        variational.main()
     else:
         speed.main()
 
