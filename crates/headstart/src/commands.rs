@@ -1,20 +1,19 @@
 //! What each command does.
 
 use std::ffi::OsString;
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use bo::{Error, Monitor, Options, Prior, Result, refuse};
+use bo::{Error, Monitor, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
 
-use crate::cli::{Backtest, Cli, Command, Common, Decimal, Files, Target};
+use crate::cli::{Backtest, Cli, Command, Files, Target};
 use crate::console::Console;
-use crate::frame::Style;
-use crate::store::Store;
+use crate::invocation::Invocation;
 use crate::table::Lock;
-use crate::{Campaign, Frame, Hints, Protocol, Setup, Table, bench, device, init, read_space, report, run};
+use crate::{Campaign, Hints, Protocol, Table, bench, device, init, report, run};
 
 /// Runs the command line with `arguments`, the program's name first, and returns its exit status:
 /// 0 when done, 2 for bad input or usage, and 1 for anything else.
@@ -38,12 +37,6 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     }
 }
 
-/// One run of the program.
-pub struct Invocation {
-    common: Common,
-    pub console: Arc<Console>,
-}
-
 fn print_text(text: &[u8]) -> Result<()> {
     let mut stdout = std::io::stdout();
     stdout.write_all(text).and_then(|()| stdout.flush()).map_err(Error::file("standard output"))
@@ -65,60 +58,6 @@ fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
 }
 
 impl Invocation {
-    pub fn options(&self) -> Result<Options> {
-        let mut options = Options::named(self.common.model.as_deref().unwrap_or("auto"), &self.common.acquisition)?;
-        (options.seed, options.monitor) = (self.common.seed, self.console.clone());
-        Ok(options)
-    }
-
-    /// [`Invocation::options`] on the device, for work that is made of small fits.
-    fn small_job(&self) -> Result<Options> {
-        Ok(self.options()?.on(self.common.device.open(&[])?))
-    }
-
-    fn with_flags(&self, hints: Hints) -> Hints {
-        Hints {
-            encoding: self.common.encoding.clone(),
-            decimal_comma: self.common.decimal.map(|mark| mark == Decimal::Comma),
-            ..hints
-        }
-    }
-
-    pub fn store(&self, files: &Files, task: Option<&String>) -> Result<Store> {
-        let space = read_space(&files.space)?;
-        let mut hints = self.with_flags(Hints::for_space(&space));
-        hints.words.extend(task.cloned());
-        Ok(Store { space, path: files.data.clone(), hints })
-    }
-
-    pub fn setup(&self, target: &Target) -> Result<Setup> {
-        let (prior, mut options) = (target.prior.as_ref().map(Prior::load).transpose()?, self.options()?);
-        options.replicates = target.replicates;
-        Ok(Setup {
-            task: target.task.clone(),
-            prior,
-            context: target.context.clone(),
-            device: self.common.device,
-            options,
-        })
-    }
-
-    fn campaign(&self, target: &Target) -> Result<(Store, Campaign)> {
-        let store = self.store(&target.files, target.task.as_ref())?;
-        let campaign = Campaign::open(store.space.clone(), &store.read()?, self.setup(target)?)?;
-        Ok((store, campaign))
-    }
-
-    pub fn print(&self, frame: &Frame) -> Result<()> {
-        let style =
-            self.common.format.unwrap_or(if std::io::stdout().is_terminal() { Style::Table } else { Style::Csv });
-        frame
-            .write(style, std::io::BufWriter::new(std::io::stdout().lock()))
-            .map_err(Error::file("standard output"))?;
-        frame.verdict.iter().filter(|_| style == Style::Csv).for_each(|line| self.console.say(line));
-        Ok(())
-    }
-
     fn execute(&self, command: Command) -> Result<()> {
         if let Some(threads) = self.common.threads
             && rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().is_err()

@@ -22,6 +22,7 @@ mod console;
 mod device;
 mod frame;
 mod init;
+mod invocation;
 mod report;
 mod run;
 mod store;

@@ -1,0 +1,74 @@
+//! One run of the program: what its common flags mean to every command.
+
+use std::io::IsTerminal;
+use std::sync::Arc;
+
+use bo::{Error, Options, Prior, Result};
+
+use crate::cli::{Common, Decimal, Files, Target};
+use crate::console::Console;
+use crate::frame::Style;
+use crate::store::Store;
+use crate::{Campaign, Frame, Hints, Setup, read_space};
+
+/// One run of the program.
+pub struct Invocation {
+    pub common: Common,
+    pub console: Arc<Console>,
+}
+
+impl Invocation {
+    pub fn options(&self) -> Result<Options> {
+        let mut options = Options::named(self.common.model.as_deref().unwrap_or("auto"), &self.common.acquisition)?;
+        (options.seed, options.monitor) = (self.common.seed, self.console.clone());
+        Ok(options)
+    }
+
+    /// [`Invocation::options`] on the device, for work that is made of small fits.
+    pub fn small_job(&self) -> Result<Options> {
+        Ok(self.options()?.on(self.common.device.open(&[])?))
+    }
+
+    pub fn with_flags(&self, hints: Hints) -> Hints {
+        Hints {
+            encoding: self.common.encoding.clone(),
+            decimal_comma: self.common.decimal.map(|mark| mark == Decimal::Comma),
+            ..hints
+        }
+    }
+
+    pub fn store(&self, files: &Files, task: Option<&String>) -> Result<Store> {
+        let space = read_space(&files.space)?;
+        let mut hints = self.with_flags(Hints::for_space(&space));
+        hints.words.extend(task.cloned());
+        Ok(Store { space, path: files.data.clone(), hints })
+    }
+
+    pub fn setup(&self, target: &Target) -> Result<Setup> {
+        let (prior, mut options) = (target.prior.as_ref().map(Prior::load).transpose()?, self.options()?);
+        options.replicates = target.replicates;
+        Ok(Setup {
+            task: target.task.clone(),
+            prior,
+            context: target.context.clone(),
+            device: self.common.device,
+            options,
+        })
+    }
+
+    pub fn campaign(&self, target: &Target) -> Result<(Store, Campaign)> {
+        let store = self.store(&target.files, target.task.as_ref())?;
+        let campaign = Campaign::open(store.space.clone(), &store.read()?, self.setup(target)?)?;
+        Ok((store, campaign))
+    }
+
+    pub fn print(&self, frame: &Frame) -> Result<()> {
+        let style =
+            self.common.format.unwrap_or(if std::io::stdout().is_terminal() { Style::Table } else { Style::Csv });
+        frame
+            .write(style, std::io::BufWriter::new(std::io::stdout().lock()))
+            .map_err(Error::file("standard output"))?;
+        frame.verdict.iter().filter(|_| style == Style::Csv).for_each(|line| self.console.say(line));
+        Ok(())
+    }
+}
