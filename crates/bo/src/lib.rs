@@ -27,7 +27,6 @@ mod deprecated;
 mod error;
 pub mod models;
 mod prior;
-mod priors;
 mod registry;
 mod search;
 mod settings;

@@ -1,4 +1,4 @@
-//! The settings of models and acquisitions, with their defaults. Priors are in `priors.rs`.
+//! The settings of models and acquisitions, with their defaults. Hyperpriors are in `models/hyperpriors.rs`.
 
 use gp_tensor::kernels::FreeKernel;
 use gp_tensor::ops::Profile;

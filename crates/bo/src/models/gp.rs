@@ -1,8 +1,8 @@
 //! `gp`: an exact GP on the target's rows alone.
 
 use super::target::Plan;
-use super::{Abilities, Context, Experience, Fitted, Model, Task};
-use crate::{Result, Warp, priors};
+use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors};
+use crate::{Result, Warp};
 
 pub struct TargetOnly;
 
@@ -17,6 +17,6 @@ impl Model for TargetOnly {
 
     fn condition(&self, _: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
         let plan = Plan::new(Warp::standardising(&target.rows.y), 2);
-        Ok(plan.fit(&target.rows, context, |_| priors::target_only(context))?.fitted)
+        Ok(plan.fit(&target.rows, context, |_| hyperpriors::target_only(context))?.fitted)
     }
 }

@@ -118,17 +118,15 @@ impl PastGps<'_> {
         Ok(gp.posterior(self.context.compute.tensor(theta, [group.tasks.len(), 1, self.gp.count()]), &data)?)
     }
 
-    /// The posteriors of the tasks most worth using for `target`, as one batch, and those tasks in its order.
-    pub fn select<'t>(&self, past: &'t Experience, target: &Rows) -> Result<(SharedPosterior, Vec<&'t Task>)> {
-        let chosen = super::screening::screen(self, past, target)?;
-        // Few, coarse groups: every group adds its ops to each evaluation of the acquisition.
+    /// The posteriors of the `chosen` tasks as one batch, and those tasks in its order.
+    pub fn stack<'t>(&self, past: &'t Experience, chosen: Vec<usize>) -> Result<(SharedPosterior, Vec<&'t Task>)> {
+        // Every group adds its ops to each evaluation of the acquisition, so the groups are few and coarse.
         let padded = |rows: usize| if rows <= 64 { rows.next_multiple_of(16) } else { rows.next_multiple_of(32) };
-        let groups =
-            self.grouped(&past.tasks, chosen.into_iter(), padded, |rows| ((1 << 21) / (rows * rows)).clamp(1, 256));
+        let size = |rows: usize| ((1 << 21) / (rows * rows)).clamp(1, 256);
+        let groups = self.grouped(&past.tasks, chosen.into_iter(), padded, size);
+
         let members = in_parallel(self.context.compute, &groups, |group| self.posterior(past, group))?;
-        Ok((
-            Arc::new(Stack(members)),
-            groups.iter().flat_map(|group| &group.tasks).map(|&index| &past.tasks[index]).collect(),
-        ))
+        let tasks = groups.iter().flat_map(|group| &group.tasks).map(|&index| &past.tasks[index]);
+        Ok((Arc::new(Stack(members)), tasks.collect()))
     }
 }

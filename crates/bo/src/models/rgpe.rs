@@ -12,9 +12,9 @@ use gp_tensor::{Batch, SharedPosterior, draws, read};
 use super::past::PastGps;
 use super::rows::subset;
 use super::target::{Plan, standardising};
-use super::{Abilities, Context, Experience, Fitted, Model, Task};
+use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors, screening};
 use crate::statistics::median;
-use crate::{Result, Warp, priors};
+use crate::{Result, Warp};
 
 const DRAWS: usize = 128;
 const RANKED_ROWS: usize = 48;
@@ -22,7 +22,7 @@ const RANKED_ROWS: usize = 48;
 pub struct Rgpe;
 
 fn past_gps<'a>(context: &'a Context) -> PastGps<'a> {
-    PastGps { gp: priors::past_task(context), warp: Warp::standardising, restarts: 1, context }
+    PastGps { gp: hyperpriors::past_task(context), warp: Warp::standardising, restarts: 1, context }
 }
 
 /// Ordered pairs of rows with different outcomes for which `lower` is wrong.
@@ -82,9 +82,9 @@ impl Model for Rgpe {
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
-        let (members, tasks) = past_gps(context).select(past, &target.rows)?;
+        let (members, tasks) = screening::select(&past_gps(context), past, &target.rows)?;
         let own = Plan::new(standardising(&target.rows, &past.tasks), 2)
-            .fit(&target.rows, context, |_| priors::target_only(context))?;
+            .fit(&target.rows, context, |_| hyperpriors::target_only(context))?;
         let weights = if target.rows.len() < 3 {
             vec![1.0 / (tasks.len() + 1) as f64; tasks.len() + 1]
         } else {

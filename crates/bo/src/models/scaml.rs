@@ -11,13 +11,13 @@ use gp_tensor::gps::{Gp, Source, TransferGp};
 use gp_tensor::posterior::FeatureProcess;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, read};
 
+use super::hyperpriors::ScaleUncertainty;
 use super::past::PastGps;
 use super::rows::{joined, subset, with_columns};
 use super::target::Plan;
-use super::{Abilities, Context, Experience, Fitted, Model, Task, learned, one_task};
-use crate::priors::Freedom;
+use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors, learned, one_task, screening};
 use crate::statistics::{deviation, mean, standard_error};
-use crate::{Result, Warp, priors};
+use crate::{Result, Warp};
 
 /// Rows on which the pooled GP is fitted, and rows on which it is conditioned.
 const POOLED_FIT_ROWS: usize = 256;
@@ -35,7 +35,7 @@ const SAME_SCALE: f64 = 0.25;
 pub struct Scaml;
 
 fn past_gps<'a>(context: &'a Context) -> PastGps<'a> {
-    PastGps { gp: priors::past_task(context), warp: Warp::rank_normal, restarts: 1, context }
+    PastGps { gp: hyperpriors::past_task(context), warp: Warp::rank_normal, restarts: 1, context }
 }
 
 /// At most `most` rows, as evenly from `tasks` as their sizes allow, each with its task's code, and on
@@ -60,7 +60,7 @@ fn pooled_posterior(
     common: Option<&Warp>,
     context: &Context,
 ) -> Result<(SharedPosterior, f64)> {
-    let (gp, compute) = (priors::pooled(context), context.compute);
+    let (gp, compute) = (hyperpriors::pooled(context), context.compute);
     let theta = compute.row(learned(theta, gp.count())?);
     let pair = [vec![0.0; 2 * context.width() + 1], vec![1.0]].concat();
     let covariance = read(gp.prior(theta.clone())?.joint(compute.rows(&pair, context.width() + 1)).1)?;
@@ -69,12 +69,12 @@ fn pooled_posterior(
 }
 
 /// A constant with a Gaussian prior.
-fn offset(freedom: Freedom) -> Source {
+fn offset(uncertainty: ScaleUncertainty) -> Source {
     let constant = |x: Tensor| {
         let zeros = x.without_autodiff().narrow(2, 0, 1).zeros_like();
         (zeros.clone(), zeros + 1.0)
     };
-    Source { members: Arc::new(FeatureProcess(constant)), count: 1, weights: priors::scaml_offset(freedom) }
+    Source { members: Arc::new(FeatureProcess(constant)), count: 1, weights: hyperpriors::scaml_offset(uncertainty) }
 }
 
 /// The warps that the target's outcomes may need.
@@ -89,7 +89,7 @@ fn target_warps(target: &Rows, tasks: &[&Task], context: &Context) -> Vec<Warp> 
 }
 
 /// If the past tasks have one level and scale: the warp of all their rows, and how much they differ from it.
-fn common_scale(tasks: &[&Task]) -> Option<(Warp, Freedom)> {
+fn common_scale(tasks: &[&Task]) -> Option<(Warp, ScaleUncertainty)> {
     let outcomes: Vec<f64> = tasks.iter().flat_map(|task| task.rows.y.iter().take(BORROWING_ROWS)).copied().collect();
     let warp = Warp::convex(&outcomes);
     let warped: Vec<Vec<f64>> =
@@ -103,7 +103,7 @@ fn common_scale(tasks: &[&Task]) -> Option<(Warp, Freedom)> {
     };
     let (offset, scale) = (excess(|value| value), excess(f64::abs));
     (tasks.len() >= 3 && offset.max(scale) < SAME_SCALE)
-        .then_some((warp, Freedom { offset: offset + 0.05, scale: scale + 0.1 }))
+        .then_some((warp, ScaleUncertainty { offset: offset + 0.05, scale: scale + 0.1 }))
 }
 
 /// How much each member's mean varies over the space. A task that is all noise counts for nothing, whatever its weight.
@@ -127,32 +127,34 @@ impl Model for Scaml {
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {
-        let (gp, mut fitter) = (priors::pooled(context), context.hyperparameter_fitter(1));
+        let (gp, mut fitter) = (hyperpriors::pooled(context), context.hyperparameter_fitter(1));
         fitter.optimiser.tolerance = 0.1;
         let data = pooled_rows(&past.iter().collect::<Vec<_>>(), POOLED_FIT_ROWS, None, context);
         Ok(fitter.fit_batch(&gp, &data, &fitter.starts(&gp, 0))?.remove(0).theta)
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
-        let (members, tasks) = past_gps(context).select(past, &target.rows)?;
+        let (members, tasks) = screening::select(&past_gps(context), past, &target.rows)?;
         let (count, signals) = (tasks.len(), signals(&members, context)?);
-        let fit_with = |warps: Vec<Warp>, common: Option<&Warp>, freedom: Freedom| {
+        let fit_with = |warps: Vec<Warp>, common: Option<&Warp>, uncertainty: ScaleUncertainty| {
             let (pooled, agreement) = pooled_posterior(&past.shared, &tasks, common, context)?;
-            let [each, together] = priors::scaml_weights(agreement, freedom);
+            let [each, together] = hyperpriors::scaml_weights(agreement, uncertainty);
             let mut sources = vec![
                 Source { members: members.clone(), count, weights: each },
                 Source { members: pooled, count: 1, weights: together },
             ];
-            sources.extend((!target.rows.is_empty()).then(|| offset(freedom)));
+            sources.extend((!target.rows.is_empty()).then(|| offset(uncertainty)));
             let plan = Plan { warps, restarts: 1, members: count };
-            plan.fit(&target.rows, context, |x| TransferGp::new(sources, priors::scaml_residual(context, agreement), x))
+            plan.fit(&target.rows, context, |x| {
+                TransferGp::new(sources, hyperpriors::scaml_residual(context, agreement), x)
+            })
         };
-        let mut fit = fit_with(target_warps(&target.rows, &tasks, context), None, priors::OWN_SCALE)?;
+        let mut fit = fit_with(target_warps(&target.rows, &tasks, context), None, hyperpriors::OWN_SCALE)?;
         // Suggestions must not depend on the units of a past task, so only what is reported may borrow their scale.
-        if let Some((warp, freedom)) =
+        if let Some((warp, uncertainty)) =
             (1..=BORROWING_ROWS).contains(&target.rows.len()).then(|| common_scale(&tasks)).flatten()
         {
-            let borrowed = fit_with(vec![warp.clone()], Some(&warp), freedom)?;
+            let borrowed = fit_with(vec![warp.clone()], Some(&warp), uncertainty)?;
             if borrowed.evidence + COMMON_SCALE_ODDS > fit.evidence {
                 fit.fitted.reported = Some(Box::new(borrowed.fitted));
             }

@@ -7,16 +7,16 @@ use gp_tensor::posterior::Affine;
 
 use super::past::PastGps;
 use super::target::Plan;
-use super::{Abilities, Context, Experience, Fitted, Model, Task};
+use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors, screening};
 use crate::statistics::{deviation, mean};
-use crate::{Result, Warp, priors};
+use crate::{Result, Warp};
 
 const RESTARTS: usize = 5;
 
 pub struct ScamlPaper;
 
 fn past_gps<'a>(context: &'a Context) -> PastGps<'a> {
-    PastGps { gp: priors::paper_past_task(context), warp: Warp::standardising, restarts: RESTARTS, context }
+    PastGps { gp: hyperpriors::paper_past_task(context), warp: Warp::standardising, restarts: RESTARTS, context }
 }
 
 impl Model for ScamlPaper {
@@ -33,7 +33,7 @@ impl Model for ScamlPaper {
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
-        let (process, tasks) = past_gps(context).select(past, &target.rows)?;
+        let (process, tasks) = screening::select(&past_gps(context), past, &target.rows)?;
         let outcomes: Vec<f64> = tasks.iter().copied().chain([target]).flat_map(|task| &task.rows.y).copied().collect();
         let (pooled, count) = (Warp::standardising(&outcomes), tasks.len());
         // The paper weights the tasks about the outcome's zero. A far zero would tie the weights' sum to 1 more
@@ -47,12 +47,13 @@ impl Model for ScamlPaper {
         let source = Source {
             members: Arc::new(Affine { process, shift, scale }),
             count,
-            weights: priors::paper_weights(count),
+            weights: hyperpriors::paper_weights(count),
         };
 
         let plan = Plan { members: count, ..Plan::new(pooled, RESTARTS) };
-        let fit = plan
-            .fit(&target.rows, context, |x| TransferGp::new(vec![source], priors::paper_residual(context, zero), x))?;
+        let fit = plan.fit(&target.rows, context, |x| {
+            TransferGp::new(vec![source], hyperpriors::paper_residual(context, zero), x)
+        })?;
         let weights = fit.gp.member_weights(fit.theta, None)?.remove(0);
         Ok(fit.fitted.with_weights(tasks.into_iter().zip(weights)))
     }

@@ -1,22 +1,27 @@
 //! Choosing a few past tasks from thousands.
 
 use gp_tensor::optim::in_parallel;
-use gp_tensor::{Rows, read};
+use gp_tensor::{Rows, SharedPosterior, read};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use super::Experience;
 use super::past::PastGps;
 use super::rows::subset;
+use super::{Experience, Task};
 use crate::Result;
 use crate::statistics::{correlation, ranking};
 
 /// Target rows on which the past tasks are judged.
 const JUDGED_ROWS: usize = 64;
 
+/// The posteriors of the tasks most worth using for `target`, as one batch, and those tasks in its order.
+pub fn select<'t>(gps: &PastGps, past: &'t Experience, target: &Rows) -> Result<(SharedPosterior, Vec<&'t Task>)> {
+    gps.stack(past, screen(gps, past, target)?)
+}
+
 /// At most `max_tasks` tasks, drawn without replacement in proportion to how well each predicts the target's rows.
 ///
 /// Taking the best alone would overfit a few rows. With none the draw is uniform, and it sharpens as they arrive.
-pub fn screen(gps: &PastGps, past: &Experience, target: &Rows) -> Result<Vec<usize>> {
+fn screen(gps: &PastGps, past: &Experience, target: &Rows) -> Result<Vec<usize>> {
     let (context, count) = (gps.context, past.tasks.len());
     let most = context.settings().max_tasks;
     if count <= most {

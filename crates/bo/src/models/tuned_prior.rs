@@ -12,9 +12,9 @@ use gp_tensor::{Compute, Rows, Tensor, read};
 
 use super::rows::subset;
 use super::target::{Plan, standardising};
-use super::{Abilities, Context, Experience, Fitted, Model, Task, auxiliary, gp::TargetOnly, learned};
+use super::{Abilities, Context, Experience, Fitted, Model, Task, auxiliary, gp::TargetOnly, hyperpriors, learned};
 use crate::settings::Learner;
-use crate::{Result, Warp, priors};
+use crate::{Result, Warp};
 
 /// Features kept of the tuned kernel's expansion.
 const TERMS: usize = 512;
@@ -90,10 +90,10 @@ impl Model for TunedPrior {
             }
             (features.clone().without_autodiff().narrow(2, 0, 1).zeros_like(), features)
         });
-        let source = Source { members: Arc::new(process), count: 1, weights: priors::tuned_amplitude() };
+        let source = Source { members: Arc::new(process), count: 1, weights: hyperpriors::tuned_amplitude() };
         let plan = Plan::new(standardising(&target.rows, &past.tasks), 2);
         Ok(plan
-            .fit(&target.rows, context, |x| TransferGp::new(vec![source], priors::tuned_residual(context), x))?
+            .fit(&target.rows, context, |x| TransferGp::new(vec![source], hyperpriors::tuned_residual(context), x))?
             .fitted)
     }
 }

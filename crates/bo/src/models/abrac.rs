@@ -9,9 +9,9 @@ use gp_tensor::{Batch, Hyperparameter, Rows, SharedPosterior, Tensor, initial_va
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::target::{standardising, typical_noise};
-use super::{Context, Experience, Fitted, Model, Task, learned};
+use super::{Context, Experience, Fitted, Model, Task, hyperpriors, learned};
 use crate::statistics::mean;
-use crate::{Result, Warp, priors};
+use crate::{Result, Warp};
 
 const MINIBATCH: usize = 128;
 /// With fewer rows than this the target has no scale of its own, and the past heads' mean carries the prediction.
@@ -79,9 +79,9 @@ impl Model for Basis {
         let average = compute.rows(&[over_heads(|weight| weight), vec![0.0]].concat(), 1) * trust;
         let squares = [over_heads(|weight| weight * weight), vec![1.0]].concat();
         let variances: Vec<Hyperparameter> = if self.adaptive {
-            squares.iter().copied().map(priors::head_variance).collect()
+            squares.iter().copied().map(hyperpriors::head_variance).collect()
         } else {
-            vec![priors::head_variance(mean(&squares))]
+            vec![hyperpriors::head_variance(mean(&squares))]
         };
 
         let (head, warp) = (LinearHead { variances }, standardising(&target.rows, &past.tasks));

@@ -94,7 +94,7 @@ impl Model for MultiOutput {
         let theta = initial_values(&gp.parameters());
         let shared_inputs =
             past.len() > 1 && rows.known_noise.is_empty() && past.iter().all(|task| task.rows.x == first.x);
-        if *self == Self::Icm && shared_inputs && context.compute.is_cpu() {
+        if *self == Self::Icm && shared_inputs {
             let (profile, tasks) = (context.settings().profile(Profile::Matern52), past.len());
             let points = fit_rows(first.len(), context);
             let chosen: Vec<usize> =

@@ -1,11 +1,11 @@
-//! The transfer models' own priors, in one place. The general ones are in [`gp_tensor::defaults`].
+//! The transfer models' own hyperpriors, in one place. The general ones are in [`gp_tensor::defaults`].
 
 use gp_tensor::gps::{ExactGp, Weights};
 use gp_tensor::kernels::Stationary;
 use gp_tensor::ops::Profile;
 use gp_tensor::{Hyperparameter, defaults};
 
-use crate::models::Context;
+use super::context::Context;
 
 const LENGTHS: [f64; 2] = [0.025, 1e3];
 
@@ -23,7 +23,8 @@ fn real_noise(mode: f64) -> Hyperparameter {
     Hyperparameter::around(mode, 1.5, [1e-5, 10.0])
 }
 
-/// One past task of `scaml` and `rgpe`. It often has few rows, so its lengthscales are held closer, and longer.
+/// One past task of `scaml` and `rgpe`. Past tasks often have few rows, so the lengthscale hyperprior is tighter and
+/// centred on smoother functions.
 pub fn past_task(context: &Context) -> ExactGp {
     let inputs = context.space.inputs();
     let (usual, categorical) = (defaults::lengthscales(&inputs), inputs.categorical());
@@ -62,7 +63,7 @@ pub fn pooled(context: &Context) -> ExactGp {
 
 /// How far `scaml`'s target may lie from the level and the scale that its warp assumes.
 #[derive(Clone, Copy)]
-pub struct Freedom {
+pub struct ScaleUncertainty {
     /// The deviation of its offset.
     pub offset: f64,
     /// The deviation of the logarithm of its weights.
@@ -70,11 +71,11 @@ pub struct Freedom {
 }
 
 /// For a warp that rests on the target's own rows. Chosen rows are better than typical ones, so their mean says little.
-pub const OWN_SCALE: Freedom = Freedom { offset: 2.0, scale: 1.0 };
+pub const OWN_SCALE: ScaleUncertainty = ScaleUncertainty { offset: 2.0, scale: 1.0 };
 
 /// The weight of a unit constant.
-pub fn scaml_offset(freedom: Freedom) -> Weights {
-    Weights::Each(Hyperparameter::fixed(freedom.offset))
+pub fn scaml_offset(uncertainty: ScaleUncertainty) -> Weights {
+    Weights::Each(Hyperparameter::fixed(uncertainty.offset))
 }
 
 /// The part of the target that the pooled GP is expected to explain, when it finds this correlation between tasks.
@@ -83,14 +84,14 @@ fn pooled_share(agreement: f64) -> f64 {
 }
 
 /// `scaml`'s weights on the past tasks' own GPs, and on the pooled one.
-pub fn scaml_weights(agreement: f64, freedom: Freedom) -> [Weights; 2] {
+pub fn scaml_weights(agreement: f64, uncertainty: ScaleUncertainty) -> [Weights; 2] {
     let pooled = pooled_share(agreement);
     let each = Weights::Integrated {
-        total: Hyperparameter::around(1.0 - pooled, freedom.scale, [1e-3, 30.0]),
+        total: Hyperparameter::around(1.0 - pooled, uncertainty.scale, [1e-3, 30.0]),
         spread: Hyperparameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
         doubt: Hyperparameter::around(0.03, 2.0, [1e-5, 100.0]),
     };
-    [each, Weights::Each(Hyperparameter::around(pooled, freedom.scale, [1e-3, 30.0]))]
+    [each, Weights::Each(Hyperparameter::around(pooled, uncertainty.scale, [1e-3, 30.0]))]
 }
 
 /// The ScaML-GP paper's appendix C, from here to [`paper_weights`].

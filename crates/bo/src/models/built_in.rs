@@ -1,0 +1,42 @@
+//! The models that come with this crate.
+
+use std::sync::Arc;
+
+use super::coregional::MultiOutput;
+use super::{Model, abrac, begp, gp, rgpe, scaml, scaml_paper, tuned_prior};
+use crate::{Result, Space};
+
+/// Every built-in model.
+pub fn all() -> Vec<Arc<dyn Model>> {
+    vec![
+        Arc::new(gp::TargetOnly),
+        Arc::new(scaml::Scaml),
+        Arc::new(scaml_paper::ScamlPaper),
+        Arc::new(begp::Embedding { bayesian: true }),
+        Arc::new(begp::Embedding { bayesian: false }),
+        Arc::new(tuned_prior::TunedPrior),
+        Arc::new(abrac::Basis { adaptive: true }),
+        Arc::new(abrac::Basis { adaptive: false }),
+        Arc::new(MultiOutput::Icm),
+        Arc::new(MultiOutput::Slfm),
+        Arc::new(MultiOutput::Lmc),
+        Arc::new(MultiOutput::Convolved),
+        Arc::new(rgpe::Rgpe),
+    ]
+}
+
+/// The built-in model of that name.
+pub fn by_name(name: &str) -> Result<Arc<dyn Model>> {
+    crate::registry::find("model", name, &all(), |model| model.name())
+}
+
+/// The model for `space` when none is named.
+pub(crate) fn automatic(space: &Space, has_past: bool) -> Result<Arc<dyn Model>> {
+    let spec = space.spec();
+    by_name(match has_past {
+        _ if spec.costs.len() > 1 => "icm",
+        _ if !spec.context.is_empty() || !spec.model.embed.is_empty() => "begp",
+        true => "scaml",
+        false => "gp",
+    })
+}

@@ -1,0 +1,46 @@
+//! What a model is given to work with.
+
+use gp_tensor::draws::derive_seed;
+use gp_tensor::optim::Fitter;
+use gp_tensor::{Compute, Monitor};
+use headstart_support::names;
+
+use crate::Space;
+
+/// What a model may use while it works.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Context<'a> {
+    /// The space, with the model's settings.
+    pub space: &'a Space,
+    /// Where tensors live.
+    pub compute: &'a Compute,
+    /// The source of all randomness.
+    pub seed: u64,
+    /// Per context column, the level to predict for, if it is known.
+    pub levels: &'a [Option<String>],
+    /// Hears notes and progress.
+    pub monitor: &'a dyn Monitor,
+}
+
+impl Context<'_> {
+    /// The models' settings.
+    pub fn settings(&self) -> &crate::ModelSettings {
+        &self.space.spec().model
+    }
+
+    /// The number of coordinates of a point.
+    pub fn width(&self) -> usize {
+        self.space.parameters().len()
+    }
+
+    /// A fitter with that many starts, unless the settings give a number.
+    pub fn hyperparameter_fitter(&self, restarts: usize) -> Fitter<'_> {
+        let restarts = self.settings().restarts.unwrap_or(restarts);
+        Fitter { restarts, seed: self.seed, monitor: self.monitor, ..Fitter::default() }
+    }
+
+    pub(crate) fn seed_for(&self, purpose: &str) -> u64 {
+        derive_seed(self.seed, &names::fold(purpose))
+    }
+}

@@ -1,0 +1,35 @@
+//! Tasks as a model sees them, and what it learned from them.
+
+use gp_tensor::Rows;
+
+use crate::{Result, refuse};
+
+/// One task's observations of one outcome.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Task {
+    /// The task's name.
+    pub name: String,
+    /// Encoded points, and outcomes in the user's units, negated if they are to be minimised.
+    pub rows: Rows,
+    /// Per row, its level of each context column, row-major.
+    pub context: Vec<String>,
+}
+
+/// Past tasks and what a model learned from them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Experience {
+    /// The tasks. Each has rows, unless it can still be run.
+    pub tasks: Vec<Task>,
+    /// From [`Model::learn_each`].
+    pub each: Vec<Vec<f64>>,
+    /// From [`Model::learn_shared`].
+    pub shared: Vec<f64>,
+}
+
+/// Checks the length of numbers that may have come from a file.
+pub(super) fn learned(values: &[f64], count: usize) -> Result<&[f64]> {
+    if values.len() != count {
+        refuse!("the prior holds {} fitted values where its model needs {count}; fit it again", values.len());
+    }
+    Ok(values)
+}

@@ -1,0 +1,44 @@
+//! What a transfer model implements.
+
+use super::context::Context;
+use super::experience::{Experience, Task};
+use super::fitted::Fitted;
+use crate::Result;
+
+/// A way to predict a target task from past ones.
+pub trait Model: Send + Sync {
+    /// Its name on the command line and in prior files.
+    fn name(&self) -> &str;
+
+    /// What it can do.
+    fn abilities(&self) -> Abilities {
+        Abilities::default()
+    }
+
+    /// Numbers learned from each past task on its own. They must not depend on the other tasks.
+    fn learn_each(&self, past: &[Task], _context: &Context) -> Result<Vec<Vec<f64>>> {
+        Ok(vec![Vec::new(); past.len()])
+    }
+
+    /// Numbers learned from all past tasks together.
+    fn learn_shared(&self, _past: &[Task], _context: &Context) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// The target's posterior. The target may have no rows; `past` has a task unless [`Abilities::without_past`].
+    fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted>;
+}
+
+/// What a model can do beyond the basics.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Abilities {
+    /// Nearly all its learning is in [`Model::learn_each`], so it can be split into shards.
+    pub independent_tasks: bool,
+    /// It works without past tasks. Otherwise `gp` stands in when there are none.
+    pub without_past: bool,
+    /// It uses the space's context columns.
+    pub context: bool,
+    /// It predicts the past tasks jointly with the target, so it can tell which task to run.
+    pub joint_tasks: bool,
+}
