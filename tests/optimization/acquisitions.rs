@@ -1,7 +1,7 @@
 //! Acquisitions against closed forms and brute force, on a GP with fixed hyperparameters.
 
 use bo::AcquisitionSettings;
-use bo::acquisitions::{Belief, Situation, batch_improvement, by_name};
+use bo::acquisitions::{AcquisitionContext, Belief, batch_improvement, by_name};
 use bo::statistics::{mean, ranking};
 use gp_tensor::draws::{normal_cdf, normals};
 use gp_tensor::gps::{ExactGp, Gp};
@@ -57,9 +57,9 @@ impl Problem {
         self
     }
 
-    pub fn situation(&self) -> Situation<'_> {
+    pub fn acquisition_context(&self) -> AcquisitionContext<'_> {
         let Self { beliefs, objectives, pending, pool, settings, compute } = self;
-        Situation {
+        AcquisitionContext {
             beliefs: beliefs.clone(),
             objectives: *objectives,
             width: 1,
@@ -73,7 +73,7 @@ impl Problem {
     }
 
     fn scores(&self, acquisition: &str, at: &[f64]) -> Vec<f64> {
-        values(by_name(acquisition).unwrap().prepare(&self.situation()).unwrap()(self.compute.rows(at, 1)))
+        values(by_name(acquisition).unwrap().prepare(&self.acquisition_context()).unwrap()(self.compute.rows(at, 1)))
     }
 
     fn values(&self, acquisition: &str) -> Vec<f64> {
@@ -116,7 +116,7 @@ fn ei_pi_and_constraints_match_mpmath_far_into_the_tails() {
         Problem { beliefs: vec![Belief { posterior, noise: 0.0, bounds: OPEN }], ..Problem::new(0.0, 1, 1) };
     let z = reference("tails", "z");
     let check = |problem: &Problem, acquisition: &str, shift: f64, column: &str| {
-        let score = by_name(acquisition).unwrap().prepare(&problem.situation()).unwrap();
+        let score = by_name(acquisition).unwrap().prepare(&problem.acquisition_context()).unwrap();
         let (value, slope) = value_and_gradient(problem.compute.rows(&z, 1) + shift, score);
         for (actual, column) in [(value, column.to_owned()), (slope, format!("{column}_slope"))] {
             values(actual)
@@ -136,7 +136,7 @@ fn ei_pi_and_constraints_match_mpmath_far_into_the_tails() {
 #[test]
 fn constrained_ei_and_ucb_are_their_formulas() {
     let mut problem = Problem::new(0.01, 1, 1);
-    let moments = problem.situation().moments(0, &AT).unwrap();
+    let moments = problem.acquisition_context().moments(0, &AT).unwrap();
     let bound = |beta: f64| moments.iter().map(|[mean, variance]| mean + (beta * variance).sqrt()).collect::<Vec<_>>();
     assert_close(&problem.scores("ucb", &AT), &bound(9.0), 1e-12, "ucb");
     problem.settings.schedule = true;
@@ -149,8 +149,10 @@ fn constrained_ei_and_ucb_are_their_formulas() {
 
     // The best point, 0.45, is infeasible, which leaves 0.7.
     let problem = problem.constrained([0.3, 0.9]);
-    let (best, limits) =
-        (problem.situation().moments(0, &[0.7]).unwrap()[0][0], problem.situation().moments(1, &AT).unwrap());
+    let (best, limits) = (
+        problem.acquisition_context().moments(0, &[0.7]).unwrap()[0][0],
+        problem.acquisition_context().moments(1, &AT).unwrap(),
+    );
     let expected = moments.iter().zip(limits).map(|([mean, variance], [level, spread])| {
         let z = (mean - best) / variance.sqrt();
         let gain = variance.sqrt() * ((-0.5 * z * z).exp() / std::f64::consts::TAU.sqrt() + z * normal_cdf(z));
@@ -187,8 +189,10 @@ fn nei_and_the_joint_batch_value_match_brute_force() {
     };
     assert_ratio(&problem.values("nei"), &[5, 6, 7].map(|at| gain(&[at])), 0.03, "nei");
 
-    let (score, batches) =
-        (batch_improvement(&problem.situation(), 2).unwrap(), problem.compute.rows(&[AT[0], AT[1], AT[1], AT[2]], 1));
+    let (score, batches) = (
+        batch_improvement(&problem.acquisition_context(), 2).unwrap(),
+        problem.compute.rows(&[AT[0], AT[1], AT[1], AT[2]], 1),
+    );
     assert_ratio(&values(score(batches.clone()).exp()), &[gain(&[5, 6]), gain(&[6, 7])], 0.04, "joint batch");
     assert_gradient(&batches, score, 1e-3, "joint batch");
 }
@@ -237,7 +241,7 @@ fn prob_best_and_thompson_pick_each_point_as_often_as_it_is_best() {
     for seed in 0..2000 {
         let score = by_name("thompson")
             .unwrap()
-            .prepare(&Situation { seed: bo::names::derive_seed(seed, ""), ..problem.situation() })
+            .prepare(&AcquisitionContext { seed: bo::names::derive_seed(seed, ""), ..problem.acquisition_context() })
             .unwrap();
         picked[ranking(&values(score(problem.compute.rows(&AT, 1))))[0]] += 5e-4;
     }
@@ -273,7 +277,7 @@ fn mes_matches_the_entropy_of_truncated_normals_by_quadrature() {
         .iter()
         .map(|draw| draw[0][ranking(&draw[0])[0]])
         .collect();
-    let expected = problem.situation().moments(0, &AT).unwrap().into_iter().map(|[centre, variance]| {
+    let expected = problem.acquisition_context().moments(0, &AT).unwrap().into_iter().map(|[centre, variance]| {
         let fall = |maximum: &f64| {
             let top = (maximum - centre) / variance.sqrt();
             let density = |step: u32| {
@@ -296,7 +300,7 @@ fn every_acquisition_has_the_gradient_of_its_score() {
             pending: vec![0.2],
             ..Problem::new(0.05, *acquisition.objectives().start(), 32).constrained([-1.0, 0.6])
         };
-        let score = acquisition.prepare(&problem.situation()).unwrap();
+        let score = acquisition.prepare(&problem.acquisition_context()).unwrap();
         assert_gradient(&problem.compute.rows(&[0.36, 0.63, 0.86], 1), score, 1e-5, acquisition.name());
     }
 }

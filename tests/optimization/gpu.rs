@@ -46,7 +46,7 @@ fn every_acquisition_scores_as_on_the_cpu() {
     for acquisition in bo::acquisitions::all() {
         let [own, reference] = [&gpu, &Compute::cpu()].map(|compute| {
             let problem = crate::acquisitions::Problem::on(compute, 0.05, *acquisition.objectives().start());
-            let score = acquisition.prepare(&problem.situation()).unwrap();
+            let score = acquisition.prepare(&problem.acquisition_context()).unwrap();
             let (value, gradient) =
                 gp_tensor::value_and_gradient(compute.rows(&[0.36, 0.63, 0.86], 1), |x| score(x).exp());
             [values(value), values(gradient)].concat()

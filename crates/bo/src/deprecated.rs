@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use crate::acquisitions::AcquisitionContext;
 use crate::models::Context;
 use crate::{Error, Result};
 
@@ -19,6 +20,17 @@ pub fn remove_drafts(path: &Path) {
 pub mod names {
     pub use gp_tensor::draws::derive_seed;
     pub use headstart_support::names::{did_you_mean, fold, list, position};
+}
+
+#[deprecated(note = "renamed to `AcquisitionContext`")]
+pub type Situation<'a> = AcquisitionContext<'a>;
+
+impl AcquisitionContext<'_> {
+    #[doc(hidden)]
+    #[deprecated(note = "renamed to `kriging_believer`")]
+    pub fn believing(&self) -> Result<Self> {
+        self.kriging_believer()
+    }
 }
 
 impl Context<'_> {

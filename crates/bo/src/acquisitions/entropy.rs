@@ -4,7 +4,7 @@ use gp_tensor::ops::log_normal_cdf;
 use gp_tensor::posterior::Conditioned;
 use gp_tensor::{LOG_TWO_PI, Posterior, SharedPosterior, Tensor, read};
 
-use super::{Acquisition, Scorer, Situation};
+use super::{Acquisition, AcquisitionContext, Scorer};
 use crate::Result;
 use crate::statistics::ranking;
 
@@ -17,15 +17,14 @@ const NODES: usize = 17;
 const TINY: f64 = 1e-12;
 
 /// The points that could be the optimum, and joint draws of the objective there, one row per draw.
-fn draw_contenders(situation: &Situation, draws: usize) -> Result<(Vec<f64>, Vec<f64>)> {
-    let points = situation.contenders(&[situation.pool, situation.observed, situation.pending].concat(), CONTENDERS)?;
-    let (x, normals) =
-        (situation.compute.rows(&points, situation.width), situation.normals(situation.count(&points), draws));
-    let feasibility = situation.feasibility(&points)?;
+fn draw_contenders(context: &AcquisitionContext, draws: usize) -> Result<(Vec<f64>, Vec<f64>)> {
+    let points = context.contenders(&[context.pool, context.observed, context.pending].concat(), CONTENDERS)?;
+    let (x, normals) = (context.compute.rows(&points, context.width), context.normals(context.count(&points), draws));
+    let feasibility = context.feasibility(&points)?;
     // Points that are probably infeasible cannot be the optimum, unless all are.
     let bar = 0.5 * feasibility.iter().fold(0.0, |best: f64, &own| best.max(own));
     let handicaps: Vec<f64> = feasibility.iter().map(|&own| if own < bar { -1e3 } else { 0.0 }).collect();
-    let values = situation.beliefs[0].posterior.sample(x, normals)? + situation.compute.rows(&handicaps, 1);
+    let values = context.beliefs[0].posterior.sample(x, normals)? + context.compute.rows(&handicaps, 1);
     Ok((points, read(values.transpose())?))
 }
 
@@ -37,21 +36,21 @@ pub struct EntropySearch;
 
 impl EntropySearch {
     /// The points most often best.
-    pub(crate) fn representers(situation: &Situation) -> Result<Vec<f64>> {
-        let (points, values) = draw_contenders(situation, 256)?;
-        let mut wins = vec![0.0; situation.count(&points)];
+    pub(crate) fn representers(context: &AcquisitionContext) -> Result<Vec<f64>> {
+        let (points, values) = draw_contenders(context, 256)?;
+        let mut wins = vec![0.0; context.count(&points)];
         values.chunks(wins.len()).for_each(|draw| wins[ranking(draw)[0]] += 1.0);
-        Ok(situation.pick(&points, ranking(&wins).into_iter().take(REPRESENTERS)))
+        Ok(context.pick(&points, ranking(&wins).into_iter().take(REPRESENTERS)))
     }
 
     /// The log information about the best of `representers` `[1, Z, d]`, as a function of points and their noise.
     pub(crate) fn information(
-        situation: &Situation,
+        context: &AcquisitionContext,
         posterior: SharedPosterior,
         representers: Tensor,
     ) -> Result<impl Fn(Tensor, f64) -> Tensor + use<>> {
-        let (compute, count, draws) = (situation.compute, representers.dims()[1], 8 * situation.settings.draws);
-        let (given, values) = Conditioned::fantasize(posterior, representers, situation.normals(count, draws))?;
+        let (compute, count, draws) = (context.compute, representers.dims()[1], 8 * context.settings.draws);
+        let (given, values) = Conditioned::fantasize(posterior, representers, context.normals(count, draws))?;
         let mut winners = vec![0.0; draws * count];
         for (row, draw) in winners.chunks_mut(count).zip(read(values.transpose())?.chunks(count)) {
             row[ranking(draw)[0]] = 1.0;
@@ -81,11 +80,11 @@ impl Acquisition for EntropySearch {
         "es"
     }
 
-    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
-        let situation = situation.believing()?;
-        let (objective, constrained) = (situation.beliefs[0].clone(), situation.constrained(&situation.beliefs));
-        let representers = situation.compute.rows(&Self::representers(&situation)?, situation.width);
-        let information = Self::information(&situation, objective.posterior, representers)?;
+    fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
+        let context = context.kriging_believer()?;
+        let (objective, constrained) = (context.beliefs[0].clone(), context.constrained(&context.beliefs));
+        let representers = context.compute.rows(&Self::representers(&context)?, context.width);
+        let information = Self::information(&context, objective.posterior, representers)?;
         Ok(Box::new(move |x| constrained(information(x.clone(), objective.noise), &x)))
     }
 }
@@ -101,12 +100,12 @@ impl Acquisition for MaxValueEntropy {
         "mes"
     }
 
-    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
-        let situation = situation.believing()?;
-        let (points, values) = draw_contenders(&situation, situation.settings.draws)?;
-        let maxima: Vec<f64> = values.chunks(situation.count(&points)).map(|draw| draw[ranking(draw)[0]]).collect();
-        let (maxima, objective) = (situation.compute.row(&maxima), situation.beliefs[0].clone());
-        let constrained = situation.constrained(&situation.beliefs);
+    fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
+        let context = context.kriging_believer()?;
+        let (points, values) = draw_contenders(&context, context.settings.draws)?;
+        let maxima: Vec<f64> = values.chunks(context.count(&points)).map(|draw| draw[ranking(draw)[0]]).collect();
+        let (maxima, objective) = (context.compute.row(&maxima), context.beliefs[0].clone());
+        let constrained = context.constrained(&context.beliefs);
         Ok(Box::new(move |x| {
             let f = objective.posterior.project(x.clone());
             // Far below zero the two terms cancel to rounding; far above, both have vanished.

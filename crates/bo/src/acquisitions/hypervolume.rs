@@ -3,10 +3,11 @@
 //! Given a draw, the region that nothing dominates is a union of boxes, and the objectives are independent. So the
 //! gain is Σ_boxes Π_k (ψ_k(low) − ψ_k(high)) with ψ_k(t) = E max(f_k − t, 0).
 
+use gp_tensor::ops::log_mean_exp;
 use gp_tensor::{Projection, Tensor};
 
-use super::log_space::{log_expected_gain, log_mean_exp};
-use super::{Acquisition, Scorer, Situation};
+use super::log_space::log_expected_improvement;
+use super::{Acquisition, AcquisitionContext, Scorer};
 use crate::Result;
 use crate::statistics::ranking;
 
@@ -58,10 +59,10 @@ fn open_boxes(corners: &[Vec<f64>]) -> Vec<Vec<(usize, Option<usize>)>> {
 /// The observed points least likely to be dominated, and the reference point.
 ///
 /// An objective's bound is its reference. Without one, it is a tenth of the front's extent below the front.
-fn baseline(situation: &Situation) -> Result<(Vec<f64>, Vec<f64>)> {
-    let points = if situation.observed.is_empty() { situation.pool } else { situation.observed };
-    let moments = (0..situation.objectives).map(|k| situation.moments(k, points)).collect::<Result<Vec<_>>>()?;
-    let feasibility = situation.feasibility(points)?;
+fn baseline(context: &AcquisitionContext) -> Result<(Vec<f64>, Vec<f64>)> {
+    let points = if context.observed.is_empty() { context.pool } else { context.observed };
+    let moments = (0..context.objectives).map(|k| context.moments(k, points)).collect::<Result<Vec<_>>>()?;
+    let feasibility = context.feasibility(points)?;
     let at = |width: f64, point: usize| -> Vec<f64> {
         moments.iter().map(|own| own[point][0] + width * own[point][1].sqrt()).collect()
     };
@@ -71,9 +72,9 @@ fn baseline(situation: &Situation) -> Result<(Vec<f64>, Vec<f64>)> {
         likely = (0..feasibility.len()).map(|point| at(0.0, point)).collect();
     }
     let front: Vec<&Vec<f64>> = pareto_front(&likely).into_iter().map(|index| &likely[index]).collect();
-    let reference = (0..situation.objectives).map(|k| {
+    let reference = (0..context.objectives).map(|k| {
         let [low, high] = [f64::min, f64::max].map(|end| front.iter().map(|point| point[k]).reduce(end).unwrap_or(0.0));
-        Some(situation.beliefs[k].bounds[0])
+        Some(context.beliefs[k].bounds[0])
             .filter(|bound| bound.is_finite())
             .unwrap_or(low - (0.1 * (high - low)).max(0.1))
     });
@@ -84,9 +85,9 @@ fn baseline(situation: &Situation) -> Result<(Vec<f64>, Vec<f64>)> {
         };
         front.iter().map(over).fold(f64::INFINITY, f64::min)
     };
-    let leads: Vec<f64> = (0..situation.count(situation.observed)).map(|point| lead(at(5.0, point))).collect();
+    let leads: Vec<f64> = (0..context.count(context.observed)).map(|point| lead(at(5.0, point))).collect();
     let kept = ranking(&leads).into_iter().filter(|&point| leads[point] >= 0.0).take(BASELINE);
-    Ok((situation.pick(points, kept), reference.collect()))
+    Ok((context.pick(points, kept), reference.collect()))
 }
 
 impl Acquisition for NoisyHypervolume {
@@ -98,9 +99,9 @@ impl Acquisition for NoisyHypervolume {
         2..=4
     }
 
-    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
-        let (observed, reference) = baseline(situation)?;
-        let imagined = situation.imagine(&[&observed, situation.pending].concat(), situation.settings.draws)?;
+    fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
+        let (observed, reference) = baseline(context)?;
+        let fantasies = context.fantasize(&[&observed, context.pending].concat(), context.settings.draws)?;
         let corners_of = |values: &Vec<Vec<f64>>| {
             let mut front: Vec<Vec<f64>> =
                 pareto_front(values).into_iter().map(|index| values[index].clone()).collect();
@@ -108,9 +109,9 @@ impl Acquisition for NoisyHypervolume {
             front.sort_by(|a, b| b[0].total_cmp(&a[0]));
             [vec![reference.clone()], front].concat()
         };
-        let corners: Vec<Vec<Vec<f64>>> = imagined.feasible.iter().map(corners_of).collect();
+        let corners: Vec<Vec<Vec<f64>>> = fantasies.feasible.iter().map(corners_of).collect();
         let boxes: Vec<_> = corners.iter().map(|corners| open_boxes(corners)).collect();
-        let (draws, compute) = (corners.len(), situation.compute);
+        let (draws, compute) = (corners.len(), context.compute);
         let most_corners = corners.iter().map(Vec::len).max().unwrap_or(1);
         let most_boxes = boxes.iter().map(Vec::len).max().unwrap_or(1);
 
@@ -130,14 +131,14 @@ impl Acquisition for NoisyHypervolume {
                 compute.tensor(sides, [draws, most_corners, most_boxes]),
             )
         };
-        let layouts: Vec<(Tensor, Tensor)> = (0..situation.objectives).map(layout).collect();
+        let layouts: Vec<(Tensor, Tensor)> = (0..context.objectives).map(layout).collect();
         let (constrained, tiny) =
-            (situation.constrained(&imagined.beliefs), if compute.is_double() { 1e-100 } else { 1e-18 });
+            (context.constrained(&fantasies.beliefs), if compute.is_double() { 1e-100 } else { 1e-18 });
         Ok(Box::new(move |x| {
             // Each objective's ψ is taken relative to its value at the reference, which keeps the products in range.
-            let parts = layouts.iter().zip(&imagined.beliefs).map(|((levels, sides), belief)| {
+            let parts = layouts.iter().zip(&fantasies.beliefs).map(|((levels, sides), belief)| {
                 let f = belief.posterior.project(x.clone());
-                let gains = log_expected_gain(&Projection { mean: f.mean.swap_dims(0, 2), ..f }, levels.clone());
+                let gains = log_expected_improvement(&Projection { mean: f.mean.swap_dims(0, 2), ..f }, levels.clone());
                 let whole = gains.clone().narrow(2, 0, 1);
                 ((gains - whole.clone()).clamp_min(-200.0).exp().matmul(sides.clone()), whole)
             });

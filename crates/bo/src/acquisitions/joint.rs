@@ -1,10 +1,10 @@
 //! The noisy expected improvement of a whole batch, by reparameterised quasi-Monte Carlo.
 
-use gp_tensor::ops::{cholesky_flagged, log_improvement};
+use gp_tensor::ops::{cholesky_flagged, log_improvement, log_mean_exp};
 use gp_tensor::{Compute, Posterior, Tensor};
 
-use super::log_space::{log_mean_exp, log_within};
-use super::{Scorer, Situation, noisy};
+use super::log_space::log_probability_within;
+use super::{AcquisitionContext, NoisyIncumbents, Scorer};
 use crate::Result;
 
 /// The width, in standard deviations of the outcomes, over which max(·, 0) and a constraint's edge are smoothed.
@@ -25,11 +25,11 @@ fn draw(posterior: &dyn Posterior, x: &Tensor, normals: Tensor) -> Tensor {
 
 /// Scores R batches of `size` points each, `[1, R · size, d]` → `[1, R, 1]`: the log of the expected improvement of
 /// a batch's best feasible point. It is for one objective.
-pub fn batch_improvement(situation: &Situation, size: usize) -> Result<Scorer> {
-    let draws = 4 * situation.settings.draws;
-    let (beliefs, bests) = noisy::baseline(situation, draws)?;
-    let normals = Situation { seed: !situation.seed, ..situation.clone() }.normals(size * beliefs.len(), draws);
-    let smoothing = situation.compute.row(&[SMOOTHING]);
+pub fn batch_improvement(context: &AcquisitionContext, size: usize) -> Result<Scorer> {
+    let draws = 4 * context.settings.draws;
+    let NoisyIncumbents { beliefs, values: bests } = context.noisy_incumbents(draws)?;
+    let normals = AcquisitionContext { seed: !context.seed, ..context.clone() }.normals(size * beliefs.len(), draws);
+    let smoothing = context.compute.row(&[SMOOTHING]);
     Ok(Box::new(move |x| {
         let terms = beliefs.iter().enumerate().flat_map(|(outcome, belief)| {
             let values = draw(&*belief.posterior, &x, normals.clone().narrow(1, outcome * size, size));
@@ -38,8 +38,10 @@ pub fn batch_improvement(situation: &Situation, size: usize) -> Result<Scorer> {
                 .clone()
                 .filter(|_| outcome == 0)
                 .map(|best| log_improvement((values.clone() - best) / smoothing.clone()));
-            let limit =
-                bounds.iter().any(|bound| bound.is_finite()).then(|| log_within(values, smoothing.clone(), bounds));
+            let limit = bounds
+                .iter()
+                .any(|bound| bound.is_finite())
+                .then(|| log_probability_within(values, smoothing.clone(), bounds));
             gain.map(|gain| gain + SMOOTHING.ln()).into_iter().chain(limit)
         });
         let each = terms.reduce(Tensor::add).expect("there is a best value or a constraint");

@@ -1,17 +1,16 @@
 //! Sums and probabilities without leaving the log scale.
 
-pub use gp_tensor::ops::log_mean_exp;
 use gp_tensor::ops::{log_improvement, log_normal_cdf};
 use gp_tensor::{Projection, Tensor};
 
 /// log E max(f − `best`, 0), `[1, q, S]`, for `best` `[1, 1, S]`.
-pub fn log_expected_gain(f: &Projection, best: Tensor) -> Tensor {
+pub fn log_expected_improvement(f: &Projection, best: Tensor) -> Tensor {
     let deviation = f.deviation();
     log_improvement((f.mean.clone() - best) / deviation.clone()) + deviation.log()
 }
 
 /// log P(low ≤ f ≤ high) for f ~ N(`mean`, `deviation`²). At least one bound is finite.
-pub fn log_within(mean: Tensor, deviation: Tensor, [low, high]: [f64; 2]) -> Tensor {
+pub fn log_probability_within(mean: Tensor, deviation: Tensor, [low, high]: [f64; 2]) -> Tensor {
     let above = |bound: f64| (mean.clone() - bound) / deviation.clone();
     if high.is_infinite() {
         return log_normal_cdf(above(low));

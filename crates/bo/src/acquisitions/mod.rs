@@ -4,23 +4,28 @@
 //! acquisition, implement [`Acquisition`] and list it in [`all`]; from another crate, pass it in [`crate::Options`].
 
 mod analytic;
+mod context;
 mod entropy;
+mod fantasies;
 mod hypervolume;
 mod joint;
 mod log_space;
 mod noisy;
 mod sampling;
-mod situation;
 
 use std::sync::Arc;
 
 use gp_tensor::Tensor;
 
+#[doc(hidden)]
+#[allow(deprecated)]
+pub use crate::deprecated::Situation;
+pub use context::{AcquisitionContext, Belief};
 pub(crate) use entropy::EntropySearch;
+pub use fantasies::{Fantasies, NoisyIncumbents};
 pub use hypervolume::pareto_front;
 pub use joint::batch_improvement;
-pub(crate) use log_space::log_mean_exp;
-pub use situation::{Belief, Situation};
+pub use log_space::{log_expected_improvement, log_probability_within};
 
 use crate::Result;
 
@@ -48,6 +53,30 @@ pub fn by_name(name: &str) -> Result<Arc<dyn Acquisition>> {
 pub type Scorer = Box<dyn Fn(Tensor) -> Tensor + Send + Sync>;
 
 /// A rule for choosing the next point.
+///
+/// The built-in ones use nothing but the public methods of [`AcquisitionContext`] and the functions of this module.
+///
+/// ```
+/// use bo::acquisitions::{Acquisition, AcquisitionContext, Scorer};
+///
+/// /// The feasible point about which the model knows least.
+/// struct Uncertainty;
+///
+/// impl Acquisition for Uncertainty {
+///     fn name(&self) -> &str {
+///         "uncertainty"
+///     }
+///
+///     fn prepare(&self, context: &AcquisitionContext) -> bo::Result<Scorer> {
+///         let context = context.kriging_believer()?;
+///         let objective = context.beliefs[0].posterior.clone();
+///         let constrained = context.constrained(&context.beliefs);
+///         Ok(Box::new(move |x| constrained(objective.project(x.clone()).deviation().log(), &x)))
+///     }
+/// }
+///
+/// let options = bo::Options::default().with_acquisition(Uncertainty);
+/// ```
 pub trait Acquisition: Send + Sync {
     /// Its name on the command line.
     fn name(&self) -> &str;
@@ -57,11 +86,11 @@ pub trait Acquisition: Send + Sync {
         1..=1
     }
 
-    /// Whether a point's score is relative to the finite set [`Situation::pool`]. Nothing else is then searched.
+    /// Whether a point's score is relative to the finite set [`AcquisitionContext::pool`]. Nothing else is then searched.
     fn stays_in_pool(&self) -> bool {
         false
     }
 
     /// Does the work that does not depend on the point.
-    fn prepare(&self, situation: &Situation) -> Result<Scorer>;
+    fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer>;
 }

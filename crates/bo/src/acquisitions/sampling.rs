@@ -1,9 +1,8 @@
 //! `thompson` and `prob-best`, which both draw the function at the most promising points.
 
-use gp_tensor::ops::log_normal_cdf;
+use gp_tensor::ops::{log_mean_exp, log_normal_cdf};
 
-use super::log_space::log_mean_exp;
-use super::{Acquisition, Scorer, Situation};
+use super::{Acquisition, AcquisitionContext, Scorer};
 use crate::Result;
 
 /// Points at which the function is drawn jointly.
@@ -19,10 +18,10 @@ impl Acquisition for Thompson {
         "thompson"
     }
 
-    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
-        let situation = situation.believing()?;
-        let beliefs = situation.imagine(&situation.contenders(situation.pool, DRAWN_POINTS)?, 1)?.beliefs;
-        let constrained = situation.constrained(&beliefs);
+    fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
+        let context = context.kriging_believer()?;
+        let beliefs = context.fantasize(&context.contenders(context.pool, DRAWN_POINTS)?, 1)?.beliefs;
+        let constrained = context.constrained(&beliefs);
         Ok(Box::new(move |x| constrained(beliefs[0].posterior.project(x.clone()).mean, &x)))
     }
 }
@@ -41,19 +40,19 @@ impl Acquisition for ProbabilityOfBest {
 
     /// Given a draw at the contenders, each of them is known, so it wins or loses outright; any other point wins
     /// with the probability of exceeding them all.
-    fn prepare(&self, situation: &Situation) -> Result<Scorer> {
-        let situation = situation.believing()?;
-        let imagined =
-            situation.imagine(&situation.contenders(situation.pool, DRAWN_POINTS)?, 16 * situation.settings.draws)?;
+    fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
+        let context = context.kriging_believer()?;
+        let fantasies =
+            context.fantasize(&context.contenders(context.pool, DRAWN_POINTS)?, 16 * context.settings.draws)?;
         let bar = |values: &Vec<Vec<f64>>| {
             let top = |top: [f64; 2], value: &Vec<f64>| [top[0].max(value[0]), top[1].max(top[0].min(value[0]))];
             let [first, second] = values.iter().fold([-100.0; 2], top);
             first.midpoint(second.max(first - 0.02))
         };
-        let bars = situation.compute.row(&imagined.feasible.iter().map(bar).collect::<Vec<_>>());
-        let constrained = situation.constrained(&imagined.beliefs);
+        let bars = context.compute.row(&fantasies.feasible.iter().map(bar).collect::<Vec<_>>());
+        let constrained = context.constrained(&fantasies.beliefs);
         Ok(Box::new(move |x| {
-            let f = imagined.beliefs[0].posterior.project(x.clone());
+            let f = fantasies.beliefs[0].posterior.project(x.clone());
             log_mean_exp(constrained(log_normal_cdf((f.mean.clone() - bars.clone()) / f.deviation()), &x), 2)
         }))
     }

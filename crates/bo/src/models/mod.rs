@@ -12,7 +12,7 @@ mod coregional;
 mod experience;
 mod fitted;
 mod gp;
-mod hyperpriors;
+pub(crate) mod hyperpriors;
 mod insight;
 mod model;
 mod past;

@@ -6,105 +6,19 @@ use gp_tensor::Tensor;
 use gp_tensor::draws::derive_seed;
 
 use super::failures::temper;
-use super::pool::{Pool, Taken};
+use super::round::{Round, pending};
 use super::second_look::is_stuck;
 use super::{Study, Suggestion};
-use crate::acquisitions::{self, Acquisition, Belief, Scorer, Situation, batch_improvement};
-use crate::search::Search;
+use crate::acquisitions::{self, Acquisition, Scorer, batch_improvement};
 use crate::statistics::ranking;
-use crate::{Error, Point, Result, Status, Trial, refuse};
+use crate::{Error, Point, Result, Status, refuse};
 
 /// The most suggestions of one call.
 const MAX_BATCH: usize = 1000;
 /// Without past tasks, points are spread evenly until there are this many results.
 const FIRST_RESULTS: usize = 3;
-/// The best results, around which the pool is denser.
-const FAVOURITES: usize = 4;
-/// The most recent pending trials are imagined; older ones only stay unrepeated.
-const IMAGINED_PENDING: usize = 256;
 
-/// What one call to `ask` works out once.
-pub(super) struct Round<'a> {
-    pub study: &'a Study,
-    pub candidates: Option<&'a [Point]>,
-    observed: Vec<f64>,
-    pub favourites: Vec<Point>,
-    pub success: Option<Scorer>,
-}
-
-pub(super) fn pending(trials: &[Trial]) -> impl Iterator<Item = &Point> {
-    trials.iter().filter(|trial| trial.status == Status::Pending).map(|trial| &trial.point)
-}
-
-impl<'a> Round<'a> {
-    fn new(study: &'a Study, candidates: Option<&'a [Point]>) -> Self {
-        let space = &study.space;
-        let results: Vec<&Trial> =
-            study.target.trials.iter().filter(|trial| trial.is_measured() && space.satisfies(&trial.point)).collect();
-        let merit = |trial: &&Trial| trial.merit(space).unwrap_or(f64::NEG_INFINITY);
-        let order = ranking(&results.iter().map(merit).collect::<Vec<_>>());
-        let favourites = order
-            .into_iter()
-            .take(FAVOURITES)
-            .filter_map(|index| space.repair(&results[index].point.0, None))
-            .collect();
-        let observed = space.encode(results.iter().map(|trial| &trial.point));
-        Self { study, candidates, observed, favourites, success: study.success() }
-    }
-
-    /// What may not be suggested for a task with these `trials` and earlier `picks` of this batch.
-    pub fn taken(&self, trials: &[Trial], picks: &[Point]) -> Taken<'a> {
-        let barred = trials.iter().filter(|trial| !(self.study.options.replicates && trial.is_measured()));
-        Taken::new(&self.study.space, barred.map(|trial| &trial.point).chain(picks), self.candidates.is_some())
-    }
-
-    pub fn pool(&self, taken: &Taken, seed: u64) -> Result<Pool> {
-        let (mut pool, kind) = match self.candidates {
-            Some(candidates) => (Pool::of_candidates(&self.study.space, candidates), "feasible candidate"),
-            None => (Pool::of_space(&self.study.space, taken, &self.favourites, seed), "feasible setting"),
-        };
-        pool.remove(taken, kind).map(|()| pool)
-    }
-
-    pub fn situation<'s>(&'s self, pending: &'s [f64], pool: &'s [f64], seed: u64) -> Situation<'s> {
-        let (Study { space, options, fitted, .. }, width) = (self.study, self.study.space.parameters().len());
-        let beliefs = fitted.iter().zip(space.outcomes()).map(|(fitted, outcome)| Belief {
-            posterior: fitted.posterior.clone(),
-            noise: fitted.noise,
-            bounds: outcome.oriented_bounds().map(|bound| fitted.warp.forward(bound)),
-        });
-        Situation {
-            beliefs: beliefs.collect(),
-            objectives: space.objectives().len(),
-            width,
-            observed: &self.observed,
-            pending: &pending[pending.len().saturating_sub(IMAGINED_PENDING * width)..],
-            pool,
-            settings: &space.spec().acquisition,
-            compute: &options.compute,
-            seed,
-        }
-    }
-
-    pub fn search<'s>(&'s self, score: &'s (dyn Fn(Tensor) -> Tensor + Sync), size: usize) -> Search<'s> {
-        let Study { space, options, .. } = self.study;
-        Search { space, compute: &options.compute, monitor: &*options.monitor, score, size }
-    }
-
-    /// The best allowed point by `score` and the chance of success, climbing unless the pool is all there is.
-    pub fn maximise(
-        &self,
-        score: &(dyn Fn(Tensor) -> Tensor + Sync),
-        pool: &Pool,
-        climb: bool,
-        taken: &Taken,
-    ) -> Result<(Point, f64)> {
-        let score =
-            |x: Tensor| self.success.iter().fold(score(x.clone()), |score, success| temper(score) + success(x.clone()));
-        let starts = if climb && !pool.complete { self.study.space.spec().acquisition.starts } else { 0 };
-        self.search(&score, 1).best(&pool.points, self.favourites.first(), starts, &|point| taken.allows(point))
-    }
-
+impl Round<'_> {
     /// The next point for the target, after the `picks` of this batch. Without an acquisition, points are spread.
     fn pick(&self, acquisition: Option<&dyn Acquisition>, picks: &[Point], seed: u64) -> Result<Point> {
         let (space, trials) = (&self.study.space, &self.study.target.trials);
@@ -113,16 +27,15 @@ impl<'a> Round<'a> {
         let tried = space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
         let Some(acquisition) = acquisition else { return Ok(pool.spread(space, &tried, seed)) };
         let (pending, encoded) = (space.encode(pending(trials).chain(picks)), space.encode(&pool.points));
-        let situation = self.situation(&pending, &encoded, seed);
-        let (point, _) =
-            self.maximise(&acquisition.prepare(&situation)?, &pool, !acquisition.stays_in_pool(), &taken)?;
+        let context = self.acquisition_context(&pending, &encoded, seed);
+        let (point, _) = self.maximise(&acquisition.prepare(&context)?, &pool, !acquisition.stays_in_pool(), &taken)?;
         let options = &self.study.options;
-        let may_doubt = options.acquisition.is_none() && !options.replicates && self.study.transfers();
-        if may_doubt
+        let may_look_elsewhere = options.acquisition.is_none() && !options.replicates && self.study.transfers();
+        if may_look_elsewhere
             && space.objectives().len() == 1
-            && is_stuck(&[&tried[..], &space.encode([&point])].concat(), situation.width)
+            && is_stuck(&[&tried[..], &space.encode([&point])].concat(), context.width)
         {
-            return self.look_elsewhere(&situation, &pool, &taken, &tried);
+            return self.look_elsewhere(&context, &pool, &taken, &tried);
         }
         Ok(point)
     }
@@ -155,10 +68,10 @@ impl Study {
 
     fn improve_jointly(&self, greedy: Vec<Point>) -> Result<Vec<Point>> {
         let (round, size, seed, trials) =
-            (Round::new(self, None), greedy.len(), self.seed_of_pick(0), &self.target.trials);
+            (Round::new(self, None)?, greedy.len(), self.seed_of_pick(0), &self.target.trials);
         let pool = round.pool(&round.taken(trials, &[]), seed)?;
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
-        let improvement = batch_improvement(&round.situation(&pending, &encoded, seed), size)?;
+        let improvement = batch_improvement(&round.acquisition_context(&pending, &encoded, seed), size)?;
         let score = |x: Tensor| {
             let by_batch = |success: &Scorer| success(x.clone()).reshape([1, x.dims()[1] / size, size]).sum_dim(2);
             round.success.iter().fold(improvement(x.clone()), |score, success| temper(score) + by_batch(success))
@@ -221,7 +134,7 @@ impl Study {
         let acquisition = self.acquisition()?;
         let (chooses_task, acquisition) = (self.chooses_task()?, self.is_informed()?.then_some(acquisition));
         self.fitted()?;
-        let (round, mut tasks, mut points) = (Round::new(self, candidates), Vec::new(), Vec::new());
+        let (round, mut tasks, mut points) = (Round::new(self, candidates)?, Vec::new(), Vec::new());
         for pick in 0..count {
             self.options.monitor.progress("choosing points", pick, count);
             let seed = self.seed_of_pick(pick);

@@ -1,15 +1,17 @@
 //! Steering away from settings at which trials fail.
 //!
-//! Failure has sharp edges and is seen at few points, which suits no lengthscale. So the chance of success is the share
-//! of successes among the finished trials, weighted by an inverse power of distance.
+//! The chance of success is that of a GP classifier, with the Bernoulli likelihood, on the target's finished trials.
 
-use gp_tensor::Tensor;
+use gp_tensor::likelihoods::Bernoulli;
+use gp_tensor::{GaussianProcess, Likelihood, Marginals, Tensor, Theta};
 
-use super::Study;
-use super::second_look::log_closeness;
-use crate::acquisitions::{Scorer, log_mean_exp};
-use crate::{Status, Trial};
+use crate::acquisitions::Scorer;
+use crate::models::hyperpriors;
+use crate::{Options, Result, Space, Status, Trial};
 
+/// The classifier's most inducing points, and the most steps of its fit. It only has to tell safe regions from others.
+const INDUCING_POINTS: usize = 96;
+const STEPS: usize = 30;
 /// The chance of success is raised to this power, so that an edge is approached from its safe side.
 const CAUTION: f64 = 10.0;
 /// Scores below this are compressed.
@@ -21,25 +23,30 @@ pub(super) fn temper(score: Tensor) -> Tensor {
     score.clone().clamp_min(NEGLIGIBLE) - (-score + NEGLIGIBLE).clamp_min(0.0).log1p()
 }
 
-impl Study {
-    /// What to add to a tempered score for the risk of failure, if any trial has failed.
-    pub(super) fn success(&self) -> Option<Scorer> {
-        let compute = &self.options.compute;
-        let finished: Vec<&Trial> = self.target.trials.iter().filter(|trial| trial.status != Status::Pending).collect();
-        if finished.iter().all(|trial| trial.is_measured()) {
-            return None;
-        }
-        let closeness =
-            log_closeness(&self.space, &self.space.encode(finished.iter().map(|trial| &trial.point)), compute);
-        // Until a trial has worked, distance from the failures is all there is to go by.
-        let has_success = finished.iter().any(|trial| trial.is_measured());
-        let failed =
-            compute.row(&finished.iter().map(|trial| if trial.is_measured() { 0.0 } else { -1e3 }).collect::<Vec<_>>());
-
-        Some(Box::new(move |x| {
-            let weights = closeness(x);
-            let all = log_mean_exp(weights.clone(), 2);
-            if has_success { (log_mean_exp(weights + failed.clone(), 2) - all) * CAUTION } else { -all }
-        }))
+/// What to add to a tempered score for the risk of failure, if any of `trials` has failed.
+pub(super) fn success_score(space: &Space, trials: &[Trial], options: &Options) -> Result<Option<Scorer>> {
+    let finished: Vec<&Trial> = trials.iter().filter(|trial| trial.status != Status::Pending).collect();
+    if finished.iter().all(|trial| trial.is_measured()) {
+        return Ok(None);
     }
+    let points: Vec<Vec<f64>> = finished.iter().map(|trial| space.encode([&trial.point])).collect();
+    let succeeded: Vec<f64> = finished.iter().map(|trial| f64::from(trial.is_measured())).collect();
+
+    let classifier = GaussianProcess::new(hyperpriors::failure_kernel(&space.inputs()))
+        .with_likelihood(Bernoulli)
+        .without_scaling()
+        .with_inducing_points(INDUCING_POINTS)
+        .with_steps(STEPS)
+        .with_seed(options.seed)
+        .with_monitor(options.monitor.clone())
+        .on(options.compute.clone());
+    let latent = classifier.fit(&points, &succeeded)?.posterior();
+
+    let success = options.compute.row(&[1.0]);
+    let no_parameters = Theta::new(success.clone(), &[]);
+    Ok(Some(Box::new(move |x| {
+        let f = latent.project(x);
+        let f = Marginals { mean: f.mean, variance: f.variance };
+        Bernoulli.log_predictive_density(&no_parameters, success.clone(), &f) * CAUTION
+    })))
 }

@@ -4,6 +4,7 @@ mod ask;
 mod failures;
 mod pool;
 mod predict;
+mod round;
 mod second_look;
 mod side_tasks;
 
@@ -59,6 +60,11 @@ impl Options {
             acquisition: chosen(acquisition).map(crate::acquisitions::by_name).transpose()?,
             ..Self::default()
         })
+    }
+
+    /// The same options with an acquisition of your own.
+    pub fn with_acquisition(self, acquisition: impl Acquisition + 'static) -> Self {
+        Self { acquisition: Some(Arc::new(acquisition)), ..self }
     }
 
     /// The same options with another seed.

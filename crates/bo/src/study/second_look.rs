@@ -3,12 +3,12 @@
 //! If they point at a local optimum of the target, every trial there agrees with them, and nothing ever shows that they
 //! are wrong about the rest of the space. So once the search only polishes one spot, some picks look elsewhere.
 
-use gp_tensor::ops::{Profile, stationary_gram};
+use gp_tensor::ops::{Profile, log_mean_exp, stationary_gram};
 use gp_tensor::{Compute, Tensor};
 
-use super::ask::Round;
 use super::pool::{Pool, Taken};
-use crate::acquisitions::{Situation, log_mean_exp};
+use super::round::Round;
+use crate::acquisitions::AcquisitionContext;
 use crate::models::subset;
 use crate::{Point, Result, Space};
 
@@ -16,7 +16,7 @@ use crate::{Point, Result, Space};
 const POLISHING: f64 = 0.03;
 /// Polishing picks in a row that are allowed.
 const PATIENCE: usize = 2;
-/// The look goes to the loneliest of this many random points. The loneliest of all would be a corner.
+/// Random candidates to compare; the one farthest from all trials is chosen. The farthest of all would be a corner.
 const CHOICES: usize = 12;
 
 /// Whether the last of the encoded `points`, and the [`PATIENCE`] before it, only polish.
@@ -31,7 +31,7 @@ pub(super) fn is_stuck(points: &[f64], width: usize) -> bool {
 
 /// A function from x `[1, q, d]` to the logarithm of an inverse power of its distance to each of the encoded `points`,
 /// `[1, q, n]`. The power is high enough that the nearest few dominate any sum.
-pub(super) fn log_closeness(space: &Space, points: &[f64], compute: &Compute) -> impl Fn(Tensor) -> Tensor + use<> {
+fn log_closeness(space: &Space, points: &[f64], compute: &Compute) -> impl Fn(Tensor) -> Tensor + use<> {
     let (width, categorical) = (space.parameters().len(), space.inputs().categorical());
     let (points, scales) = (compute.rows(points, width), compute.full([1, 1, width + 1], 1.0));
     move |x| {
@@ -44,15 +44,14 @@ impl Round<'_> {
     /// A point far from the encoded points `tried` that is likely to work and to be feasible.
     pub(super) fn look_elsewhere(
         &self,
-        situation: &Situation,
+        context: &AcquisitionContext,
         pool: &Pool,
         taken: &Taken,
         tried: &[f64],
     ) -> Result<Point> {
-        let few =
-            subset(pool.points.len(), CHOICES, situation.seed).into_iter().map(|index| pool.points[index].clone());
-        let closeness = log_closeness(&self.study.space, tried, situation.compute);
-        let constrained = situation.constrained(&situation.beliefs);
+        let few = subset(pool.points.len(), CHOICES, context.seed).into_iter().map(|index| pool.points[index].clone());
+        let closeness = log_closeness(&self.study.space, tried, context.compute);
+        let constrained = context.constrained(&context.beliefs);
         let score = |x: Tensor| constrained(-log_mean_exp(closeness(x.clone()), 2), &x);
         Ok(self.maximise(&score, &Pool { points: few.collect(), complete: true }, false, taken)?.0)
     }

@@ -8,7 +8,7 @@ use gp_tensor::side_by_side;
 use headstart_support::names;
 
 use super::Study;
-use super::ask::{Round, pending};
+use super::round::{Round, pending};
 use crate::acquisitions::EntropySearch;
 use crate::models::one_task;
 use crate::{Error, History, Point, Result, refuse};
@@ -83,11 +83,11 @@ impl Round<'_> {
             posterior = Arc::new(Conditioned::fantasize(posterior, compute.rows(&under_way, width + 1), zeros)?.0);
         }
         let everywhere = space.encode(&self.pool(&self.taken(&[], &[]), seed)?.points);
-        let mut situation = self.situation(&[], &everywhere, seed);
-        situation.beliefs[0].posterior = one_task(posterior.clone(), known.len());
-        let representers = coded(EntropySearch::representers(&situation)?, &target.task);
-        let information = EntropySearch::information(&situation, posterior, compute.rows(&representers, width + 1))?;
-        let constrained = situation.constrained(&situation.beliefs);
+        let mut context = self.acquisition_context(&[], &everywhere, seed);
+        context.beliefs[0].posterior = one_task(posterior.clone(), known.len());
+        let representers = coded(EntropySearch::representers(&context)?, &target.task);
+        let information = EntropySearch::information(&context, posterior, compute.rows(&representers, width + 1))?;
+        let constrained = context.constrained(&context.beliefs);
 
         let mut best: Option<(f64, &str, Point)> = None;
         for (History { task, trials }, cost, picks) in &runnable {

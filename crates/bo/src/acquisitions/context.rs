@@ -1,12 +1,10 @@
-//! What an acquisition is given, and the imagined outcomes that most of them build on.
+//! What an acquisition is given, and what it can ask of the beliefs in it.
 
-use std::sync::Arc;
+use gp_tensor::draws::normal_cdf;
+use gp_tensor::posterior::{POINTS_PER_CHUNK, marginals};
+use gp_tensor::{Compute, SharedPosterior, Tensor};
 
-use gp_tensor::draws::{normal_cdf, normals};
-use gp_tensor::posterior::{Conditioned, POINTS_PER_CHUNK, marginals};
-use gp_tensor::{Compute, SharedPosterior, Tensor, read};
-
-use super::log_space::log_within;
+use super::log_space::log_probability_within;
 use crate::statistics::ranking;
 use crate::{AcquisitionSettings, Result};
 
@@ -23,7 +21,7 @@ pub struct Belief {
 
 /// Everything known when a point is chosen. Points are encoded and row-major.
 #[derive(Clone)]
-pub struct Situation<'a> {
+pub struct AcquisitionContext<'a> {
     /// The objectives, then the other bounded outcomes.
     pub beliefs: Vec<Belief>,
     /// How many of them are objectives.
@@ -44,31 +42,25 @@ pub struct Situation<'a> {
     pub seed: u64,
 }
 
-/// Every outcome, given S imagined sets of true values at some points.
-pub(super) struct Imagined {
-    /// Each posterior has S means.
-    pub beliefs: Vec<Belief>,
-    /// Per draw, the objectives' values at the points that are feasible in it.
-    pub feasible: Vec<Vec<Vec<f64>>>,
-}
-
-impl Situation<'_> {
+impl AcquisitionContext<'_> {
     /// Means and variances of one outcome.
     pub fn moments(&self, outcome: usize, points: &[f64]) -> Result<Vec<[f64; 2]>> {
         Ok(marginals(&*self.beliefs[outcome].posterior, points, self.width, POINTS_PER_CHUNK, self.compute)?)
     }
 
-    pub(super) fn count(&self, points: &[f64]) -> usize {
+    /// The number of row-major `points`.
+    pub fn count(&self, points: &[f64]) -> usize {
         points.len() / self.width
     }
 
-    pub(super) fn pick(&self, points: &[f64], chosen: impl IntoIterator<Item = usize>) -> Vec<f64> {
+    /// The `chosen` ones of the row-major `points`.
+    pub fn pick(&self, points: &[f64], chosen: impl IntoIterator<Item = usize>) -> Vec<f64> {
         chosen.into_iter().flat_map(|index| &points[index * self.width..][..self.width]).copied().collect()
     }
 
     /// The outcomes whose bounds decide feasibility, with those bounds. An objective's lower bound is left out: it
     /// is the value to improve on.
-    fn limits(&self) -> impl Iterator<Item = (usize, [f64; 2])> {
+    pub(super) fn limits(&self) -> impl Iterator<Item = (usize, [f64; 2])> {
         let limit = |(outcome, belief): (usize, &Belief)| {
             (outcome, [if outcome < self.objectives { f64::NEG_INFINITY } else { belief.bounds[0] }, belief.bounds[1]])
         };
@@ -94,22 +86,23 @@ impl Situation<'_> {
         move |score, x| {
             limits.iter().fold(score, |score, (posterior, bounds)| {
                 let f = posterior.project(x.clone());
-                score + log_within(f.mean.clone(), f.deviation(), *bounds)
+                score + log_probability_within(f.mean.clone(), f.deviation(), *bounds)
             })
         }
     }
 
-    /// The situation once every pending trial has come back as predicted, without noise.
-    pub fn believing(&self) -> Result<Self> {
-        let mut believed = self.clone();
-        if !self.pending.is_empty() {
-            let zeros = self.compute.full([1, self.count(self.pending), 1], 0.0);
-            for belief in &mut believed.beliefs {
-                let x = self.compute.rows(self.pending, self.width);
-                belief.posterior = Arc::new(Conditioned::fantasize(belief.posterior.clone(), x, zeros.clone())?.0);
-            }
+    /// The incumbent: the best posterior mean among the tried settings that are probably feasible, or `None` if none is.
+    ///
+    /// While nothing is tried, it is a little below the best that the model expects.
+    pub fn incumbent(&self) -> Result<Option<f64>> {
+        let tried = [self.observed, self.pending].concat();
+        let lower_bound = self.beliefs[0].bounds[0];
+        if tried.is_empty() {
+            return Ok(Some(self.opening_value()?.max(lower_bound)));
         }
-        Ok(believed)
+        let means = self.moments(0, &tried)?.into_iter().map(|[mean, _]| mean.max(lower_bound));
+        let feasible = means.zip(self.feasibility(&tried)?).filter(|&(_, feasibility)| feasibility >= 0.5);
+        Ok(feasible.map(|(mean, _)| mean).reduce(f64::max))
     }
 
     /// The value to improve on while nothing is tried: a little below the best that the model expects.
@@ -120,7 +113,7 @@ impl Situation<'_> {
     }
 
     /// At most `most` of `points` that could be the best feasible one, likeliest first.
-    pub(super) fn contenders(&self, points: &[f64], most: usize) -> Result<Vec<f64>> {
+    pub fn contenders(&self, points: &[f64], most: usize) -> Result<Vec<f64>> {
         let (moments, feasibility) = (self.moments(0, points)?, self.feasibility(points)?);
         let bound = |index: usize, width: f64| moments[index][0] + width * moments[index][1].sqrt();
         let sure = (0..moments.len()).filter(|&index| feasibility[index] > 0.99).map(|index| bound(index, -3.5));
@@ -128,33 +121,5 @@ impl Situation<'_> {
         let hopes: Vec<f64> =
             (0..moments.len()).map(|index| bound(index, 2.0) + feasibility[index].max(1e-30).ln()).collect();
         Ok(self.pick(points, ranking(&hopes).into_iter().filter(|&index| bound(index, 3.5) >= bar).take(most)))
-    }
-
-    /// Standard normals `[1, rows, draws]`, quasi-random along the draws.
-    pub(super) fn normals(&self, rows: usize, draws: usize) -> Tensor {
-        self.compute.rows(&normals(draws, rows, self.seed), rows).transpose()
-    }
-
-    /// Draws every outcome's true values at `points`, and conditions on each draw.
-    pub(super) fn imagine(&self, points: &[f64], draws: usize) -> Result<Imagined> {
-        let (n, mut beliefs) = (self.count(points), self.beliefs.clone());
-        if n == 0 {
-            return Ok(Imagined { beliefs, feasible: vec![Vec::new(); 1] });
-        }
-        let (normals, mut values) = (self.normals(n * beliefs.len(), draws), Vec::new());
-        for (outcome, belief) in beliefs.iter_mut().enumerate() {
-            let (x, normals) = (self.compute.rows(points, self.width), normals.clone().narrow(1, outcome * n, n));
-            let (process, drawn) = Conditioned::fantasize(belief.posterior.clone(), x, normals)?;
-            belief.posterior = Arc::new(process);
-            values.push(read(drawn)?);
-        }
-        let limits: Vec<_> = self.limits().collect();
-        let of_draw = |draw: usize| {
-            let entries = (0..n).map(|point| point * draws + draw);
-            let feasible = entries
-                .filter(|&at| limits.iter().all(|&(outcome, [low, high])| (low..=high).contains(&values[outcome][at])));
-            feasible.map(|at| values[..self.objectives].iter().map(|values| values[at]).collect()).collect()
-        };
-        Ok(Imagined { beliefs, feasible: (0..draws).map(of_draw).collect() })
     }
 }
