@@ -148,20 +148,26 @@ fn integrated_weights_have_the_moments_of_the_weighted_sum_they_average() {
     let past = [1, 2, 3].map(|seed| smooth_rows(7, 2, seed));
     let gp = ExactGp::new(Stationary::rbf(2));
     let members = gp.posterior(random(&cpu(), [3, 1, 5], 0) + 0.1, &Batch::new(&past.each_ref(), &cpu())).unwrap();
-    let (target, [total, spread, doubt]) = (batch(&smooth_rows(5, 2, 4)), [0.8, 0.5, 0.3]);
-    let (means, covariances) = members.joint(target.x.clone());
-    let (average, within) = (means.clone().mean_dim(0), covariances.mean_dim(0));
-    let outer = |columns: Tensor| (columns.clone() * columns.transpose()).mean_dim(0);
-    let expected = (outer(means - average.clone()) + within.clone()) * spread
-        + within * (total * total / 3.0)
-        + outer(average.clone()) * doubt;
-    let mixture = Mixture::exchangeable(members.clone(), 3, [total, spread, doubt], &cpu());
-    assert_same_moments(mixture.joint(target.x.clone()), (average * total, expected), 1e-12);
+    let (target, [total, spread, total_variance]) = (batch(&smooth_rows(5, 2, 4)), [0.8, 0.5, 0.3]);
+
+    // Draws of the weights, as `Mixture::exchangeable` describes them, and of each member.
+    const DRAWS: usize = 400_000;
+    let normals = |shape: [usize; 3], seed| cpu().tensor(gaussian(shape.iter().product(), seed), shape);
+    let scatter = normals([3, 1, DRAWS], 0) * f64::sqrt(spread / 3.0);
+    let sum = normals([1, 1, DRAWS], 1) * f64::sqrt(total_variance) + total;
+    let weights = sum / 3.0 + scatter.clone() - scatter.mean_dim(0);
+    let sums = (members.sample(target.x.clone(), normals([3, 5, DRAWS], 2)).unwrap() * weights).sum_dim(0);
+    let centred = sums.clone() - sums.clone().mean_dim(2);
+    let sampled = (sums.mean_dim(2), centred.clone().matmul(centred.transpose()) / DRAWS as f64);
+
+    let mixture = Mixture::exchangeable(members.clone(), 3, [total, spread, total_variance], &cpu());
+    assert_same_moments(mixture.joint(target.x.clone()), sampled, 5e-3);
 
     let any = Hyperparameter::fixed(1.0);
-    let source = Source { members, count: 3, weights: Weights::Integrated { total: any, spread: any, doubt: any } };
+    let source =
+        Source { members, count: 3, weights: Weights::Integrated { total: any, spread: any, total_variance: any } };
     let scaml = TransferGp::new(vec![source], gp, target.x.clone());
-    let theta = cpu().row(&[total, spread, doubt, 0.4, 0.6, 0.2, 0.1, 0.03]);
+    let theta = cpu().row(&[total, spread, total_variance, 0.4, 0.6, 0.2, 0.1, 0.03]);
     let (mean, covariance) = scaml.prior(theta.clone()).unwrap().joint(target.x.clone());
     let expected = target.log_likelihood(mean, covariance, cpu().row(&[0.03]));
     assert_same(scaml.log_likelihood(theta.clone(), &target), expected, 1e-12, "the cached likelihood");

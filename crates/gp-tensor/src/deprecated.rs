@@ -27,6 +27,34 @@ impl Conditioned {
 pub mod models {
     pub use crate::gps::{
         BasisNetwork, Coupling, EmbeddedColumn, EmbeddingGp, ExactGp, Gp, KroneckerIcm, LinearHead, MultiOutputGp,
-        Source, SparseEmbeddingGp, SparseGp, TransferGp, Weights,
+        SparseEmbeddingGp, SparseGp, TransferGp,
     };
+    use crate::{Hyperparameter, SharedPosterior, gps};
+
+    #[deprecated(note = "use `gps::Weights`, where `doubt` is `total_variance`")]
+    #[derive(Clone, Copy, Debug)]
+    pub enum Weights {
+        Each(Hyperparameter),
+        Integrated { total: Hyperparameter, spread: Hyperparameter, doubt: Hyperparameter },
+    }
+
+    #[deprecated(note = "use `gps::Source`")]
+    #[derive(Clone)]
+    pub struct Source {
+        pub members: SharedPosterior,
+        pub count: usize,
+        pub weights: Weights,
+    }
+
+    impl From<Source> for gps::Source {
+        fn from(Source { members, count, weights }: Source) -> Self {
+            let weights = match weights {
+                Weights::Each(weight) => gps::Weights::Each(weight),
+                Weights::Integrated { total, spread, doubt } => {
+                    gps::Weights::Integrated { total, spread, total_variance: doubt }
+                }
+            };
+            Self { members, count, weights }
+        }
+    }
 }

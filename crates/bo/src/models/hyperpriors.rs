@@ -89,7 +89,7 @@ pub fn scaml_weights(agreement: f64, uncertainty: ScaleUncertainty) -> [Weights;
     let each = Weights::Integrated {
         total: Hyperparameter::around(1.0 - pooled, uncertainty.scale, [1e-3, 30.0]),
         spread: Hyperparameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
-        doubt: Hyperparameter::around(0.03, 2.0, [1e-5, 100.0]),
+        total_variance: Hyperparameter::around(0.03, 2.0, [1e-5, 100.0]),
     };
     [each, Weights::Each(Hyperparameter::around(pooled, uncertainty.scale, [1e-3, 30.0]))]
 }

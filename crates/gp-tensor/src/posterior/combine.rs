@@ -110,22 +110,27 @@ impl Mixture {
         Self { members, covariance_weights: mean_weights.clone().square(), mean_weights, weight_root: None }
     }
 
-    /// The moments of Σ w_m f_m for `count` members with exchangeable, uncertain weights:
-    /// mean `total` · μ̄ and covariance `spread` · (Cov_m μ_m + Σ̄) + `total`² Σ̄/M + `doubt` · μ̄ μ̄ᵀ.
+    /// The moments of Σ w_m f_m for M = `count` independent members with exchangeable Gaussian weights.
+    ///
+    /// The weights' sum has the mean `total` and the variance `total_variance`. Each is an equal share of that sum, plus
+    /// a draw with the variance `spread` / M, less the mean of those draws. With bars for means over the members, the
+    /// mean is `total` · μ̄, and the covariance
+    ///
+    /// `spread` · Cov_m μ_m + `total_variance` · μ̄ μ̄ᵀ + (`total`² + `total_variance` + (M − 1) `spread`) Σ̄ / M.
     pub fn exchangeable(
         members: SharedPosterior,
         count: usize,
-        [total, spread, doubt]: [f64; 3],
+        [total, spread, total_variance]: [f64; 3],
         compute: &Compute,
     ) -> Self {
         let share = 1.0 / count as f64;
+        let mean_square_weight = (total * total + total_variance + (count - 1) as f64 * spread) * share * share;
+        let centring = compute.identity(count) - share;
         Self {
             members,
             mean_weights: compute.full([1, 1, count], total * share),
-            covariance_weights: compute.full([1, 1, count], (spread + total * total * share) * share),
-            weight_root: Some(
-                ((compute.identity(count) - share) * spread.sqrt() + share * doubt.sqrt()) * share.sqrt(),
-            ),
+            covariance_weights: compute.full([1, 1, count], mean_square_weight),
+            weight_root: Some((centring * spread.sqrt() + share * total_variance.sqrt()) * share.sqrt()),
         }
     }
 
