@@ -1,4 +1,6 @@
-//! Seeded quasi-random numbers, made on the host so that every device sees the same ones.
+//! Seeded random and quasi-random numbers, made on the host so that every device sees the same ones.
+
+use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::LOG_TWO_PI;
 
@@ -48,4 +50,14 @@ pub fn derive_seed(seed: u64, purpose: &str) -> u64 {
     let hash =
         bytes.fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
     hash ^ (hash >> 29)
+}
+
+/// The positions of at most `most` of `count` items, drawn at random and in rising order.
+pub fn subset(count: usize, most: usize, seed: u64) -> Vec<usize> {
+    if count <= most {
+        return (0..count).collect();
+    }
+    let mut chosen = rand::seq::index::sample(&mut Xoshiro256PlusPlus::seed_from_u64(seed), count, most).into_vec();
+    chosen.sort_unstable();
+    chosen
 }

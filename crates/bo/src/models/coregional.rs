@@ -4,13 +4,14 @@
 
 use std::sync::Arc;
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::{Coupling, Gp, KroneckerIcm, MultiOutputGp};
 use gp_tensor::ops::Profile;
 use gp_tensor::optim::{Fitter, Start};
 use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read, side_by_side};
 
-use super::rows::{joined, subset, with_columns};
+use super::rows::{joined, with_columns};
 use super::target::{condition, fit_rows, standardising, typical_noise};
 use super::{Abilities, Context, Experience, Fitted, JointTasks, Model, Task, learned};
 use crate::{Result, Warp, refuse};

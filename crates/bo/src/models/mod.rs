@@ -4,7 +4,6 @@
 //! [`Model`] and list it in [`all`]; from another crate, pass it in [`crate::Options`].
 
 mod abrac;
-mod auxiliary;
 mod begp;
 mod built_in;
 mod context;
@@ -33,4 +32,3 @@ pub use experience::{Experience, Task};
 pub use fitted::{Fitted, JointTasks};
 pub use insight::{Insight, LevelEmbedding, TaskWeight};
 pub use model::{Abilities, Model};
-pub(crate) use rows::subset;

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::{ExactGp, Gp, SparseGp};
 use gp_tensor::optim::{Start, in_parallel};
 use gp_tensor::posterior::Stack;
 use gp_tensor::{Batch, Rows, SharedPosterior};
 
-use super::rows::{inducing_first, subset};
+use super::rows::inducing_first;
 use super::{Context, Experience, Task, learned};
 use crate::{Result, Warp};
 

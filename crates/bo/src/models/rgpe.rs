@@ -5,12 +5,12 @@
 
 use std::sync::Arc;
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::Gp;
 use gp_tensor::posterior::{Conditioned, Mixture, Stack};
 use gp_tensor::{Batch, SharedPosterior, draws, read};
 
 use super::past::PastGps;
-use super::rows::subset;
 use super::target::{Plan, standardising};
 use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors, screening};
 use crate::statistics::median;

@@ -1,19 +1,9 @@
 //! Choosing and combining rows.
 
 use gp_tensor::Rows;
-use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
+use gp_tensor::draws::subset;
 
 use crate::statistics::ranking;
-
-/// The positions of at most `most` of `count` items, drawn at random and in rising order.
-pub fn subset(count: usize, most: usize, seed: u64) -> Vec<usize> {
-    if count <= most {
-        return (0..count).collect();
-    }
-    let mut chosen = rand::seq::index::sample(&mut Xoshiro256PlusPlus::seed_from_u64(seed), count, most).into_vec();
-    chosen.sort_unstable();
-    chosen
-}
 
 /// `rows` with `count` well-spread ones first, to serve as inducing points.
 ///

@@ -7,13 +7,14 @@
 
 use std::sync::Arc;
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::{Gp, Source, TransferGp};
 use gp_tensor::posterior::FeatureProcess;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, read};
 
 use super::hyperpriors::ScaleUncertainty;
 use super::past::PastGps;
-use super::rows::{joined, subset, with_columns};
+use super::rows::{joined, with_columns};
 use super::target::Plan;
 use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors, learned, one_task, screening};
 use crate::statistics::{deviation, mean, standard_error};

@@ -1,11 +1,11 @@
 //! Choosing a few past tasks from thousands.
 
+use gp_tensor::draws::subset;
 use gp_tensor::optim::in_parallel;
 use gp_tensor::{Rows, SharedPosterior, read};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::past::PastGps;
-use super::rows::subset;
 use super::{Experience, Task};
 use crate::Result;
 use crate::statistics::{correlation, ranking};

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::Gp;
 use gp_tensor::optim::Start;
 use gp_tensor::posterior::Conditioned;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read};
 
-use super::rows::{inducing_first, subset};
+use super::rows::inducing_first;
 use super::{Context, Fitted};
 use crate::statistics::{median, ranking};
 use crate::{Result, Warp};

@@ -4,15 +4,15 @@
 
 use std::sync::Arc;
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::{Source, TransferGp};
-use gp_tensor::kernels::Expansion;
-use gp_tensor::optim::in_parallel;
+use gp_tensor::kernels::{AuxiliaryFit, Expansion};
 use gp_tensor::posterior::FeatureProcess;
-use gp_tensor::{Compute, Rows, Tensor, read};
+use gp_tensor::{Rows, Tensor, read};
+use rayon::prelude::*;
 
-use super::rows::subset;
 use super::target::{Plan, standardising};
-use super::{Abilities, Context, Experience, Fitted, Model, Task, auxiliary, gp::TargetOnly, hyperpriors, learned};
+use super::{Abilities, Context, Experience, Fitted, Model, Task, gp::TargetOnly, hyperpriors, learned};
 use crate::settings::Learner;
 use crate::{Result, Warp};
 
@@ -24,7 +24,7 @@ pub struct TunedPrior;
 /// A task's rows in [−1, 1] with standardised outcomes. Its size is capped, as its fit is dense.
 fn centred(task: &Task, context: &Context) -> Result<Rows> {
     let rows = task.rows.select(&subset(task.rows.len(), context.settings().exact_rows, 0));
-    let x = read(context.space.inputs().centred(Compute::cpu().rows(&rows.x, context.width())))?;
+    let x = read(context.space.inputs().centred(context.compute.rows(&rows.x, context.width())))?;
     Ok(Rows::new(x, Warp::standardising(&rows.y).apply(&rows).y))
 }
 
@@ -40,10 +40,9 @@ impl Model for TunedPrior {
     /// Per task: ν, then α.
     fn learn_each(&self, past: &[Task], context: &Context) -> Result<Vec<Vec<f64>>> {
         let settings = context.settings();
-        in_parallel(&Compute::cpu(), past, |task| {
+        let learn = |task: &Task| {
             context.monitor.check()?;
             let mut rows = centred(task, context)?;
-            Compute::cpu().check_dense(1, rows.len())?;
             if rows.len() < task.rows.len() {
                 context.monitor.note(&format!(
                     "`tuned-prior` uses {} rows of task `{}` (`exact_rows`)",
@@ -58,9 +57,10 @@ impl Model for TunedPrior {
             if classify {
                 rows.y.iter_mut().for_each(|y| *y = y.signum());
             }
-            let (nu, alpha) = auxiliary::fit(settings.free(), &rows, classify, context.seed)?;
+            let AuxiliaryFit { nu, alpha, .. } = AuxiliaryFit::new(settings.free(), &rows, classify, context.seed)?;
             Ok([vec![nu], alpha].concat())
-        })
+        };
+        past.par_iter().map(learn).collect()
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gp_tensor::draws::normals;
+use gp_tensor::draws::{normals, subset};
 
 use crate::search::decode;
 use crate::statistics::ranking;
@@ -98,7 +98,7 @@ impl Pool {
     /// Of a few random points, the one farthest from the encoded points `tried`: even cover without a taste for
     /// corners.
     pub fn spread(&self, space: &Space, tried: &[f64], seed: u64) -> Point {
-        let few = crate::models::subset(self.points.len(), if tried.is_empty() { 1 } else { 8 }, seed);
+        let few = subset(self.points.len(), if tried.is_empty() { 1 } else { 8 }, seed);
         let clearance = |&index: &usize| {
             let x = space.encode([&self.points[index]]);
             let distance = |other: &[f64]| x.iter().zip(other).map(|(a, b)| (a - b).powi(2).min(1.0)).sum::<f64>();

@@ -3,13 +3,13 @@
 //! If they point at a local optimum of the target, every trial there agrees with them, and nothing ever shows that they
 //! are wrong about the rest of the space. So once the search only polishes one spot, some picks look elsewhere.
 
+use gp_tensor::draws::subset;
 use gp_tensor::ops::{Profile, log_mean_exp, stationary_gram};
 use gp_tensor::{Compute, Tensor};
 
 use super::pool::{Pool, Taken};
 use super::round::Round;
 use crate::acquisitions::AcquisitionContext;
-use crate::models::subset;
 use crate::{Point, Result, Space};
 
 /// A point this close to an earlier one, as a root mean square over its coordinates, only polishes.

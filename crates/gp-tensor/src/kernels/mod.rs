@@ -1,6 +1,7 @@
 //! Covariance functions. A kernel lists its parameters and computes a Gram matrix; `+` and `*` compose kernels.
 
 mod algebra;
+mod auxiliary;
 mod convolved;
 mod coregion;
 mod deep;
@@ -14,6 +15,7 @@ mod white;
 use std::sync::Arc;
 
 pub use algebra::SharedKernel;
+pub use auxiliary::AuxiliaryFit;
 pub use convolved::Convolved;
 pub use coregion::Coregion;
 pub use deep::Deep;

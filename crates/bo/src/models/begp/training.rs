@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use gp_tensor::draws::subset;
 use gp_tensor::gps::{EmbeddingGp, SparseEmbeddingGp};
 use gp_tensor::optim::Adam;
 use gp_tensor::{Batch, Hyperparameter, Rows, Tensor, draws, read};
@@ -11,7 +12,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use super::levels::Levels;
 use crate::Result;
 use crate::models::Context;
-use crate::models::rows::{inducing_first, joined, subset};
+use crate::models::rows::{inducing_first, joined};
 use crate::statistics::{mean, ranking};
 
 const MINIBATCH: usize = 256;

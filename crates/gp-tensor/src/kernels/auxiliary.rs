@@ -2,12 +2,10 @@
 //!
 //! The coefficients α come from ill-conditioned systems, so this always runs on the CPU in f64.
 
-use gp_tensor::kernels::FreeKernel;
-use gp_tensor::{Compute, Rows, ops, read};
-
-use super::rows::subset;
-use crate::Result;
+use super::FreeKernel;
+use crate::draws::subset;
 use crate::statistics::ranking;
+use crate::{Compute, Result, Rows, ops, read};
 
 /// Rows on which ν and λ are chosen, by ridge regression and by an SVM.
 const TUNING_ROWS: [usize; 2] = [256, 96];
@@ -15,16 +13,19 @@ const TUNING_ROWS: [usize; 2] = [256, 96];
 /// sign, which put the tuned kernel's weight on monomials of high degree that explain nothing.
 const PENALTIES: [f64; 4] = [0.01, 0.03, 0.1, 0.3];
 
-/// The values of ν worth trying.
+/// The values of ν among which leave-one-out error chooses, in any dimension.
 fn scales(kernel: FreeKernel, width: usize) -> Vec<f64> {
-    // Past these, the kernel's expansion needs more monomials than are kept.
-    let highest = match (kernel, width) {
-        (FreeKernel::Linear | FreeKernel::LogRatio, _) => return vec![1.0],
-        (FreeKernel::Polynomial(_), _) => 4.0,
-        (FreeKernel::SquaredExponential, 1 | 2) => 32.0,
-        _ => 16.0 / (width * width) as f64,
+    let highest = match kernel {
+        FreeKernel::Linear | FreeKernel::LogRatio => return vec![1.0],
+        FreeKernel::Polynomial(_) => 4.0,
+        // A lengthscale of a tenth of the cube's side.
+        FreeKernel::SquaredExponential => 32.0,
+        // Their diagonals then span a factor of e³² over the cube, which is all that f64 can factorise.
+        FreeKernel::Sinh | FreeKernel::Exponential => 32.0 / width as f64,
     };
-    (0..8).map(|halvings| highest / f64::from(1 << halvings)).collect()
+    // Below this, the kernel is linear over the whole cube.
+    let lowest = 0.02 / width as f64;
+    std::iter::successors(Some(highest), |nu| Some(nu / 2.0)).take_while(|&nu| nu >= lowest).collect()
 }
 
 /// The Gram matrix divided by the mean of its diagonal, and that mean.
@@ -106,23 +107,36 @@ fn svm<'a>(gram: &'a [f64], labels: &'a [f64], penalty: f64) -> Svm<'a> {
     machine
 }
 
-/// ν and α for `rows`, which have points in [−1, 1] and standardised outcomes, or labels ±1 if `classify`.
-pub fn fit(kernel: FreeKernel, rows: &Rows, classify: bool, seed: u64) -> Result<(f64, Vec<f64>)> {
-    let sample = rows.select(&subset(rows.len(), TUNING_ROWS[usize::from(classify)], seed));
-    let (mut choices, mut scores) = (Vec::new(), Vec::new());
-    for nu in scales(kernel, rows.point(0).len()) {
-        let (gram, _) = gram(kernel, nu, &sample);
-        for penalty in PENALTIES {
-            choices.push((nu, penalty));
-            scores.push(-if classify {
-                svm(&gram, &sample.y, penalty).leave_one_out()
-            } else {
-                ridge(&gram, &sample.y, penalty)?.1
-            });
+/// The function Σᵢ αᵢ K₂(aᵢ, ·) that a [`FreeKernel`] fits to rows at the points aᵢ.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct AuxiliaryFit {
+    /// The kernel's scale ν.
+    pub nu: f64,
+    /// One coefficient per row.
+    pub alpha: Vec<f64>,
+}
+
+impl AuxiliaryFit {
+    /// Fits `rows`, which have points in \[−1, 1\] and standardised outcomes, or labels ±1 if `classify`.
+    pub fn new(kernel: FreeKernel, rows: &Rows, classify: bool, seed: u64) -> Result<Self> {
+        Compute::cpu().check_dense(1, rows.len())?;
+        let sample = rows.select(&subset(rows.len(), TUNING_ROWS[usize::from(classify)], seed));
+        let (mut choices, mut scores) = (Vec::new(), Vec::new());
+        for nu in scales(kernel, rows.point(0).len()) {
+            let (gram, _) = gram(kernel, nu, &sample);
+            for penalty in PENALTIES {
+                choices.push((nu, penalty));
+                scores.push(-if classify {
+                    svm(&gram, &sample.y, penalty).leave_one_out()
+                } else {
+                    ridge(&gram, &sample.y, penalty)?.1
+                });
+            }
         }
+        let (nu, penalty) = choices[ranking(&scores)[0]];
+        let (gram, scale) = gram(kernel, nu, rows);
+        let alpha = if classify { svm(&gram, &rows.y, penalty).alpha } else { ridge(&gram, &rows.y, penalty)?.0 };
+        Ok(Self { nu, alpha: alpha.into_iter().map(|alpha| alpha / scale).collect() })
     }
-    let (nu, penalty) = choices[ranking(&scores)[0]];
-    let (gram, scale) = gram(kernel, nu, rows);
-    let alpha = if classify { svm(&gram, &rows.y, penalty).alpha } else { ridge(&gram, &rows.y, penalty)?.0 };
-    Ok((nu, alpha.into_iter().map(|alpha| alpha / scale).collect()))
 }
