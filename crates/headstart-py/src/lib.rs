@@ -1,5 +1,6 @@
 //! The native half of the Python package: `headstart`'s campaigns, with tables and results passed as JSON.
 
+mod gp;
 mod work;
 
 use std::ffi::OsString;
@@ -211,5 +212,7 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Campaign, ExhaustedError, backtest, fit, main, merge, read_prior, read_space, write_atomically};
+    use super::{
+        Campaign, ExhaustedError, backtest, fit, gp::Gp, main, merge, read_prior, read_space, write_atomically,
+    };
 }

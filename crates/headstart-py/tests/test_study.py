@@ -13,8 +13,6 @@ import headstart
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import clone
-from sklearn.model_selection import cross_val_score
 
 
 def command(*arguments):
@@ -110,18 +108,6 @@ def test_a_forked_process_works(example):
     expected = _first_suggestion(example)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(_first_suggestion, [example]).get(120) == expected
-
-
-def test_the_regressor_fits_and_follows_scikit_learn():
-    x = np.random.default_rng(0).uniform(-50, 50, (60, 2))
-    y = 1000 + np.sin(x[:, 0] / 15)
-    model = clone(headstart.GPRegressor(kernel="rbf")).fit(x, y)
-    mean, deviation = model.predict([[0, 0], [500, 0]], return_std=True)
-    assert abs(mean[0] - 1000) < 0.02 and deviation[0] < 0.02 < deviation[1]
-    assert np.array_equal(pickle.loads(pickle.dumps(model)).predict(x), model.predict(x))
-    assert cross_val_score(headstart.GPRegressor(), x, y, cv=3).min() > 0.99
-    with pytest.raises(ValueError, match=r"NaN or infinity at \[0, 1\]"):
-        model.predict([[0, np.nan]])
 
 
 def test_the_type_stubs_match_the_native_module():

@@ -3,9 +3,23 @@
 Notes, such as approximations that were made, go to the logger `headstart`.
 """
 
+from typing import TYPE_CHECKING, Any
+
+from headstart import kernels
 from headstart._native import ExhaustedError
 from headstart._priors import backtest, fit, merge
-from headstart._regressor import GPRegressor
 from headstart._study import Study
 
-__all__ = ["ExhaustedError", "GPRegressor", "Study", "backtest", "fit", "merge"]
+if TYPE_CHECKING:
+    from headstart._estimators import GPClassifier, GPRegressor
+
+__all__ = ["ExhaustedError", "GPClassifier", "GPRegressor", "Study", "backtest", "fit", "kernels", "merge"]
+
+
+def __getattr__(name: str) -> Any:
+    """The estimators are imported on first use, since scikit-learn takes a second to load."""
+    if name not in ("GPClassifier", "GPRegressor"):
+        raise AttributeError(f"module 'headstart' has no attribute {name!r}")
+    from headstart import _estimators
+
+    return getattr(_estimators, name)
