@@ -2,10 +2,24 @@
 
 use std::sync::Arc;
 
-use burn::backend::{Backend, TensorMetadata, backend_extension, tensor::FloatTensor};
-use burn::tensor::{DType, TensorData};
+use ::burn::backend::{Backend, TensorMetadata, backend_extension, tensor::FloatTensor};
+use ::burn::tensor::{DType, TensorData};
 
 use super::Profile;
+
+/// burn as the macro below sees it.
+///
+/// Any crate in a build can turn burn's fusion on, and this one cannot tell. So the ops are always implemented for the
+/// fusion backend. The macro looks for that in `burn::backend::fusion`, which burn has only once fusion is on.
+#[cfg(feature = "wgpu")]
+mod burn {
+    pub use ::burn::*;
+
+    pub mod backend {
+        pub use ::burn::backend::*;
+        pub use burn_fusion as fusion;
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Metric {
@@ -41,16 +55,19 @@ pub fn lower<B: Backend>(matrix: FloatTensor<B>, diagonal: f64) -> FloatTensor<B
     B::float_mul(matrix, mask)
 }
 
-#[backend_extension(Flex, Cube: cfg(feature = "wgpu"), Autodiff)]
+#[backend_extension(Flex, Cube: cfg(feature = "wgpu"), Fusion: cfg(feature = "wgpu"), Autodiff)]
 pub trait FusedOps: Backend {
     /// The factors and the failure flags.
+    #[fusion(meta = super::shapes::cholesky)]
     fn cholesky(matrix: FloatTensor<Self>) -> (FloatTensor<Self>, FloatTensor<Self>);
 
+    #[fusion(meta = super::shapes::solve)]
     fn solve(factor: FloatTensor<Self>, right: FloatTensor<Self>, transposed: bool) -> FloatTensor<Self>;
 
     /// The value and, if `differentiate`, its gradients in covariance, noise and residual (placeholders otherwise).
     ///
     /// They are computed here, while each factor is still in cache.
+    #[fusion(meta = super::shapes::log_density)]
     fn log_density(
         covariance: FloatTensor<Self>,
         noise: FloatTensor<Self>,
@@ -59,6 +76,7 @@ pub trait FusedOps: Backend {
         differentiate: bool,
     ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>);
 
+    #[fusion(meta = super::shapes::gram)]
     fn gram(
         left: FloatTensor<Self>,
         right: FloatTensor<Self>,
@@ -67,6 +85,7 @@ pub trait FusedOps: Backend {
     ) -> FloatTensor<Self>;
 
     /// Gradients in left, right and scales, each with the full batch axis. The first two only if `in_points`.
+    #[fusion(meta = super::shapes::gram_gradient)]
     fn gram_gradient(
         left: FloatTensor<Self>,
         right: FloatTensor<Self>,
@@ -79,6 +98,7 @@ pub trait FusedOps: Backend {
     /// A w and diag(A C Aᵀ) side by side, then A and A C for the backward pass, where A = `cross` `whitener`ᵀ.
     ///
     /// `_among` is the matrix that `whitener` whitens. Only the tape needs it, to send it its gradient.
+    #[fusion(default)]
     fn inducing_moments(
         _among: FloatTensor<Self>,
         whitener: FloatTensor<Self>,
@@ -90,6 +110,7 @@ pub trait FusedOps: Backend {
     }
 
     /// Gradients in among, cross, mean and change, from those in the two moments.
+    #[fusion(default)]
     fn inducing_moments_gradient(
         whitener: FloatTensor<Self>,
         mean: FloatTensor<Self>,
@@ -102,5 +123,6 @@ pub trait FusedOps: Backend {
     }
 
     /// The value and its slope.
+    #[fusion(meta = super::shapes::normal_tail)]
     fn normal_tail(z: FloatTensor<Self>, tail: Tail) -> (FloatTensor<Self>, FloatTensor<Self>);
 }

@@ -11,6 +11,8 @@ mod cpu;
 mod gpu;
 mod inducing;
 pub mod plain;
+#[cfg(feature = "wgpu")]
+mod shapes;
 mod special;
 
 use burn::backend::Dispatch;
