@@ -47,11 +47,15 @@ fn every_acquisition_scores_as_on_the_cpu() {
         let [own, reference] = [&gpu, &Compute::cpu()].map(|compute| {
             let problem = crate::acquisitions::Problem::on(compute, 0.05, *acquisition.objectives().start());
             let score = acquisition.prepare(&problem.acquisition_context()).unwrap();
-            let (value, gradient) =
-                gp_tensor::value_and_gradient(compute.rows(&[0.36, 0.63, 0.86], 1), |x| score(x).exp());
-            [values(value), values(gradient)].concat()
+            // Scores are logarithms, so a difference between them is a relative error.
+            let (value, gradient) = gp_tensor::value_and_gradient(compute.rows(&[0.36, 0.63, 0.86], 1), score);
+            [values(value), values(gradient)]
         });
-        assert_close(&own, &reference, 0.03, acquisition.name());
+        for (kind, (own, reference)) in ["score", "slope"].iter().zip(own.iter().zip(&reference)) {
+            for (&own, &reference) in own.iter().zip(reference) {
+                assert_close(&[own], &[reference], 2e-3, &format!("{} {kind}", acquisition.name()));
+            }
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod acquisitions;
 mod conformance;
+mod extensions;
 mod gpu;
 mod helpers;
 mod lbfgs;

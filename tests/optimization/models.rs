@@ -170,6 +170,19 @@ fn tuned_prior_recovers_xor_and_learns_from_every_free_kernel_and_from_labels() 
 }
 
 #[test]
+fn tuned_prior_finds_a_short_lengthscale_in_any_dimension() {
+    for width in [2, 3, 5] {
+        let scale = |frequency: f64| {
+            let wave = Function::new(width, move |x| x.iter().map(|x| (frequency * x).sin()).product());
+            let scenario = Scenario::new(wave.clone(), &[wave], 250, 0.0, 0);
+            scenario.study(options("tuned-prior")).unwrap().prior().unwrap().outcomes()[0].each[0][0]
+        };
+        let (smooth, rough) = (scale(1.0), scale(9.0));
+        assert!(smooth <= 1.0 && rough >= 4.0, "{width} dimensions: ν is {smooth} and {rough}");
+    }
+}
+
+#[test]
 fn a_vanishing_tuned_kernel_falls_back_to_the_base_kernel_and_says_so() {
     let (mut tuned, rows) = (options("tuned-prior"), grid(5, |x| x * x));
     let notes = Notes::listening_to(&mut tuned);

@@ -4,6 +4,7 @@ use bo::{Compute, Point};
 use gp_tensor::ops::log_improvement;
 
 use crate::helpers::*;
+use crate::support::rmse;
 use crate::support::*;
 
 const EVERYWHERE: [f64; 6] = [0.0, 0.2, 0.4, 0.5, 0.8, 1.0];
@@ -91,10 +92,21 @@ fn equal_outcomes_are_predicted_and_the_search_goes_on() {
 #[test]
 fn a_constant_or_one_row_past_task_does_no_harm() {
     for_each_model(|model| {
-        let past = histories([grid(12, |x| (x - 0.7).powi(2)), grid(8, |_| 0.2), grid(1, |_| 0.1)]);
+        let bowl = |x: f64| (x - 0.7).powi(2);
+        let with = |past: Vec<_>, rows| study(line(), options(model), histories(past), grid(rows, bowl));
+        let cluttered = || vec![grid(12, bowl), grid(8, |_| 0.2), grid(1, |_| 0.1)];
         for rows in [0, 4] {
-            assert_works(&mut study(line(), options(model), past.clone(), grid(rows, |x| (x - 0.7).powi(2))), model);
+            assert_works(&mut with(cluttered(), rows), model);
         }
+
+        // Three random picks come this near to the optimum one time in five.
+        let picks = optimise(&mut with(cluttered(), 4), 3, |x| vec![bowl(x[0])]);
+        assert!(picks.iter().any(|x| (x[0] - 0.7).abs() < 0.035), "{model}: {picks:?}");
+        let xs = [0.25, 0.5, 0.7, 0.8];
+        let error =
+            |mut study| rmse(&predict(&mut study, &xs).iter().map(|own| own.mean).collect::<Vec<_>>(), &xs.map(bowl));
+        let (own, clean) = (error(with(cluttered(), 4)), error(with(vec![grid(12, bowl)], 4)));
+        assert!(own < clean + 0.02, "{model}: {own} against {clean}");
     });
 }
 

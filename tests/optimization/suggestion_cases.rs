@@ -129,8 +129,16 @@ fn a_trillion_combinations_are_searched_without_listing_them() {
     let spec = (0..12).fold(SpaceSpec::default().minimize("y"), |spec, k| {
         spec.parameter(format!("p{k}"), P::categorical((0..10).map(|level| level.to_string())))
     });
-    let points = optimise(&mut fresh(spec), 12, |x| vec![x.iter().sum()]);
+    // The past shows each parameter's best level, and one random point in 10⁸ has ten or more of them right.
+    let misses = |x: &[f64]| x.iter().zip(0..).filter(|&(&level, k)| level != f64::from(k % 10)).count() as f64;
+    let task = |seed| {
+        let levels: Vec<f64> = uniform(12 * 150, seed).iter().map(|u| (10.0 * u).floor()).collect();
+        levels.chunks(12).map(|x| trial(x, misses(x))).collect()
+    };
+    let mut study = study(spec.build().unwrap(), Options::default(), histories([task(1), task(2)]), vec![]);
+    let points = optimise(&mut study, 6, |x| vec![misses(x)]);
     assert!(all_distinct(&points) && points.iter().flatten().all(|&level| level.fract() == 0.0 && level < 10.0));
+    assert!(points.iter().any(|x| misses(x) <= 2.0), "{points:?}");
 }
 
 #[test]

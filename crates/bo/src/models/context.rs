@@ -2,7 +2,7 @@
 
 use gp_tensor::draws::derive_seed;
 use gp_tensor::optim::Fitter;
-use gp_tensor::{Compute, Monitor};
+use gp_tensor::{Compute, Monitor, SharedKernel};
 use headstart_support::names;
 
 use crate::Space;
@@ -13,6 +13,8 @@ use crate::Space;
 pub struct Context<'a> {
     /// The space, with the model's settings.
     pub space: &'a Space,
+    /// The user's own kernel on encoded points, for a model with the ability `custom_kernel`.
+    pub kernel: Option<&'a SharedKernel>,
     /// Where tensors live.
     pub compute: &'a Compute,
     /// The source of all randomness.

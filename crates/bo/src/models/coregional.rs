@@ -72,7 +72,11 @@ impl MultiOutput {
             Self::Lmc => Coupling::Linear { processes: settings.processes, rank, diagonal: true },
             Self::Convolved => Coupling::Convolved { processes: settings.processes },
         };
-        Ok(MultiOutputGp::new(coupling, settings.profile(Profile::Matern52), &context.space.inputs(), past + 1))
+        let inputs = context.space.inputs();
+        Ok(match context.kernel {
+            Some(kernel) => MultiOutputGp::over(coupling, |_| kernel.clone(), &inputs, past + 1),
+            None => MultiOutputGp::new(coupling, settings.profile(Profile::Matern52), &inputs, past + 1),
+        })
     }
 }
 
@@ -87,7 +91,7 @@ impl Model for MultiOutput {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { joint_tasks: true, ..Abilities::default() }
+        Abilities { joint_tasks: true, custom_kernel: *self != Self::Convolved, ..Abilities::default() }
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {
@@ -95,7 +99,7 @@ impl Model for MultiOutput {
         let theta = initial_values(&gp.parameters());
         let shared_inputs =
             past.len() > 1 && rows.known_noise.is_empty() && past.iter().all(|task| task.rows.x == first.x);
-        if *self == Self::Icm && shared_inputs {
+        if *self == Self::Icm && shared_inputs && context.kernel.is_none() {
             let (profile, tasks) = (context.settings().profile(Profile::Matern52), past.len());
             let points = fit_rows(first.len(), context);
             let chosen: Vec<usize> =

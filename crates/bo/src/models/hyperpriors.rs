@@ -3,7 +3,7 @@
 use gp_tensor::gps::{ExactGp, Weights};
 use gp_tensor::kernels::Stationary;
 use gp_tensor::ops::Profile;
-use gp_tensor::{Hyperparameter, defaults};
+use gp_tensor::{Hyperparameter, Inputs, Kernel, SharedKernel, defaults};
 
 use super::context::Context;
 
@@ -13,9 +13,22 @@ fn kernel(context: &Context, profile: Profile) -> Stationary {
     Stationary::new(context.settings().profile(profile), &context.space.inputs())
 }
 
+/// A GP with the user's own kernel if there is one, and otherwise the `built_in` one.
+fn gp_with(context: &Context, built_in: Stationary) -> ExactGp {
+    ExactGp::new(context.kernel.cloned().unwrap_or_else(|| built_in.into()))
+}
+
+/// The same for points that have further coordinates after the parameters, on which the user's kernel is multiplied by
+/// `further`.
+fn extended(context: &Context, built_in: Stationary, further: Stationary, count: usize) -> SharedKernel {
+    let width = context.width();
+    let further = further.with_variance(Hyperparameter::fixed(1.0)).shared().on(width..width + count);
+    context.kernel.map_or_else(|| built_in.into(), |own| own.clone().on(0..width) * further)
+}
+
 /// `gp`, and the target's own model in `rgpe`.
 pub fn target_only(context: &Context) -> ExactGp {
-    ExactGp::new(kernel(context, Profile::Matern52))
+    gp_with(context, kernel(context, Profile::Matern52))
 }
 
 /// Real tables are often noisy, so this allows far more noise than the default.
@@ -33,7 +46,7 @@ pub fn past_task(context: &Context) -> ExactGp {
     };
     ExactGp {
         noise: real_noise(0.08),
-        ..ExactGp::new(kernel(context, Profile::Matern52).with_lengthscales(lengthscale))
+        ..gp_with(context, kernel(context, Profile::Matern52).with_lengthscales(lengthscale))
     }
 }
 
@@ -47,18 +60,20 @@ pub fn scaml_residual(context: &Context, agreement: f64) -> ExactGp {
     let kernel = kernel(context, Profile::Matern52)
         .with_lengthscales(lengthscale)
         .with_variance(Hyperparameter::around(0.3 * (1.0 - 0.9 * pooled_share(agreement)), 1.5, [1e-4, 1e3]));
-    ExactGp { noise: real_noise(0.02), mean: Hyperparameter::fixed(0.0), ..ExactGp::new(kernel) }
+    ExactGp { noise: real_noise(0.02), mean: Hyperparameter::fixed(0.0), ..gp_with(context, kernel) }
 }
 
 /// `scaml`'s GP on the rows of all past tasks, with the task as a last, categorical coordinate.
 pub fn pooled(context: &Context) -> ExactGp {
-    let inputs = gp_tensor::Inputs::mixed([context.space.inputs().levels(), &[Some(2)]].concat());
+    let inputs = Inputs::mixed([context.space.inputs().levels(), &[Some(2)]].concat());
     let own = past_task(context);
+    let between_tasks = Hyperparameter::around(2.0, 1.5, LENGTHS);
     let lengthscales = own.kernel.parameters();
-    let kernel = Stationary::new(context.settings().profile(Profile::Matern52), &inputs).with_lengthscales(|k| {
-        if k < context.width() { lengthscales[k] } else { Hyperparameter::around(2.0, 1.5, LENGTHS) }
-    });
-    ExactGp { kernel: kernel.into(), ..own }
+    let lengthscale = |k: usize| lengthscales.get(k).filter(|_| k < context.width()).copied().unwrap_or(between_tasks);
+    let built_in =
+        Stationary::new(context.settings().profile(Profile::Matern52), &inputs).with_lengthscales(lengthscale);
+    let further = Stationary::categorical(&[2]).with_lengthscales(|_| between_tasks);
+    ExactGp { kernel: extended(context, built_in, further, 1), ..own }
 }
 
 /// How far `scaml`'s target may lie from the level and the scale that its warp assumes.
@@ -99,7 +114,7 @@ fn paper_gp(context: &Context, lengthscale: Hyperparameter, variance: Hyperparam
     let kernel = kernel(context, Profile::Rbf).with_lengthscales(|_| lengthscale).with_variance(variance);
     let noise =
         Hyperparameter::log_normal(-8.0, 2.0, [1e-8, 1e-2]).within([0.1 * context.compute.nugget().max(1e-7), 1e-2]);
-    ExactGp { kernel: kernel.into(), mean: Hyperparameter::fixed(mean), noise: noise.starting_at(1e-3) }
+    ExactGp { mean: Hyperparameter::fixed(mean), noise: noise.starting_at(1e-3), ..gp_with(context, kernel) }
 }
 
 const PAPER_BOUNDS: [f64; 2] = [1e-4, 1e2];
@@ -125,7 +140,7 @@ pub fn tuned_amplitude() -> Weights {
 
 /// A share of the base kernel, which covers what the tuned kernel's features cannot express.
 pub fn tuned_residual(context: &Context) -> ExactGp {
-    ExactGp::new(kernel(context, Profile::Rbf).with_variance(Hyperparameter::around(0.2, 2.0, [1e-5, 1e2])))
+    gp_with(context, kernel(context, Profile::Rbf).with_variance(Hyperparameter::around(0.2, 2.0, [1e-5, 1e2])))
 }
 
 /// The variance of a weight in `abrac` and `ablr`, given its mean square over the past tasks' heads.
@@ -135,19 +150,19 @@ pub fn head_variance(past: f64) -> Hyperparameter {
 
 /// The GP of `begp` and `egp` on [the coordinates `kept`, then `latent` latent ones].
 pub fn embedded(context: &Context, mut kept: Vec<Option<usize>>, latent: usize) -> ExactGp {
-    let own = defaults::lengthscales(&gp_tensor::Inputs::mixed(kept.clone()));
+    let own = defaults::lengthscales(&Inputs::mixed(kept.clone()));
     kept.extend(vec![None; latent]);
-    let kernel = Stationary::new(context.settings().profile(Profile::Rbf), &gp_tensor::Inputs::mixed(kept));
-    ExactGp::new(
-        kernel.with_lengthscales(|k| own.get(k).copied().unwrap_or(Hyperparameter::around(3.0, 1.0, [0.1, 1e3]))),
-    )
+    let kernel = Stationary::new(context.settings().profile(Profile::Rbf), &Inputs::mixed(kept));
+    let between_levels = Hyperparameter::around(3.0, 1.0, [0.1, 1e3]);
+    let built_in = kernel.with_lengthscales(|k| own.get(k).copied().unwrap_or(between_levels));
+    ExactGp::new(extended(context, built_in, Stationary::rbf(latent).with_lengthscales(|_| between_levels), latent))
 }
 
 /// The kernel of the classifier that tells where trials fail.
 ///
 /// Failure tends to be certain beyond a sharp edge. So the kernel is rough, and its variance is large enough to take
 /// the chance of success close to 0 and 1.
-pub fn failure_kernel(inputs: &gp_tensor::Inputs) -> Stationary {
+pub fn failure_kernel(inputs: &Inputs) -> Stationary {
     let usual = defaults::lengthscales(inputs);
     Stationary::new(Profile::Matern32, inputs)
         .with_lengthscales(|k| Hyperparameter::around(usual[k].initial(), 1.0, LENGTHS))

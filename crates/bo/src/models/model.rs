@@ -41,4 +41,6 @@ pub struct Abilities {
     pub context: bool,
     /// It predicts the past tasks jointly with the target, so it can tell which task to run.
     pub joint_tasks: bool,
+    /// It uses [`Context::kernel`] in place of its own.
+    pub custom_kernel: bool,
 }

@@ -29,6 +29,8 @@ struct Envelope {
 #[derive(Serialize, Deserialize)]
 struct Contents {
     model: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    kernel: Option<String>,
     seed: u64,
     space: SpaceSpec,
     shard: Option<(Shard, u32)>,
@@ -97,6 +99,7 @@ impl Prior {
         let tasks = self.outcomes.iter().map(sizes).collect();
         let contents = Contents {
             model: self.model.clone(),
+            kernel: self.kernel.clone(),
             seed: self.seed,
             space: self.spec.clone(),
             shard: self.shard,
@@ -140,7 +143,7 @@ impl Prior {
         if format != FORMAT || checksum(&contents, arrays.values().copied()) != stored {
             return Err(damaged("its checksum does not match"));
         }
-        let Contents { model, seed, space: spec, shard, levels, tasks } =
+        let Contents { model, kernel, seed, space: spec, shard, levels, tasks } =
             serde_json::from_value(contents).map_err(damaged)?;
         let space = spec.clone().build().map_err(damaged)?;
         if tasks.len() != space.outcomes().len()
@@ -174,7 +177,7 @@ impl Prior {
             }
             outcomes.push(past);
         }
-        Ok(Self { spec, model, seed, shard, outcomes })
+        Ok(Self { spec, model, kernel, seed, shard, outcomes })
     }
 
     /// Writes a prior file atomically.

@@ -34,6 +34,8 @@ impl Shard {
 pub struct Prior {
     spec: SpaceSpec,
     model: String,
+    /// The signature of the user's own kernel, if it was fitted with one.
+    kernel: Option<String>,
     seed: u64,
     /// If this is one part of a fit: which, and a checksum of all parts' rows.
     shard: Option<(Shard, u32)>,
@@ -119,6 +121,7 @@ impl Prior {
                 model.name()
             );
         }
+        options.check_kernel(&*model, space)?;
         let context = options.context(space, &[]);
         let learn = |tasks: Vec<Task>| {
             let each = model.learn_each(&tasks, &context)?;
@@ -126,7 +129,8 @@ impl Prior {
             Ok(Experience { tasks, each, shared })
         };
         let outcomes = tasks.into_iter().map(learn).collect::<Result<_>>()?;
-        Ok(Self { spec: space.spec().clone(), model: model.name().into(), seed: options.seed, shard, outcomes })
+        let kernel = options.kernel_signature();
+        Ok(Self { spec: space.spec().clone(), model: model.name().into(), kernel, seed: options.seed, shard, outcomes })
     }
 
     /// Joins all the shards of one fit, each given with a name for error messages. Their model and seed are used.
@@ -140,6 +144,7 @@ impl Prior {
             let differences = [
                 (shard.count != first_shard.count, "number of shards"),
                 (part.model != first.model, "model"),
+                (part.kernel != first.kernel, "kernel"),
                 (part.seed != first.seed, "seed"),
                 (part.spec != first.spec, "space"),
                 (rows != first_rows, "table"),
@@ -155,6 +160,9 @@ impl Prior {
         if seen.len() < count {
             let missing = (1..=count).filter(|index| !seen.contains_key(index)).map(|index| format!("{index}/{count}"));
             refuse!("missing shard(s): {}", names::list(missing));
+        }
+        if first.kernel != options.kernel_signature() {
+            refuse!("the shards must be merged with the kernel that they were fitted with");
         }
         let (space, model) = (first.spec.clone().build()?, first.resolve_model(options)?);
         let options = Options { seed: first.seed, ..options.clone() };
@@ -234,6 +242,8 @@ impl Prior {
             format!("it holds the target `{target}`, whose rows would count twice")
         } else if options.model.as_ref().is_some_and(|model| model.name() != self.model) {
             format!("it was fitted for `{}`", self.model)
+        } else if self.kernel != options.kernel_signature() {
+            "it was fitted with another kernel".into()
         } else if self.spec.model != space.spec().model {
             "it was fitted with other [model] settings".into()
         } else {

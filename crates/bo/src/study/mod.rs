@@ -10,77 +10,13 @@ mod side_tasks;
 
 use std::sync::Arc;
 
-use gp_tensor::Compute;
 use headstart_support::names;
 
 pub use predict::{Estimate, Prediction};
 
-use crate::acquisitions::Acquisition;
-use crate::models::{self, Context, Fitted, Insight, Model};
+use crate::models::{self, Fitted, Insight, Model};
 use crate::prior::task_of;
-use crate::{History, Monitor, Point, Prior, Result, Silent, Space, Status, Trial, refuse};
-
-/// How a study or a fit runs. Start from `Options::default()` and set what differs.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct Options {
-    /// The model; `None` is `auto`.
-    pub model: Option<Arc<dyn Model>>,
-    /// The acquisition; `None` is `auto`.
-    pub acquisition: Option<Arc<dyn Acquisition>>,
-    /// Where tensors live.
-    pub compute: Compute,
-    /// The same trials and seed give the same suggestions.
-    pub seed: u64,
-    /// Whether a setting that has been tried may be suggested again.
-    pub replicates: bool,
-    /// Hears notes and progress.
-    pub monitor: Arc<dyn Monitor>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            model: None,
-            acquisition: None,
-            compute: Compute::cpu(),
-            seed: 0,
-            replicates: false,
-            monitor: Arc::new(Silent),
-        }
-    }
-}
-
-impl Options {
-    /// The defaults, with a built-in model and acquisition by name. Either may be `auto`.
-    pub fn named(model: &str, acquisition: &str) -> Result<Self> {
-        let chosen = |name| Some(name).filter(|name: &&str| names::fold(name) != "auto");
-        Ok(Self {
-            model: chosen(model).map(models::by_name).transpose()?,
-            acquisition: chosen(acquisition).map(crate::acquisitions::by_name).transpose()?,
-            ..Self::default()
-        })
-    }
-
-    /// The same options with an acquisition of your own.
-    pub fn with_acquisition(self, acquisition: impl Acquisition + 'static) -> Self {
-        Self { acquisition: Some(Arc::new(acquisition)), ..self }
-    }
-
-    /// The same options with another seed.
-    pub fn with_seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
-    }
-
-    /// The same options on another device.
-    pub fn on(self, compute: Compute) -> Self {
-        Self { compute, ..self }
-    }
-
-    pub(crate) fn context<'a>(&'a self, space: &'a Space, levels: &'a [Option<String>]) -> Context<'a> {
-        Context { space, compute: &self.compute, seed: self.seed, levels, monitor: &*self.monitor }
-    }
-}
+use crate::{History, Options, Point, Prior, Result, Space, Status, Trial, refuse};
 
 /// A setting to try next.
 #[derive(Clone, Debug, PartialEq)]

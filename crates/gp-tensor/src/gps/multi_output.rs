@@ -45,13 +45,23 @@ pub struct MultiOutputGp {
 impl MultiOutputGp {
     /// A model of `tasks` tasks on `inputs`, whose latent processes have the given `profile`.
     pub fn new(coupling: Coupling, profile: Profile, inputs: &Inputs, tasks: usize) -> Self {
+        let usual = defaults::lengthscales(inputs);
+        let of_process = |process: usize| {
+            // Processes that start alike would stay alike, so each starts rougher than the one before.
+            let shortening = 0.6f64.powi(process as i32);
+            let lengthscale = |k: usize| usual[k].starting_at(usual[k].initial() * shortening);
+            let kernel = Stationary::new(profile, inputs).with_lengthscales(lengthscale);
+            kernel.with_variance(Hyperparameter::fixed(1.0)).shared()
+        };
+        Self::over(coupling, of_process, inputs, tasks)
+    }
+
+    /// The same, where latent process q has the kernel `of_process(q)` on `inputs`.
+    pub fn over(coupling: Coupling, of_process: impl Fn(usize) -> SharedKernel, inputs: &Inputs, tasks: usize) -> Self {
         let width = inputs.width();
         let coupled = |between: Coregion| {
-            let (usual, shortening) = (defaults::lengthscales(inputs), 0.6f64.powi(between.process as i32));
-            let within = Stationary::new(profile, inputs)
-                .with_lengthscales(|k| usual[k].starting_at(usual[k].initial() * shortening))
-                .with_variance(Hyperparameter::fixed(1.0));
-            between.shared().on([width]) * within.shared().on(0..width)
+            let within = of_process(between.process).on(0..width);
+            between.shared().on([width]) * within
         };
         let terms: Vec<SharedKernel> = match coupling {
             Coupling::Linear { processes, rank, diagonal } => {
