@@ -58,6 +58,7 @@ fn solves_have_the_right_values_and_gradients() {
     let triangle = |entries: Tensor| entries.clone().tril(0) + Compute::of(&entries).identity(5);
     check!(solve_lower, [2, 5, 5], |x, fixed| solve_lower(triangle(x), fixed([2, 5, 3])));
     check!(solve_lower, [2, 5, 3], |x, fixed| solve_lower(triangle(fixed([1, 5, 5])), x));
+    check("inverse", [2, 5, 5], |x| ops::invert_lower(triangle(x)), |x| plain::invert_lower(triangle(x)));
     check!(solve_lower_transposed, [1, 5, 5], |x, fixed| solve_lower_transposed(triangle(x), fixed([2, 5, 3])));
     check!(solve_lower_transposed, [2, 5, 3], |x, fixed| solve_lower_transposed(triangle(fixed([2, 5, 5])), x));
 }
@@ -116,16 +117,25 @@ pub fn fused_inducing_moments(x: Tensor) -> Tensor {
     Tensor::cat(vec![moments.mean, moments.variance], 2)
 }
 
+fn plain_inducing_moments(x: Tensor) -> Tensor {
+    let [among, cross, mean, change] = inducing_arguments(x);
+    let (mean, variance) = plain::inducing_moments(among, cross, mean, change);
+    Tensor::cat(vec![mean, variance], 2)
+}
+
 #[test]
 fn inducing_moments_have_the_right_values_and_gradients() {
-    // The last has more rows than one block.
-    for (batch, m, n) in [(1, 1, 1), (2, 11, 4), (1, 3, 300)] {
-        check("inducing moments", [batch, 2 * m + 1 + n, m], fused_inducing_moments, |x| {
-            let [among, cross, mean, change] = inducing_arguments(x);
-            let (mean, variance) = plain::inducing_moments(among, cross, mean, change);
-            Tensor::cat(vec![mean, variance], 2)
-        });
+    for (batch, m, n) in [(1, 1, 1), (2, 11, 4)] {
+        check("inducing moments", [batch, 2 * m + 1 + n, m], fused_inducing_moments, plain_inducing_moments);
     }
+}
+
+#[test]
+fn inducing_moments_match_their_plain_twin_across_blocks_of_rows_and_columns() {
+    let x = random(&Compute::cpu(), [1, 2 * 70 + 1 + 530, 70], 0);
+    let (own, twin) = (weighted_gradient(&x, fused_inducing_moments), weighted_gradient(&x, plain_inducing_moments));
+    assert_same(own.0, twin.0, 1e-11, "value");
+    assert_same(own.1, twin.1, 1e-11, "gradient");
 }
 
 #[test]

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, inducing_moments, solve_lower};
+use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, diagonal, inducing_moments, invert_lower};
 use crate::posterior::Conditioned;
 use crate::{Compute, Marginals, Posterior, Result, SharedPosterior, Tensor};
 
@@ -12,6 +12,11 @@ use crate::{Compute, Marginals, Posterior, Result, SharedPosterior, Tensor};
 pub(crate) fn inducing_nugget(inducing: &Tensor) -> Tensor {
     let compute = Compute::of(inducing);
     compute.identity(inducing.dims()[1]) * (10.0 * compute.nugget())
+}
+
+/// KL(N(w, S) ‖ N(0, I)) = ½ (wᵀw + tr S − m − log det S), from w `[1, m, 1]` and two numbers `[1, 1, 1]`.
+pub(crate) fn whitened_kl_divergence(mean: Tensor, trace: Tensor, log_determinant: Tensor) -> Tensor {
+    ((mean.square() - 1.0).sum_dim(1) + trace - log_determinant) * 0.5
 }
 
 /// A variational distribution q(v) = N(w, R Rᵀ) over the whitened values at inducing points.
@@ -31,12 +36,12 @@ impl InducingValues {
         self.root.clone().matmul(self.root.clone().transpose())
     }
 
-    /// KL(q(v) ‖ N(0, I)) = ½ (tr R Rᵀ + wᵀw − m) − log det R, `[1, 1, 1]`.
+    /// KL(q(v) ‖ N(0, I)), `[1, 1, 1]`.
     pub fn kl_divergence(&self) -> Tensor {
-        let identity = Compute::of(&self.root).identity(self.root.dims()[1]);
-        let log_diagonal = (self.root.clone() * identity).sum_dim(2).log();
-        let second_moments = self.root.clone().square().sum_dim(2) + self.mean.clone().square();
-        ((second_moments - 1.0) * 0.5 - log_diagonal).sum_dim(1)
+        let [_, m, _] = self.root.dims();
+        let entries = self.root.clone().reshape([1, 1, m * m]);
+        let trace = entries.clone().matmul(entries.transpose());
+        whitened_kl_divergence(self.mean.clone(), trace, diagonal(self.root.clone()).log().sum_dim(1) * 2.0)
     }
 
     /// The process that q makes of `prior`.
@@ -82,7 +87,7 @@ impl Conditional {
     /// A = K_xz L⁻ᵀ `[B, n, m]`, by which f depends on v, and a failure as in [`Approximation`].
     pub fn whitened(&self) -> (Tensor, Tensor) {
         let (factor, failed) = cholesky_flagged(self.among.clone());
-        let whitener = solve_lower(factor, Compute::of(&self.among).identity(self.among.dims()[1]));
+        let whitener = invert_lower(factor);
         (self.cross.clone().matmul(whitener.transpose()), failed * FAILED_LOG_DENSITY)
     }
 

@@ -22,7 +22,7 @@ pub use basis::{BasisNetwork, LinearHead};
 pub use embedding::{EmbeddedColumn, EmbeddingGp};
 pub use exact::ExactGp;
 pub use inducing::InducingValues;
-pub(crate) use inducing::{Conditional, inducing_nugget};
+pub(crate) use inducing::{Conditional, inducing_nugget, whitened_kl_divergence};
 pub use kronecker::KroneckerIcm;
 pub use latent::{ConjugateGp, LatentGp};
 pub use multi_output::{Coupling, MultiOutputGp};

@@ -46,12 +46,17 @@ pub fn jitter_ladder(dtype: DType) -> [f64; 4] {
     if dtype == DType::F64 { [0.0, 1e-10, 1e-7, 1e-4] } else { [0.0, 3e-6, 1e-4, 3e-3] }
 }
 
+/// The matrix `[1, n, n]` with the given entries, to go with the matrices `beside` it.
+fn filled<B: Backend>(beside: &FloatTensor<B>, entry: impl Fn(usize, usize) -> f64) -> FloatTensor<B> {
+    let n = beside.shape()[1];
+    let mut entries = Vec::with_capacity(n * n);
+    (0..n).for_each(|row| entries.extend((0..n).map(|column| entry(row, column))));
+    B::float_from_data(TensorData::new(entries, [1, n, n]).convert_dtype(beside.dtype()), &beside.device())
+}
+
 /// Keeps the lower triangle of each matrix, with its diagonal multiplied by `diagonal`.
 pub fn lower<B: Backend>(matrix: FloatTensor<B>, diagonal: f64) -> FloatTensor<B> {
-    let n = matrix.shape()[1];
-    let weight = |entry: usize| if entry / n == entry % n { diagonal } else { f64::from(entry / n > entry % n) };
-    let mask = TensorData::new((0..n * n).map(weight).collect(), [1, n, n]).convert_dtype(matrix.dtype());
-    let mask = B::float_from_data(mask, &matrix.device());
+    let mask = filled::<B>(&matrix, |row, column| if row == column { diagonal } else { f64::from(row > column) });
     B::float_mul(matrix, mask)
 }
 
@@ -63,6 +68,13 @@ pub trait FusedOps: Backend {
 
     #[fusion(meta = super::shapes::solve)]
     fn solve(factor: FloatTensor<Self>, right: FloatTensor<Self>, transposed: bool) -> FloatTensor<Self>;
+
+    #[fusion(default)]
+    fn invert_lower(factor: FloatTensor<Self>) -> FloatTensor<Self> {
+        let identity = filled::<Self>(&factor, |row, column| f64::from(row == column));
+        let identity = Self::float_expand(identity, factor.shape());
+        Self::solve(factor, identity, false)
+    }
 
     /// The value and, if `differentiate`, its gradients in covariance, noise and residual (placeholders otherwise).
     ///
@@ -95,7 +107,8 @@ pub trait FusedOps: Backend {
         in_points: bool,
     ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>);
 
-    /// A w and diag(A C Aᵀ) side by side, then A and A C for the backward pass, where A = `cross` `whitener`ᵀ.
+    /// A w and diag(A C Aᵀ) side by side, then A and A C W for the backward pass, with the `whitener` W
+    /// and A = `cross` Wᵀ.
     ///
     /// `_among` is the matrix that `whitener` whitens. Only the tape needs it, to send it its gradient.
     #[fusion(default)]

@@ -1,11 +1,11 @@
 //! [`super::inducing_moments`] and its backward pass from any backend's matrix products.
 //!
-//! With W = L⁻¹ and A = K_xz Wᵀ, the moments are A w and diag(A C Aᵀ). Given their gradients g and h,
+//! With W = L⁻¹, A = K_xz Wᵀ and P = A (C W), the moments are A w and diag(P K_zx). Given their gradients g and h,
 //!
-//! Ā = g wᵀ + 2 diag(h) A C,    w̄ = Aᵀg,    C̄ = Aᵀ diag(h) A,    K̄_xz = Ā W,    K̄_zz = −Wᵀ Φ(ĀᵀA) W,
+//! w̄ = Aᵀg,    C̄ = Aᵀ diag(h) A,    K̄_xz = g wᵀW + 2 diag(h) P,    K̄_zz = −Wᵀ Φ(w w̄ᵀ + 2 C C̄) W,
 //!
-//! where Φ takes the lower triangle and halves the diagonal. ĀᵀA = w w̄ᵀ + 2 C C̄ needs no further pass over the rows,
-//! so this takes two products as large as the data where burn's own backward pass would take four.
+//! where Φ takes the lower triangle and halves the diagonal. That is one product as large as the data, where burn's own
+//! backward pass would take four.
 
 use burn::backend::{Backend, tensor::FloatTensor};
 use burn::tensor::Slice;
@@ -18,10 +18,10 @@ pub fn moments<B: Backend>(
     mean: FloatTensor<B>,
     change: FloatTensor<B>,
 ) -> (FloatTensor<B>, FloatTensor<B>, FloatTensor<B>) {
-    let whitened = B::float_matmul(cross, B::float_transpose(whitener));
-    let product = B::float_matmul(whitened.clone(), change);
+    let whitened = B::float_matmul(cross.clone(), B::float_transpose(whitener.clone()));
+    let product = B::float_matmul(whitened.clone(), B::float_matmul(change, whitener));
     let means = B::float_matmul(whitened.clone(), mean);
-    let variances = B::float_sum_dim(B::float_mul(product.clone(), whitened.clone()), 2);
+    let variances = B::float_sum_dim(B::float_mul(product.clone(), cross), 2);
     (B::float_cat(vec![means, variances], 2), whitened, product)
 }
 
@@ -41,9 +41,8 @@ pub fn gradient<B: Backend>(
     let in_mean = B::float_matmul(B::float_transpose(whitened.clone()), in_means.clone());
     let in_change = B::float_matmul(B::float_transpose(whitened.clone()), B::float_mul(whitened, in_variances.clone()));
 
-    let through_means = B::float_mul(in_means, B::float_transpose(mean.clone()));
-    let in_whitened = B::float_add(through_means, B::float_mul(product, twice(in_variances)));
-    let in_cross = B::float_matmul(in_whitened, whitener.clone());
+    let through_means = B::float_mul(in_means, B::float_matmul(B::float_transpose(mean.clone()), whitener.clone()));
+    let in_cross = B::float_add(through_means, B::float_mul(product, twice(in_variances)));
 
     let outer = B::float_mul(mean, B::float_transpose(in_mean.clone()));
     let inner = lower::<B>(B::float_add(outer, twice(B::float_matmul(change, in_change.clone()))), 0.5);

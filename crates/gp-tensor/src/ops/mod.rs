@@ -73,6 +73,17 @@ pub fn solve_lower_transposed(factor: Tensor, right: Tensor) -> Tensor {
     solve(factor, right, true)
 }
 
+/// L⁻¹ for lower-triangular L: `[B, n, n]` → `[B, n, n]`.
+pub fn invert_lower(factor: Tensor) -> Tensor {
+    Tensor::from_dispatch(Dispatch::invert_lower(factor.into_dispatch()))
+}
+
+/// The diagonal of each matrix: `[B, n, n]` → `[B, n, 1]`.
+pub fn diagonal(matrix: Tensor) -> Tensor {
+    let [batch, n, _] = matrix.dims();
+    matrix.reshape([batch, n * n, 1]).slice_dim(1, burn::tensor::Slice::new(0, None, n as isize + 1))
+}
+
 fn solve(factor: Tensor, right: Tensor, transposed: bool) -> Tensor {
     let ([_, n, m], batch) = (right.dims(), common_batch(&[&factor, &right]));
     let (factor, right) = (broadcast(factor, [batch, n, n]), broadcast(right, [batch, n, m]));
@@ -131,7 +142,7 @@ pub fn inducing_moments(among: Tensor, cross: Tensor, mean: Tensor, change: Tens
     let [_, n, m] = cross.dims();
     let batch = common_batch(&[&among, &cross, &mean, &change]);
     let (factor, failed) = cholesky_flagged(among.clone().without_autodiff());
-    let whitener = solve_lower(factor, Compute::of(&cross).identity(m));
+    let whitener = invert_lower(factor);
 
     let (moments, ..) = Dispatch::inducing_moments(
         broadcast(among, [batch, m, m]).into_dispatch(),

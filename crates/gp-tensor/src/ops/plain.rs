@@ -35,6 +35,12 @@ pub fn solve_lower_transposed(factor: Tensor, right: Tensor) -> Tensor {
     solve_lower(factor.transpose().flip([1, 2]), right.flip([1])).flip([1])
 }
 
+/// [`super::invert_lower`].
+pub fn invert_lower(factor: Tensor) -> Tensor {
+    let identity = Compute::of(&factor).identity(factor.dims()[1]);
+    solve_lower(factor, identity)
+}
+
 /// [`super::gaussian_log_density`] without padding.
 pub fn gaussian_log_density(covariance: Tensor, noise: Tensor, residual: Tensor) -> Tensor {
     let identity = Compute::of(&covariance).identity(covariance.dims()[1]);

@@ -1,7 +1,7 @@
 //! Any process, given observations: exactly, or through inducing points.
 
 use super::{POINTS_PER_CHUNK, Posterior, Projection, SharedPosterior};
-use crate::ops::{cholesky, solve_lower};
+use crate::ops::{cholesky, invert_lower};
 use crate::{Batch, Compute, Result, Tensor};
 
 /// With L Lᵀ the covariance of the anchors and v(x) = k(x, anchors) L⁻ᵀ, this process has
@@ -19,8 +19,7 @@ pub struct Conditioned {
 
 /// L⁻ᵀ for L Lᵀ = `covariance`.
 fn whitener(covariance: Tensor) -> Result<Tensor> {
-    let identity = Compute::of(&covariance).identity(covariance.dims()[1]);
-    Ok(solve_lower(cholesky(covariance)?, identity).transpose())
+    Ok(invert_lower(cholesky(covariance)?).transpose())
 }
 
 impl Conditioned {
@@ -41,11 +40,10 @@ impl Conditioned {
     ///
     /// Returns the process, which has S means, and the draws `[B, n, S]`. Zeros give the kriging believer.
     pub fn fantasize(prior: SharedPosterior, x: Tensor, normals: Tensor) -> Result<(Self, Tensor)> {
-        let identity = Compute::of(&x).identity(x.dims()[1]);
         let anchors = prior.project(x);
         let root = super::covariance_root(prior.covariance(&anchors, &anchors))?;
         let draws = anchors.mean.clone() + root.clone().matmul(normals.clone());
-        let whitener = solve_lower(root, identity).transpose();
+        let whitener = invert_lower(root).transpose();
         Ok((Self { prior, anchors, whitener, weights: normals, leftover: None }, draws))
     }
 

@@ -5,7 +5,7 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::linalg::triangular_inverse::{invert_lower_triangular, invert_upper_triangular};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
@@ -17,7 +17,7 @@ use crate::ops::{FAILED_LOG_DENSITY, backend::jitter_ladder};
 const SWEEP_ROWS: usize = 384;
 
 /// faer's threads pay off only on matrices far larger than one job of a batch.
-pub fn threads(flops: usize) -> Par {
+fn threads(flops: usize) -> Par {
     if worth_threads(flops / 32) { Par::rayon(0) } else { Par::Seq }
 }
 
@@ -66,6 +66,12 @@ pub fn solve<T: Real>(factor: &[T], n: usize, right: &mut [T], transposed: bool)
     } else {
         solve_lower_triangular_in_place(factor, right, threads(n * n * m));
     }
+}
+
+/// Writes L⁻¹ into the zeroed `output`.
+pub fn invert_lower<T: Real>(factor: &[T], n: usize, output: &mut [T]) {
+    let transposed = MatRef::from_column_major_slice(factor, n, n);
+    invert_upper_triangular(MatMut::from_column_major_slice_mut(output, n, n), transposed, threads(n * n * n));
 }
 
 /// The log-density of `residual`, which may be shorter than `noise` when the rest is padding.

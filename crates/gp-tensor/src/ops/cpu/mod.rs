@@ -1,7 +1,8 @@
-//! The fused ops on the CPU: this file unwraps tensors and spreads batch members over threads.
+//! The fused ops on the CPU: this file unwraps tensors and divides the work into jobs.
 
 mod gram;
 mod inducing;
+mod jobs;
 mod linalg;
 mod real;
 mod sweep;
@@ -10,14 +11,12 @@ mod tail;
 use burn::backend::{Flex, TensorMetadata};
 use burn::tensor::{DType, TensorData};
 use burn_flex::FlexTensor;
-use rayon::prelude::*;
 
 use super::backend::{FusedOps, Metric, Tail};
 use inducing::Inducing;
+use jobs::{run_jobs, worth_threads};
 use real::Real;
 
-/// Arithmetic below which waking another thread costs more than it saves.
-const PARALLEL_FLOPS: usize = 1 << 21;
 /// Rows of a Gram matrix that make one job. It is fixed so that sums do not depend on the thread count.
 const GRAM_ROWS: usize = 256;
 
@@ -38,6 +37,10 @@ impl FusedOps for Flex {
 
     fn solve(factor: FlexTensor, right: FlexTensor, transposed: bool) -> FlexTensor {
         by_precision!(factor, solve(factor, right, transposed))
+    }
+
+    fn invert_lower(factor: FlexTensor) -> FlexTensor {
+        by_precision!(factor, invert_lower(factor))
     }
 
     fn log_density(
@@ -123,20 +126,6 @@ fn member_of<T>(all: &mut [T], member: usize, batch: usize) -> &mut [T] {
     &mut all[member * size..][..size]
 }
 
-/// A caller on a worker thread has already divided its work, and keeps it in that core's cache.
-fn worth_threads(flops: usize) -> bool {
-    flops >= PARALLEL_FLOPS && rayon::current_thread_index().is_none()
-}
-
-fn run_jobs<J: Send, R: Send>(jobs: impl Iterator<Item = J>, flops: usize, work: impl Fn(J) -> R + Sync) -> Vec<R> {
-    let jobs: Vec<J> = jobs.collect();
-    if jobs.len() > 1 && worth_threads(flops) {
-        jobs.into_par_iter().map(&work).collect()
-    } else {
-        jobs.into_iter().map(work).collect()
-    }
-}
-
 fn cholesky<T: Real>(matrix: FlexTensor) -> (FlexTensor, FlexTensor) {
     let matrix = Members::new(matrix);
     let [batch, n, _] = matrix.dims;
@@ -155,6 +144,16 @@ fn solve<T: Real>(factor: FlexTensor, right: FlexTensor, transposed: bool) -> Fl
         linalg::solve(factor.get(member), n, solution, transposed)
     });
     tensor(solutions, right.dims)
+}
+
+fn invert_lower<T: Real>(factor: FlexTensor) -> FlexTensor {
+    let factor = Members::new(factor);
+    let [batch, n, _] = factor.dims;
+    let mut inverses = vec![T::ZERO; batch * n * n];
+    run_jobs(inverses.chunks_mut(n * n).enumerate(), batch * n * n * n, |(member, inverse)| {
+        linalg::invert_lower(factor.get(member), n, inverse)
+    });
+    tensor(inverses, factor.dims)
 }
 
 fn log_density<T: Real>(
@@ -236,19 +235,16 @@ fn inducing_moments<T: Real>(inputs: [FlexTensor; 4]) -> (FlexTensor, FlexTensor
 fn inducing_moments_gradient<T: Real>(inputs: [FlexTensor; 6]) -> (FlexTensor, FlexTensor, FlexTensor, FlexTensor) {
     let [whitener, mean, change, whitened, product, upstream] = inputs.map(Members::new);
     let [batch, n, m] = whitened.dims;
-    let mut outputs = [m * m, n * m, m, m * m].map(|elements| vec![T::ZERO; batch * elements]);
-    for member in 0..batch {
+    // The tape is done with P, so it is turned into the gradient in K_xz where it lies.
+    let mut in_cross = product.tensor;
+    let mut outputs = [m * m, m, m * m].map(|elements| vec![T::ZERO; batch * elements]);
+    for (member, product) in in_cross.storage_mut::<T>().chunks_mut(n * m).take(batch).enumerate() {
         let gradients = outputs.each_mut().map(|all| member_of(all, member, batch));
         let inducing = Inducing { whitener: whitener.get(member), mean: mean.get(member), change: change.get(member) };
-        inducing.gradient(whitened.get(member), product.get(member), upstream.get(member), gradients);
+        inducing.gradient(whitened.get(member), product, upstream.get(member), gradients);
     }
-    let [in_among, in_cross, in_mean, in_change] = outputs;
-    (
-        tensor(in_among, change.dims),
-        tensor(in_cross, whitened.dims),
-        tensor(in_mean, mean.dims),
-        tensor(in_change, change.dims),
-    )
+    let [in_among, in_mean, in_change] = outputs;
+    (tensor(in_among, change.dims), in_cross, tensor(in_mean, mean.dims), tensor(in_change, change.dims))
 }
 
 fn normal_tail<T: Real>(z: FlexTensor, kind: Tail) -> (FlexTensor, FlexTensor) {

@@ -11,7 +11,7 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::{Fitter, Lbfgs};
 use crate::gps::{Conditional, InducingValues, VariationalGp};
-use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, solve_lower};
+use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, invert_lower};
 use crate::{Batch, Compute, Hyperparameter, Marginals, Result, Rows, Tensor, Theta, Unpack};
 
 /// Inducing points are optimised in units of this, so that a step that suits the logarithm of a lengthscale does not
@@ -90,9 +90,8 @@ impl Terms<'_> {
 
 /// For a precision Λ `[1, m, m]`: a triangular R with R Rᵀ = Λ⁻¹, and 0 or [`FAILED_LOG_DENSITY`] `[1, 1, 1]`.
 fn inverse_root(precision: Tensor) -> (Tensor, Tensor) {
-    let identity = Compute::of(&precision).identity(precision.dims()[1]);
     let (factor, failed) = cholesky_flagged(precision);
-    (solve_lower(factor, identity).transpose(), failed * FAILED_LOG_DENSITY)
+    (invert_lower(factor).transpose(), failed * FAILED_LOG_DENSITY)
 }
 
 impl Training<'_> {
