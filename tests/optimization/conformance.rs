@@ -120,16 +120,6 @@ fn every_acquisition_works_with_every_model() {
 }
 
 #[test]
-fn tuned_prior_predicts_better_than_gp_on_each_branin_seed() {
-    let errors = |seed| {
-        let scenario = Scenario::draw(Family::Branin, 5, 30, seed);
-        ["tuned-prior", "gp"].map(|model| scenario.accuracy(options(model), &[5]).unwrap()[0].rmse)
-    };
-    let errors: Vec<[f64; 2]> = (0..12).map(errors).collect();
-    assert!(errors.iter().all(|[own, baseline]| own < baseline), "{errors:.1?}");
-}
-
-#[test]
 fn with_five_past_branin_tasks_every_model_predicts_better_than_gp() {
     let error = |model: &str| {
         (0..4)

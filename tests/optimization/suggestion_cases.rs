@@ -125,6 +125,19 @@ fn the_search_learns_to_stay_out_of_where_trials_fail() {
 }
 
 #[test]
+fn failures_that_strike_at_random_do_not_stop_the_search() {
+    let loss = |x: &[f64]| (x[0] - 0.8).powi(2) + (x[1] - 0.6).powi(2);
+    // A quarter of the trials fail, in no pattern that a search could see.
+    let outcome = |x: &[f64]| if (1e6 * x[0] + 3e5 * x[1]).sin() > 0.7 { f64::NAN } else { loss(x) };
+    let best = |seed| {
+        let mut study = study(unit_space(2).build().unwrap(), Options::default().with_seed(seed), vec![], vec![]);
+        optimise(&mut study, 24, |x| vec![outcome(x)]).iter().map(|x| outcome(x)).fold(1.0, f64::min)
+    };
+    // The median of random search is 0.012.
+    assert!(bo::statistics::median(&[0, 1, 2, 3, 4].map(best)) < 0.002);
+}
+
+#[test]
 fn a_trillion_combinations_are_searched_without_listing_them() {
     let spec = (0..12).fold(SpaceSpec::default().minimize("y"), |spec, k| {
         spec.parameter(format!("p{k}"), P::categorical((0..10).map(|level| level.to_string())))

@@ -160,11 +160,11 @@ pub fn embedded(context: &Context, mut kept: Vec<Option<usize>>, latent: usize) 
 
 /// The kernel of the classifier that tells where trials fail.
 ///
-/// Failure tends to be certain beyond a sharp edge. So the kernel is rough, and its variance is large enough to take
-/// the chance of success close to 0 and 1.
+/// Failures may be certain beyond a sharp edge, or strike at random. So the kernel is rough, and the hyperprior lets
+/// its variance be huge or tiny.
 pub fn failure_kernel(inputs: &Inputs) -> Stationary {
     let usual = defaults::lengthscales(inputs);
     Stationary::new(Profile::Matern32, inputs)
         .with_lengthscales(|k| Hyperparameter::around(usual[k].initial(), 1.0, LENGTHS))
-        .with_variance(Hyperparameter::around(10.0, 1.0, [1e-2, 1e3]))
+        .with_variance(Hyperparameter::around(1.0, 3.0, [1e-2, 1e4]))
 }

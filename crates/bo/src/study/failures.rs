@@ -13,9 +13,9 @@ use crate::{Options, Result, Space, Status, Trial};
 const INDUCING_POINTS: usize = 96;
 const STEPS: usize = 30;
 /// The chance of success is raised to this power, so that an edge is approached from its safe side.
-const CAUTION: f64 = 10.0;
-/// Scores below this are compressed.
-const NEGLIGIBLE: f64 = -10.0;
+const CAUTION: f64 = 20.0;
+/// Scores below this, an expected gain of a quarter of a percent of the outcomes' deviation, are compressed.
+const NEGLIGIBLE: f64 = -6.0;
 
 /// Nothing is ever learned where trials fail, so an improvement stays likely there while it becomes astronomically
 /// unlikely elsewhere. Compressing very low log scores lets the chance of success outweigh that.
