@@ -50,6 +50,13 @@ fn table(path: &Path) -> Outcome<Array2<f64>> {
     Ok(Array2::from_shape_vec((values.len() / columns, columns), values)?)
 }
 
+/// The most memory that this process has held, where Linux tells.
+fn peak_mib() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().strip_suffix(" kB")?;
+    Some(kib.parse::<f64>().ok()? / 1024.0)
+}
+
 fn main() -> Outcome<()> {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     let [folder, likelihood, inducing, batch, steps] = &arguments[..] else {
@@ -83,6 +90,7 @@ fn main() -> Outcome<()> {
     let step_seconds = laps.seconds.ok_or("the rows fit in one batch, so there was no step")? / laps.steps as f64;
     let run = serde_json::json!({
         "steps": laps.steps, "step_seconds": step_seconds, "fit_seconds": fit_seconds, "density": density,
+        "peak_mib": peak_mib(),
     });
     println!("{run}");
     Ok(())

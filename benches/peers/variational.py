@@ -26,17 +26,16 @@ class Work:
     rows: int
     inducing: int
     batch: int
-    steps: int = 500
+    steps: int = 300
 
 
 WORKS = [
     Work("gaussian", 100_000, 64, 256),
-    Work("gaussian", 100_000, 256, 1024),
+    Work("gaussian", 1_000_000, 256, 1024),
     Work("gaussian", 100_000, 512, 1024),
     Work("student-t", 100_000, 256, 1024),
     Work("bernoulli", 100_000, 256, 1024),
     Work("poisson", 100_000, 256, 1024),
-    Work("gaussian", 1_000_000, 256, 1024),
 ]
 
 
@@ -140,11 +139,11 @@ def main() -> None:
         train, test = sample(work.likelihood, work.rows, 0), sample(work.likelihood, TEST_ROWS, 1)
         own = ours(program, work, train, test)
         row = [work.likelihood, f"{work.rows:,}", f"{work.inducing} × {work.batch}", str(own["steps"])]
-        row += [f"{1e3 * own['step_seconds']:.2f}", f"{own['density']:.3f}"]
+        row += [f"{1e3 * own['step_seconds']:.2f}", f"{own['density']:.3f}", f"{own['peak_mib'] or 0:.0f}"]
         runs = their_runs(work, train, test, int(own["steps"]))
         row += [f"{1e3 * run['step_seconds']:.1f}, {run['density']:.3f}" if run else "broke down" for run in runs]
         fastest = min(run["step_seconds"] for run in runs if run)
         row += [f"{fastest / own['step_seconds']:.1f}×", f"{fastest * own['steps'] / own['fit_seconds']:.1f}×"]
         rows.append(row)
-    header = ["likelihood", "rows", "inducing × batch", "steps", "ms", "density"]
+    header = ["likelihood", "rows", "inducing × batch", "steps", "ms", "density", "peak MiB"]
     print_table([*header, "GPyTorch, Adam", "GPyTorch, natural", "speed of a step", "of the whole fit"], rows)
