@@ -3,6 +3,7 @@
 mod gaussian_process;
 mod gpu;
 mod gpytorch;
+mod hierarchical;
 mod identities;
 mod networks;
 mod ops;

@@ -50,6 +50,13 @@ impl Rows {
         }
     }
 
+    /// All of `parts` in one table.
+    pub fn concat(parts: impl IntoIterator<Item = impl std::borrow::Borrow<Self>>) -> Self {
+        let mut all = Self::default();
+        parts.into_iter().for_each(|part| all.extend(part.borrow()));
+        all
+    }
+
     /// Appends the rows of `other`.
     pub fn extend(&mut self, other: &Rows) {
         if !(self.known_noise.is_empty() && other.known_noise.is_empty()) {

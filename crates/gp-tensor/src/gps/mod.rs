@@ -6,6 +6,7 @@
 mod basis;
 mod embedding;
 mod exact;
+mod hierarchical;
 mod inducing;
 mod kronecker;
 mod latent;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 pub use basis::{BasisNetwork, LinearHead};
 pub use embedding::{EmbeddedColumn, EmbeddingGp};
 pub use exact::ExactGp;
+pub use hierarchical::{HierarchicalGp, Population};
 pub use inducing::InducingValues;
 pub(crate) use inducing::{Conditional, inducing_nugget, whitened_kl_divergence};
 pub use kronecker::KroneckerIcm;

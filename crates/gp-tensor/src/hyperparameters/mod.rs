@@ -23,6 +23,8 @@ pub enum Hyperprior {
     LogNormal(f64, f64),
     /// (shape, rate), for a positive parameter.
     Gamma(f64, f64),
+    /// (shape, scale), for a positive parameter. It all but rules out values far below its mode, and allows large ones.
+    InverseGamma(f64, f64),
 }
 
 /// One hyperparameter: its name, where it starts, where it may go, and what is believed about it.
@@ -91,6 +93,11 @@ impl Hyperparameter {
     /// A positive parameter with a gamma prior, started at its mean.
     pub fn gamma(shape: f64, rate: f64, bounds: [f64; 2]) -> Self {
         Self { prior: Hyperprior::Gamma(shape, rate), ..Self::positive(shape / rate, bounds) }
+    }
+
+    /// A positive parameter with an inverse-gamma prior, started at its `mode`.
+    pub fn inverse_gamma(shape: f64, mode: f64, bounds: [f64; 2]) -> Self {
+        Self { prior: Hyperprior::InverseGamma(shape, mode * (shape + 1.0)), ..Self::positive(mode, bounds) }
     }
 
     /// The same parameter under a name. Neighbours that share a name are the entries of one vector.

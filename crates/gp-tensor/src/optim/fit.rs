@@ -5,6 +5,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use super::{Lbfgs, in_parallel};
 use crate::error::refuse;
 use crate::gps::Gp;
+use crate::statistics::ranking;
 use crate::{
     Batch, Compute, Error, Hyperparameter, Hyperprior, Monitor, Result, Rows, SharedPosterior, Silent, Tensor,
     Transform, initial_values, read, value_and_gradient,
@@ -53,6 +54,7 @@ fn draw(parameter: &Hyperparameter, random: &mut Xoshiro256PlusPlus) -> f64 {
     let normal: f64 = random.sample(rand_distr::StandardNormal);
     match parameter.prior() {
         Hyperprior::LogNormal(_, deviation) => parameter.initial() * (normal * deviation.min(1.0)).exp(),
+        Hyperprior::InverseGamma(..) => parameter.initial() * normal.exp(),
         Hyperprior::Normal(_, deviation) => parameter.initial() + normal * deviation.min(0.3),
         Hyperprior::Gamma(shape, _) => rand_distr::Gamma::new(shape, parameter.initial() / shape)
             .map_or(parameter.initial(), |gamma| random.sample(gamma)),
@@ -105,23 +107,51 @@ impl Fitter<'_> {
         best.into_iter().enumerate().map(|(member, fit)| fit.ok_or_else(|| failure(member))).collect()
     }
 
+    /// The `parameters` with the highest posterior density, for a `log_likelihood` from θ `[1, 1, P]` to `[1, 1, 1]`.
+    pub(crate) fn maximise(
+        &self,
+        parameters: &[Hyperparameter],
+        compute: &Compute,
+        log_likelihood: impl Fn(Tensor) -> Tensor,
+    ) -> Result<Vec<f64>> {
+        let mut fits = Vec::new();
+        for start in self.starting_values(parameters) {
+            fits.extend(self.climb(parameters, &[&start], compute, |_, theta| log_likelihood(theta))?);
+        }
+        let best = ranking(&fits.iter().map(|fit| fit.log_posterior).collect::<Vec<_>>())[0];
+        Ok(fits.swap_remove(best).theta)
+    }
+
     fn fit_chunk(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
-        let (compute, parameters) = (Compute::of(&data.x), gp.parameters());
-        let transform = Transform::new(&parameters, &compute);
-        let convert = |values: &[f64], convert: fn(&Hyperparameter, f64) -> f64| -> Vec<f64> {
-            parameters.iter().zip(values).map(|(parameter, &value)| convert(parameter, value)).collect()
-        };
-        let raw: Vec<Vec<f64>> = starts.iter().map(|start| convert(&start.theta, Hyperparameter::to_raw)).collect();
-        let bounds: Vec<[f64; 2]> = parameters.iter().map(Hyperparameter::raw_bounds).collect();
         let (mut selected, mut remaining) = (data.clone(), 0);
-        let minima = self.optimiser.minimize(&raw, &bounds, |active, raw| {
-            self.monitor.check()?;
+        let values: Vec<&[f64]> = starts.iter().map(|start| &start.theta[..]).collect();
+        self.climb(&gp.parameters(), &values, &Compute::of(&data.x), |active, theta| {
             if active.len() != std::mem::replace(&mut remaining, active.len()) {
                 selected = data.select(&active.iter().map(|&problem| starts[problem].member).collect::<Vec<_>>());
             }
+            gp.log_likelihood(theta, &selected)
+        })
+    }
+
+    /// Climbs from all `starts` at once. `log_likelihood` gets the positions of those still climbing, and their θ.
+    fn climb(
+        &self,
+        parameters: &[Hyperparameter],
+        starts: &[&[f64]],
+        compute: &Compute,
+        mut log_likelihood: impl FnMut(&[usize], Tensor) -> Tensor,
+    ) -> Result<Vec<Fit>> {
+        let transform = Transform::new(parameters, compute);
+        let convert = |values: &[f64], convert: fn(&Hyperparameter, f64) -> f64| -> Vec<f64> {
+            parameters.iter().zip(values).map(|(parameter, &value)| convert(parameter, value)).collect()
+        };
+        let raw: Vec<Vec<f64>> = starts.iter().map(|start| convert(start, Hyperparameter::to_raw)).collect();
+        let bounds: Vec<[f64; 2]> = parameters.iter().map(Hyperparameter::raw_bounds).collect();
+        let minima = self.optimiser.minimize(&raw, &bounds, |active, raw| {
+            self.monitor.check()?;
             let (loss, gradient) = value_and_gradient(compute.tensor(raw, [active.len(), 1, bounds.len()]), |raw| {
                 let (theta, penalty) = transform.apply(raw);
-                penalty - gp.log_likelihood(theta, &selected)
+                penalty - log_likelihood(active, theta)
             });
             read(Tensor::cat(vec![loss, gradient], 2))
         })?;

@@ -168,3 +168,37 @@ impl Posterior for Mixture {
         }
     }
 }
+
+/// A process whose average over some reference points is known to be as expected.
+///
+/// With bars for that average and μ for the mean, it is f(x) − (f̄ − μ̄). That suits standardised outcomes.
+pub struct Centred {
+    process: SharedPosterior,
+    reference: Projection,
+    /// Var f̄, `[1, 1, 1]`.
+    variance: Tensor,
+}
+
+impl Centred {
+    /// Centres one `process` on the `reference` points `[1, n, d]`.
+    pub fn new(process: SharedPosterior, reference: Tensor) -> Self {
+        let reference = process.project(reference);
+        let variance = process.covariance(&reference, &reference).mean_dim(2).mean_dim(1);
+        Self { process, reference, variance }
+    }
+}
+
+impl Posterior for Centred {
+    fn project(&self, x: Tensor) -> Projection {
+        let inner = self.process.project(x);
+        // Each side of a covariance loses Cov(f(x), f̄), and gets half of Var f̄ back.
+        let lost = self.process.covariance(&inner, &self.reference).mean_dim(2) - self.variance.clone() * 0.5;
+        let variance = inner.variance.clone() - lost.clone() * 2.0;
+        Projection { mean: inner.mean.clone(), variance, saved: vec![lost], inner: vec![inner] }
+    }
+
+    fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        let covariance = self.process.covariance(&left.inner[0], &right.inner[0]);
+        covariance - left.saved[0].clone() - right.saved[0].clone().transpose()
+    }
+}

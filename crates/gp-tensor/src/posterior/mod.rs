@@ -11,7 +11,7 @@ mod unconditioned;
 use std::sync::Arc;
 
 pub(crate) use combine::weigh;
-pub use combine::{Affine, Mapped, Mixture, Stack, Sum};
+pub use combine::{Affine, Centred, Mapped, Mixture, Stack, Sum};
 pub use conditioned::Conditioned;
 pub use unconditioned::{FeatureProcess, KernelProcess};
 

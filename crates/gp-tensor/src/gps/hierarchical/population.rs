@@ -1,0 +1,185 @@
+//! What all the tasks of a hierarchical GP teach, in a size that does not depend on their number.
+
+use super::blocks::{Basis, Block, Information, batches, whitener};
+use super::{HierarchicalGp, Levels};
+use crate::error::refuse;
+use crate::ops::{cholesky, invert_lower};
+use crate::optim::in_parallel;
+use crate::{Compute, Monitor, Posterior, Projection, Result, Rows, Tensor, read};
+
+/// The most tasks whose deviations are kept, as examples of how a task may differ from g.
+const EXAMPLES: usize = 256;
+/// Batches of tasks that are in memory at once.
+const WAVE: usize = 32;
+
+/// A [`HierarchicalGp`] given its tasks. As a [`Posterior`], it is that of the shared function g:
+///
+/// E g(x) = k_g(x, Z) a, and Cov g = k_g(x, x′) − k_g(x, Z) W Wᵀ k_g(Z, x′)
+#[derive(Clone)]
+pub struct Population {
+    theta: Vec<f64>,
+    levels: Levels,
+    /// Z, `[1, m, d]`.
+    inducing: Tensor,
+    /// a, `[1, m, 1]`.
+    mean_weights: Tensor,
+    /// W, `[1, m, m]`.
+    explained: Tensor,
+    /// `[1, m, T]`: for T tasks, the weights of E hₘ on k_h(x, Z).
+    deviation_weights: Tensor,
+    /// The share of k_h's variance that these E hₘ make up.
+    known_share: f64,
+}
+
+impl HierarchicalGp {
+    /// Conditions on all rows of the `tasks`, through the `inducing` points `[1, m, d]` of g.
+    ///
+    /// That is exact if they include every row's point. A task with over `exact_rows` rows is first summed up at the
+    /// same points, so that it too costs time linear in its rows.
+    pub fn condition(
+        &self,
+        theta: &[f64],
+        tasks: &[Rows],
+        inducing: Tensor,
+        exact_rows: usize,
+        monitor: &dyn Monitor,
+    ) -> Result<Population> {
+        if tasks.is_empty() || tasks.iter().any(Rows::is_empty) {
+            refuse!("a hierarchical GP needs a task, and a row in each");
+        }
+        let (compute, m) = (Compute::of(&inducing), inducing.dims()[1]);
+        compute.check_dense(1, m)?;
+        let levels = self.levels(compute.row(theta));
+        let basis = Basis { whitener: whitener(levels.shared.gram(&inducing, &inducing))?, levels, inducing };
+        let (sum, examples) = basis.gather(tasks, exact_rows, monitor)?;
+
+        // The whitened values at Z have the covariance Σ = (I + Λ)⁻¹ and the mean Σ b.
+        let identity = compute.identity(m);
+        let root = invert_lower(cholesky(sum.precision + identity.clone())?);
+        let covariance = root.clone().transpose().matmul(root);
+        let mean = covariance.clone().matmul(sum.shift);
+        let explained = cholesky(identity * (1.0 + compute.nugget()) - covariance)?;
+
+        let own = &basis.levels.own;
+        let deviations = Tensor::cat(examples.iter().map(|block| block.deviations(&basis, &mean)).collect(), 0);
+        let deviations = deviations.swap_dims(0, 2);
+        let known = deviations.clone().square().mean_dim(2).mean_dim(1) / own.diagonal(&basis.inducing).mean_dim(1);
+        let own_whitener = whitener(own.gram(&basis.inducing, &basis.inducing))?;
+
+        Ok(Population {
+            theta: theta.into(),
+            mean_weights: basis.whitener.clone().matmul(mean),
+            explained: basis.whitener.matmul(explained),
+            deviation_weights: own_whitener.clone().matmul(own_whitener.transpose().matmul(deviations)),
+            known_share: read(known)?[0].min(1.0),
+            levels: basis.levels,
+            inducing: basis.inducing,
+        })
+    }
+
+    /// The population that gave these [`Population::values`], on points of `width` coordinates.
+    ///
+    /// It is `None` if their number does not fit this model.
+    pub fn restore(&self, values: &[f64], width: usize, compute: &Compute) -> Option<Population> {
+        let (&[m, examples, known_share], mut rest) = values.split_first_chunk()?;
+        let (m, examples) = (m as usize, examples as usize);
+        let theta = rest.split_off(..self.parameters().len())?;
+        let mut matrix = |columns: usize| {
+            let entries = rest.split_off(..m.checked_mul(columns).filter(|&count| count > 0)?)?;
+            Some(compute.tensor(entries, [1, m, columns]))
+        };
+        let population = Population {
+            theta: theta.into(),
+            levels: self.levels(compute.row(theta)),
+            inducing: matrix(width)?,
+            mean_weights: matrix(1)?,
+            explained: matrix(m)?,
+            deviation_weights: matrix(examples)?,
+            known_share,
+        };
+        rest.is_empty().then_some(population)
+    }
+}
+
+impl Basis {
+    /// What all `tasks` say about g, and the blocks of evenly spaced batches with at most about [`EXAMPLES`] tasks.
+    fn gather(&self, tasks: &[Rows], exact_rows: usize, monitor: &dyn Monitor) -> Result<(Information, Vec<Block>)> {
+        let compute = Compute::of(&self.inducing);
+        let batches: Vec<(usize, Vec<usize>)> = batches(tasks, exact_rows).into_iter().enumerate().collect();
+        let spacing = tasks.len().div_ceil(EXAMPLES);
+
+        let mut sum = Information::none(self.inducing.dims()[1], &compute);
+        let mut examples = Vec::new();
+        let mut done = 0;
+        for wave in batches.chunks(WAVE) {
+            let terms = in_parallel(&compute, wave, |(position, members)| -> Result<_> {
+                monitor.check()?;
+                let block = self.block(&members.iter().map(|&task| &tasks[task]).collect::<Vec<_>>(), exact_rows)?;
+                Ok((block.information(), (position % spacing == 0).then_some(block)))
+            })?;
+            // Adding in a fixed order makes the result the same on any number of threads.
+            for (term, example) in terms {
+                sum = sum.plus(term);
+                examples.extend(example);
+            }
+            done += wave.iter().map(|(_, members)| members.len()).sum::<usize>();
+            monitor.progress("fitting past tasks", done, tasks.len());
+        }
+        Ok((sum, examples))
+    }
+}
+
+impl Population {
+    /// All its numbers, for [`HierarchicalGp::restore`]: m, T, the known share, θ, and then Z, a, W and the deviations'
+    /// weights, each row by row.
+    pub fn values(&self) -> Result<Vec<f64>> {
+        let [_, m, examples] = self.deviation_weights.dims();
+        let mut values = [&[m as f64, examples as f64, self.known_share], &self.theta[..]].concat();
+        for matrix in [&self.inducing, &self.mean_weights, &self.explained, &self.deviation_weights] {
+            values.extend(read(matrix.clone())?);
+        }
+        Ok(values)
+    }
+
+    /// The hyperparameters of k_h.
+    pub fn own_theta(&self) -> Result<Vec<f64>> {
+        read(self.levels.own.theta.clone())
+    }
+
+    /// The noise variance of the tasks.
+    pub fn noise(&self) -> f64 {
+        self.theta[self.theta.len() - 1]
+    }
+
+    /// The posterior means E hₘ of T tasks at `x` `[1, q, d]`, as `[1, q, T]`.
+    ///
+    /// With over 256 tasks they are a sample of about that many.
+    pub fn deviations(&self, x: Tensor) -> Tensor {
+        self.levels.own.gram(&x, &self.inducing).matmul(self.deviation_weights.clone())
+    }
+
+    /// T, the number of [`Population::deviations`].
+    pub fn examples(&self) -> usize {
+        self.deviation_weights.dims()[2]
+    }
+
+    /// The share of k_h's variance that the deviations make up: near 1 if each task has rows enough to know its own.
+    pub fn known_share(&self) -> f64 {
+        self.known_share
+    }
+}
+
+impl Posterior for Population {
+    fn project(&self, x: Tensor) -> Projection {
+        let cross = self.levels.shared.gram(&x, &self.inducing);
+        let mean = cross.clone().matmul(self.mean_weights.clone());
+        let explained = cross.matmul(self.explained.clone());
+        let variance = self.levels.shared.diagonal(&x) - explained.clone().square().sum_dim(2);
+        Projection { mean, variance, saved: vec![x, explained], inner: vec![] }
+    }
+
+    fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        let explained = left.saved[1].clone().matmul(right.saved[1].clone().transpose());
+        self.levels.shared.gram(&left.saved[0], &right.saved[0]) - explained
+    }
+}
