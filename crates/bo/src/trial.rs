@@ -85,7 +85,10 @@ impl Trial {
         if values.len() != space.outcomes().len() {
             refuse!("a trial has {} outcomes, and the space has {}", values.len(), names::list(space.outcome_names()));
         }
-        values.iter().flatten().try_for_each(Measurement::check)
+        for (measurement, outcome) in values.iter().zip(space.outcomes()) {
+            measurement.iter().try_for_each(|own| own.check().and_then(|()| outcome.check(own.value)))?;
+        }
+        Ok(())
     }
 }
 

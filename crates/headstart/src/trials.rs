@@ -136,7 +136,7 @@ impl<'a> Reader<'a> {
             let value = if number::is_missing(cell) {
                 None
             } else if let Some(passed) = label(cell).filter(|_| labelled && index == 0) {
-                Some(if passed { outcome.sign } else { -outcome.sign })
+                Some(label_value(outcome, passed))
             } else if cell.bytes().all(|byte| !byte.is_ascii_digit()) && number::is_failure(cell) {
                 failed = true;
                 None
@@ -154,6 +154,9 @@ impl<'a> Reader<'a> {
                 .iter()
                 .try_for_each(Measurement::check)
                 .map_err(|cause| self.table.fault(row, blamed, cause))?;
+            if let Some(value) = value {
+                outcome.check(value).map_err(|cause| self.table.fault(row, column, cause))?;
+            }
             values.push(measurement);
         }
         Ok(match values.iter().any(Option::is_some) {
@@ -177,6 +180,17 @@ fn label(cell: &str) -> Option<bool> {
         .iter()
         .find(|(word, _)| cell.eq_ignore_ascii_case(word))
         .map(|(_, passed)| *passed)
+}
+
+/// The outcome that stands for `pass` or `fail`: ±1, or the ends of the objective's range.
+fn label_value(outcome: &bo::Outcome, passed: bool) -> f64 {
+    let ends = match outcome.range.map(|end| end.is_finite().then_some(end)) {
+        [Some(min), Some(max)] => [min, max],
+        [Some(min), None] => [min, min + 2.0],
+        [None, Some(max)] => [max - 2.0, max],
+        [None, None] => [-1.0, 1.0],
+    };
+    ends[usize::from(passed == (outcome.sign > 0.0))]
 }
 
 /// The points of a table of settings.

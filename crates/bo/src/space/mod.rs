@@ -5,6 +5,7 @@ mod domain;
 mod polytope;
 mod region;
 mod spec;
+mod written;
 
 use gp_tensor::Inputs;
 use headstart_support::names;
@@ -39,14 +40,33 @@ pub struct Outcome {
     pub sign: f64,
     /// The lowest and highest acceptable value, infinite where there is no bound.
     pub bounds: [f64; 2],
+    /// The lowest and highest value that it can take at all, infinite where that is not known.
+    pub range: [f64; 2],
     /// The column with its standard errors.
     pub error_column: Option<String>,
 }
 
 impl Outcome {
+    /// The same two `ends` for sign × value, or the other way round.
+    pub(crate) fn oriented(&self, ends: [f64; 2]) -> [f64; 2] {
+        if self.sign > 0.0 { ends } else { [-ends[1], -ends[0]] }
+    }
+
     /// The bounds on sign × value.
     pub(crate) fn oriented_bounds(&self) -> [f64; 2] {
-        if self.sign > 0.0 { self.bounds } else { [-self.bounds[1], -self.bounds[0]] }
+        self.oriented(self.bounds)
+    }
+
+    /// Checks that `value` is one that it can take.
+    pub fn check(&self, value: f64) -> Result<()> {
+        let [min, max] = self.range;
+        if value < min {
+            refuse!("{value} is below the `min` of {min} that the space gives `{}`", self.name);
+        }
+        if value > max {
+            refuse!("{value} is above the `max` of {max} that the space gives `{}`", self.name);
+        }
+        Ok(())
     }
 
     /// Whether a constraint bounds it.
@@ -132,6 +152,18 @@ impl Space {
             };
             space.add_outcome(name, sign);
         }
+        for (name, &[min, max]) in &spec.ranges {
+            let Some(position) = spec.objectives.get_index_of(name) else {
+                refuse!(
+                    "`{name}` has a range, and is no objective{}",
+                    names::did_you_mean(name, spec.objectives.keys())
+                );
+            };
+            if min.partial_cmp(&max).is_none_or(std::cmp::Ordering::is_ge) {
+                refuse!("objective `{name}`: `min` ({min}) must be below `max` ({max})");
+            }
+            space.outcomes[position].range = [min, max];
+        }
         for text in &spec.constraints {
             space.add_constraint(text).map_err(|error| error.at(format_args!("constraint \"{text}\"")))?;
         }
@@ -152,7 +184,7 @@ impl Space {
 
     fn add_outcome(&mut self, name: &str, sign: f64) -> usize {
         let bounds = [f64::NEG_INFINITY, f64::INFINITY];
-        self.outcomes.push(Outcome { name: name.trim().into(), sign, bounds, error_column: None });
+        self.outcomes.push(Outcome { name: name.trim().into(), sign, bounds, range: bounds, error_column: None });
         self.outcomes.len() - 1
     }
 

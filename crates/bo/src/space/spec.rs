@@ -4,6 +4,7 @@ use headstart_support::names;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::written::WrittenSpace;
 use super::{Domain, Space};
 use crate::settings::{AcquisitionSettings, ModelSettings};
 use crate::{Error, Result, refuse};
@@ -12,7 +13,7 @@ const MAX_LEVELS: usize = 10_000;
 
 /// The contents of a SPACE file, not yet checked. [`SpaceSpec::build`] checks it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(from = "WrittenSpace", into = "WrittenSpace")]
 #[non_exhaustive]
 pub struct SpaceSpec {
     /// The column that names each row's task, if not `task`.
@@ -23,6 +24,8 @@ pub struct SpaceSpec {
     pub constraints: Vec<String>,
     /// Per objective, `maximize` or `minimize`.
     pub objectives: IndexMap<String, String>,
+    /// Per objective that has one, the lowest and highest value that it can take at all; either may be infinite.
+    pub ranges: IndexMap<String, [f64; 2]>,
     /// The parameters.
     pub parameters: IndexMap<String, ParameterSpec>,
     /// Per outcome, the column that holds its standard errors.
@@ -212,6 +215,12 @@ impl SpaceSpec {
     /// Adds an objective to maximise.
     pub fn maximize(mut self, name: impl Into<String>) -> Self {
         self.objectives.insert(name.into(), "maximize".into());
+        self
+    }
+
+    /// Says that the `objective` can only lie from `min` to `max`, as a share lies from 0 to 1. Either may be infinite.
+    pub fn range(mut self, objective: impl Into<String>, min: f64, max: f64) -> Self {
+        self.ranges.insert(objective.into(), [min, max]);
         self
     }
 
