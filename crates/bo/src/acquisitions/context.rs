@@ -8,6 +8,9 @@ use super::log_space::log_probability_within;
 use crate::statistics::ranking;
 use crate::{AcquisitionSettings, Result};
 
+/// The power to which the probability of feasibility is raised for the first trial.
+const OPENING_CAUTION: f64 = 4.0;
+
 /// One outcome, in its model's units, where more is better.
 #[derive(Clone)]
 pub struct Belief {
@@ -53,6 +56,11 @@ impl AcquisitionContext<'_> {
         points.len() / self.width
     }
 
+    /// Whether nothing has been tried or is under way.
+    pub(super) fn is_opening(&self) -> bool {
+        self.observed.is_empty() && self.pending.is_empty()
+    }
+
     /// The `chosen` ones of the row-major `points`.
     pub fn pick(&self, points: &[f64], chosen: impl IntoIterator<Item = usize>) -> Vec<f64> {
         chosen.into_iter().flat_map(|index| &points[index * self.width..][..self.width]).copied().collect()
@@ -80,13 +88,16 @@ impl AcquisitionContext<'_> {
     }
 
     /// A function that adds the log probability of meeting the measured constraints at x `[1, q, d]` to a score.
+    ///
+    /// For the first trial it counts several times over, since the search needs a feasible result to improve on.
     pub fn constrained(&self, beliefs: &[Belief]) -> impl Fn(Tensor, &Tensor) -> Tensor + use<> {
         let limits: Vec<_> =
             self.limits().map(|(outcome, bounds)| (beliefs[outcome].posterior.clone(), bounds)).collect();
+        let caution = if self.is_opening() { OPENING_CAUTION } else { 1.0 };
         move |score, x| {
             limits.iter().fold(score, |score, (posterior, bounds)| {
                 let f = posterior.project(x.clone());
-                score + log_probability_within(f.mean.clone(), f.deviation(), *bounds)
+                score + log_probability_within(f.mean.clone(), f.deviation(), *bounds) * caution
             })
         }
     }
@@ -97,7 +108,7 @@ impl AcquisitionContext<'_> {
     pub fn incumbent(&self) -> Result<Option<f64>> {
         let tried = [self.observed, self.pending].concat();
         let lower_bound = self.beliefs[0].bounds[0];
-        if tried.is_empty() {
+        if self.is_opening() {
             return Ok(Some(self.opening_value()?.max(lower_bound)));
         }
         let means = self.moments(0, &tried)?.into_iter().map(|[mean, _]| mean.max(lower_bound));
@@ -105,10 +116,15 @@ impl AcquisitionContext<'_> {
         Ok(feasible.map(|(mean, _)| mean).reduce(f64::max))
     }
 
-    /// The value to improve on while nothing is tried: a little below the best that the model expects.
+    /// The value to improve on while nothing is tried: a little below the best that the model expects of a point that is
+    /// about as sure to be feasible as any.
     pub(super) fn opening_value(&self) -> Result<f64> {
         let moments = self.moments(0, self.pool)?;
-        let [mean, variance] = moments[ranking(&moments.iter().map(|[mean, _]| *mean).collect::<Vec<_>>())[0]];
+        let feasibility = self.feasibility(self.pool)?;
+        let bar = 0.95 * feasibility.iter().copied().fold(0.0, f64::max);
+        let merit = |(&[mean, _], &own): (&[f64; 2], &f64)| if own >= bar { mean } else { f64::NEG_INFINITY };
+        let merits: Vec<f64> = moments.iter().zip(&feasibility).map(merit).collect();
+        let [mean, variance] = moments[ranking(&merits)[0]];
         Ok(mean - variance.sqrt())
     }
 

@@ -4,6 +4,7 @@ use gp_tensor::ops::log_normal_cdf;
 use gp_tensor::posterior::Conditioned;
 use gp_tensor::{LOG_TWO_PI, Posterior, SharedPosterior, Tensor, read};
 
+use super::analytic::Analytic;
 use super::{Acquisition, AcquisitionContext, Scorer};
 use crate::Result;
 use crate::statistics::ranking;
@@ -81,6 +82,10 @@ impl Acquisition for EntropySearch {
     }
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
+        // A first result only sets the target's level, and so tells nothing about where its optimum is.
+        if context.is_opening() {
+            return Analytic::ExpectedImprovement.prepare(context);
+        }
         let context = context.kriging_believer()?;
         let (objective, constrained) = (context.beliefs[0].clone(), context.constrained(&context.beliefs));
         let representers = context.compute.rows(&Self::representers(&context)?, context.width);

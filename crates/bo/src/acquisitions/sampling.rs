@@ -1,4 +1,6 @@
 //! `thompson` and `prob-best`, which both draw the function at the most promising points.
+//!
+//! The constraints are drawn too, except for the first trial, which must be feasible in most draws and not just in one.
 
 use gp_tensor::ops::{log_mean_exp, log_normal_cdf};
 
@@ -21,7 +23,7 @@ impl Acquisition for Thompson {
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
         let context = context.kriging_believer()?;
         let beliefs = context.fantasize(&context.contenders(context.pool, DRAWN_POINTS)?, 1)?.beliefs;
-        let constrained = context.constrained(&beliefs);
+        let constrained = context.constrained(if context.is_opening() { &context.beliefs } else { &beliefs });
         Ok(Box::new(move |x| constrained(beliefs[0].posterior.project(x.clone()).mean, &x)))
     }
 }
@@ -50,7 +52,7 @@ impl Acquisition for ProbabilityOfBest {
             first.midpoint(second.max(first - 0.02))
         };
         let bars = context.compute.row(&fantasies.feasible.iter().map(bar).collect::<Vec<_>>());
-        let constrained = context.constrained(&fantasies.beliefs);
+        let constrained = context.constrained(if context.is_opening() { &context.beliefs } else { &fantasies.beliefs });
         Ok(Box::new(move |x| {
             let f = fantasies.beliefs[0].posterior.project(x.clone());
             log_mean_exp(constrained(log_normal_cdf((f.mean.clone() - bars.clone()) / f.deviation()), &x), 2)

@@ -77,7 +77,12 @@ impl Model for Basis {
         };
         let trust = f64::from(target.rows.len() < ENOUGH_ROWS);
         let average = compute.rows(&[over_heads(|weight| weight), vec![0.0]].concat(), 1) * trust;
-        let squares = [over_heads(|weight| weight * weight), vec![1.0]].concat();
+        let mut squares = [over_heads(|weight| weight * weight), vec![1.0]].concat();
+        if target.rows.is_empty() {
+            // The target is then on a past task's scale, and differs from the heads' mean as the heads do.
+            let means = over_heads(|weight| weight).into_iter().chain([1.0]);
+            squares.iter_mut().zip(means).for_each(|(square, mean)| *square -= mean * mean);
+        }
         let variances: Vec<Hyperparameter> = if self.adaptive {
             squares.iter().copied().map(hyperpriors::head_variance).collect()
         } else {
