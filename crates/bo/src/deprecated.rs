@@ -33,6 +33,14 @@ impl AcquisitionContext<'_> {
     }
 }
 
+impl crate::models::Fitted {
+    /// The belief to report from and the factor on its variances, for a model that still sets those fields.
+    pub(crate) fn as_reported(&self) -> (&Self, f64) {
+        let reported = self.reported.as_deref().unwrap_or(self);
+        (reported, reported.inflation)
+    }
+}
+
 impl Context<'_> {
     #[doc(hidden)]
     #[deprecated(note = "use `hyperparameter_fitter`")]

@@ -113,6 +113,7 @@ impl Options {
             seed: self.seed,
             levels,
             monitor: &*self.monitor,
+            outcome: 0,
         }
     }
 }

@@ -31,12 +31,12 @@ pub fn by_name(name: &str) -> Result<Arc<dyn Model>> {
 }
 
 /// The model for `space` when none is named.
-pub(crate) fn automatic(space: &Space, has_past: bool) -> Result<Arc<dyn Model>> {
+pub(crate) fn automatic(space: &Space) -> Result<Arc<dyn Model>> {
     let spec = space.spec();
-    by_name(match has_past {
-        _ if spec.costs.len() > 1 => "icm",
-        _ if !spec.context.is_empty() || !spec.model.embed.is_empty() => "begp",
-        true => "scaml",
-        false => "gp",
+    let embeds = !spec.context.is_empty() || !spec.model.embed.is_empty();
+    by_name(match spec.costs.len() {
+        2.. => "icm",
+        _ if embeds => "begp",
+        _ => "scaml",
     })
 }

@@ -23,6 +23,8 @@ pub struct Context<'a> {
     pub levels: &'a [Option<String>],
     /// Hears notes and progress.
     pub monitor: &'a dyn Monitor,
+    /// The position of the outcome that a target is conditioned on.
+    pub(crate) outcome: usize,
 }
 
 impl Context<'_> {
@@ -40,6 +42,11 @@ impl Context<'_> {
     pub fn hyperparameter_fitter(&self, restarts: usize) -> Fitter<'_> {
         let restarts = self.settings().restarts.unwrap_or(restarts);
         Fitter { restarts, seed: self.seed, monitor: self.monitor, ..Fitter::default() }
+    }
+
+    /// The outcome that a target is conditioned on, and whether it is an objective.
+    pub(crate) fn outcome(&self) -> (&crate::Outcome, bool) {
+        (&self.space.outcomes()[self.outcome], self.outcome < self.space.objectives().len())
     }
 
     pub(crate) fn seed_for(&self, purpose: &str) -> u64 {

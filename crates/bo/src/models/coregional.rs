@@ -11,7 +11,7 @@ use gp_tensor::optim::{Fitter, Start};
 use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read, side_by_side};
 
-use super::rows::{joined, with_columns};
+use super::rows::with_columns;
 use super::target::{condition, fit_rows, standardising, typical_noise};
 use super::{Abilities, Context, Experience, Fitted, JointTasks, Model, Task, learned};
 use crate::{Result, Warp, refuse};
@@ -33,7 +33,9 @@ fn coded(rows: &Rows, warp: &Warp, task: usize) -> Rows {
 }
 
 fn past_rows(past: &[Task]) -> Rows {
-    joined(past.iter().enumerate().map(|(task, Task { rows, .. })| coded(rows, &Warp::standardising(&rows.y), task)))
+    Rows::concat(
+        past.iter().enumerate().map(|(task, Task { rows, .. })| coded(rows, &Warp::standardising(&rows.y), task)),
+    )
 }
 
 /// One task of a joint posterior.
@@ -118,7 +120,7 @@ impl Model for MultiOutput {
         if !own_rows.is_empty() {
             let own = own_rows.select(&subset(own_rows.len(), most / 2, context.seed));
             let others = past_rows.select(&subset(past_rows.len(), most - own.len(), context.seed));
-            theta = refit(&gp, &joined([others, own]), theta, context)?;
+            theta = refit(&gp, &Rows::concat([others, own]), theta, context)?;
         }
         let (noises, theta) = (theta[theta.len() - code - 1..].to_vec(), compute.row(&theta));
         // In two steps, so that the target's rows stay exact when the past needs inducing points.

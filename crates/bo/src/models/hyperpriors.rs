@@ -1,4 +1,4 @@
-//! The transfer models' own hyperpriors, in one place. The general ones are in [`gp_tensor::defaults`].
+//! The transfer models' own hyperpriors. `scaml` keeps its own, and the general ones are in [`gp_tensor::defaults`].
 
 use gp_tensor::gps::{ExactGp, Weights};
 use gp_tensor::kernels::Stationary;
@@ -36,7 +36,7 @@ fn real_noise(mode: f64) -> Hyperparameter {
     Hyperparameter::around(mode, 1.5, [1e-5, 10.0])
 }
 
-/// One past task of `scaml` and `rgpe`. Past tasks often have few rows, so the lengthscale hyperprior is tighter and
+/// One past task of `rgpe`. Past tasks often have few rows, so the lengthscale hyperprior is tighter and
 /// centred on smoother functions.
 pub fn past_task(context: &Context) -> ExactGp {
     let inputs = context.space.inputs();
@@ -48,65 +48,6 @@ pub fn past_task(context: &Context) -> ExactGp {
         noise: real_noise(0.08),
         ..gp_with(context, kernel(context, Profile::Matern52).with_lengthscales(lengthscale))
     }
-}
-
-/// What `scaml`'s target has in common with no past task. It is expected to differ from choice to choice.
-pub fn scaml_residual(context: &Context, agreement: f64) -> ExactGp {
-    let inputs = context.space.inputs();
-    let (usual, categorical) = (defaults::lengthscales(&inputs), inputs.categorical());
-    let lengthscale = |k: usize| {
-        if categorical[k] { Hyperparameter::around(0.5 * usual[k].initial(), 1.2, LENGTHS) } else { usual[k] }
-    };
-    let kernel = kernel(context, Profile::Matern52)
-        .with_lengthscales(lengthscale)
-        .with_variance(Hyperparameter::around(0.3 * (1.0 - 0.9 * pooled_share(agreement)), 1.5, [1e-4, 1e3]));
-    ExactGp { noise: real_noise(0.02), mean: Hyperparameter::fixed(0.0), ..gp_with(context, kernel) }
-}
-
-/// `scaml`'s GP on the rows of all past tasks, with the task as a last, categorical coordinate.
-pub fn pooled(context: &Context) -> ExactGp {
-    let inputs = Inputs::mixed([context.space.inputs().levels(), &[Some(2)]].concat());
-    let own = past_task(context);
-    let between_tasks = Hyperparameter::around(2.0, 1.5, LENGTHS);
-    let lengthscales = own.kernel.parameters();
-    let lengthscale = |k: usize| lengthscales.get(k).filter(|_| k < context.width()).copied().unwrap_or(between_tasks);
-    let built_in =
-        Stationary::new(context.settings().profile(Profile::Matern52), &inputs).with_lengthscales(lengthscale);
-    let further = Stationary::categorical(&[2]).with_lengthscales(|_| between_tasks);
-    ExactGp { kernel: extended(context, built_in, further, 1), ..own }
-}
-
-/// How far `scaml`'s target may lie from the level and the scale that its warp assumes.
-#[derive(Clone, Copy)]
-pub struct ScaleUncertainty {
-    /// The deviation of its offset.
-    pub offset: f64,
-    /// The deviation of the logarithm of its weights.
-    pub scale: f64,
-}
-
-/// For a warp that rests on the target's own rows. Chosen rows are better than typical ones, so their mean says little.
-pub const OWN_SCALE: ScaleUncertainty = ScaleUncertainty { offset: 2.0, scale: 1.0 };
-
-/// The weight of a unit constant.
-pub fn scaml_offset(uncertainty: ScaleUncertainty) -> Weights {
-    Weights::Each(Hyperparameter::fixed(uncertainty.offset))
-}
-
-/// The part of the target that the pooled GP is expected to explain, when it finds this correlation between tasks.
-fn pooled_share(agreement: f64) -> f64 {
-    agreement.powi(4).clamp(0.02, 0.95)
-}
-
-/// `scaml`'s weights on the past tasks' own GPs, and on the pooled one.
-pub fn scaml_weights(agreement: f64, uncertainty: ScaleUncertainty) -> [Weights; 2] {
-    let pooled = pooled_share(agreement);
-    let each = Weights::Integrated {
-        total: Hyperparameter::around(1.0 - pooled, uncertainty.scale, [1e-3, 30.0]),
-        spread: Hyperparameter::around(0.2 * (1.0 - 0.5 * pooled), 1.5, [1e-5, 100.0]),
-        total_variance: Hyperparameter::around(0.03, 2.0, [1e-5, 100.0]),
-    };
-    [each, Weights::Each(Hyperparameter::around(pooled, uncertainty.scale, [1e-3, 30.0]))]
 }
 
 /// The ScaML-GP paper's appendix C, from here to [`paper_weights`].

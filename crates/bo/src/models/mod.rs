@@ -29,6 +29,7 @@ pub use context::Context;
 pub(crate) use coregional::one_task;
 use experience::learned;
 pub use experience::{Experience, Task};
+pub(crate) use fitted::{Component, Scales};
 pub use fitted::{Fitted, JointTasks};
 pub use insight::{Insight, LevelEmbedding, TaskWeight};
 pub use model::{Abilities, Model};

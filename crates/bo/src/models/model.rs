@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::experience::{Experience, Task};
 use super::fitted::Fitted;
+use super::insight::Insight;
 use crate::Result;
 
 /// A way to predict a target task from past ones.
@@ -27,13 +28,18 @@ pub trait Model: Send + Sync {
 
     /// The target's posterior. The target may have no rows; `past` has a task unless [`Abilities::without_past`].
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted>;
+
+    /// What `fitted` tells about the tasks. It is worked out only when asked for, so it may take time.
+    fn explain(&self, _past: &Experience, fitted: &Fitted, _context: &Context) -> Result<Insight> {
+        Ok(fitted.insight.clone())
+    }
 }
 
 /// What a model can do beyond the basics.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Abilities {
-    /// Nearly all its learning is in [`Model::learn_each`], so it can be split into shards.
+    /// Its fit can be split into shards: [`Model::learn_each`] runs in each, and [`Model::learn_shared`] when they merge.
     pub independent_tasks: bool,
     /// It works without past tasks. Otherwise `gp` stands in when there are none.
     pub without_past: bool,

@@ -99,6 +99,6 @@ impl Model for Rgpe {
         };
         let all = Arc::new(Stack(vec![members, own.fitted.posterior.clone()]));
         let posterior = Arc::new(Mixture::weighted_sum(all, &weights, context.compute));
-        Ok(Fitted { posterior, ..own.fitted }.with_weights(tasks.into_iter().zip(weights)))
+        Ok(Fitted::new(posterior, own.fitted.warp, own.fitted.noise).with_weights(tasks.into_iter().zip(weights)))
     }
 }

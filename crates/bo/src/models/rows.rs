@@ -35,11 +35,3 @@ pub fn with_columns<I: IntoIterator<Item = f64>>(rows: &Rows, mut columns: impl 
     let x = (0..rows.len()).flat_map(|row| rows.point(row).iter().copied().chain(columns(row)));
     Rows { x: x.collect(), ..rows.clone() }
 }
-
-/// All of `parts` in one table.
-pub fn joined(parts: impl IntoIterator<Item = Rows>) -> Rows {
-    parts.into_iter().fold(Rows::default(), |mut all, part| {
-        all.extend(&part);
-        all
-    })
-}

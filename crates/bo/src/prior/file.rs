@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{Prior, Shard};
 use crate::models::{Experience, Task};
-use crate::{Error, Result, SpaceSpec, refuse};
+use crate::{Error, Options, Result, Space, SpaceSpec, refuse};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 /// What every format version keeps: its number first, and a CRC-32 of the contents and of the tensors in name order.
 #[derive(Serialize, Deserialize)]
@@ -140,7 +140,7 @@ impl Prior {
         let tensors = SafeTensors::deserialize(bytes).map_err(damaged)?;
         let arrays: BTreeMap<String, &[u8]> =
             tensors.tensors().into_iter().map(|(name, view)| (name, view.data())).collect();
-        if format != FORMAT || checksum(&contents, arrays.values().copied()) != stored {
+        if format == 0 || checksum(&contents, arrays.values().copied()) != stored {
             return Err(damaged("its checksum does not match"));
         }
         let Contents { model, kernel, seed, space: spec, shard, levels, tasks } =
@@ -177,7 +177,17 @@ impl Prior {
             }
             outcomes.push(past);
         }
-        Ok(Self { spec, model, kernel, seed, shard, outcomes })
+        let prior = Self { spec, model, kernel, seed, shard, outcomes };
+        if format == 1 { prior.upgraded_from_format_1(&space) } else { Ok(prior) }
+    }
+
+    /// Format 1 holds one GP per task for `scaml`, whose population is therefore learned again from the rows.
+    fn upgraded_from_format_1(self, space: &Space) -> Result<Self> {
+        if self.model != "scaml" {
+            return Ok(self);
+        }
+        let options = Options::named(&self.model, "auto")?.with_seed(self.seed);
+        Self::learn(space, self.outcomes.into_iter().map(|past| past.tasks).collect(), &options, self.shard)
     }
 
     /// Writes a prior file atomically.

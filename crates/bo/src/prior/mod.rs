@@ -8,7 +8,7 @@ use gp_tensor::Rows;
 use headstart_support::names;
 
 use crate::models::{self, Context, Experience, Model, Task};
-use crate::{History, Options, Result, Space, SpaceSpec, Trial, refuse};
+use crate::{History, Monitor, Options, Result, Space, SpaceSpec, Trial, refuse};
 
 /// One of several parts of a fit, each on its own share of the tasks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -44,12 +44,18 @@ pub struct Prior {
 }
 
 /// The measurements of one `outcome` among `trials`, as a model sees them.
-pub(crate) fn task_of(space: &Space, name: &str, trials: &[Trial], outcome: usize) -> Task {
+pub(crate) fn task_of(space: &Space, name: &str, trials: &[Trial], outcome: usize, monitor: &dyn Monitor) -> Task {
     let measured = || trials.iter().filter_map(|trial| Some((trial, trial.measurement(outcome)?)));
     let y = measured().map(|(_, measurement)| space.outcomes()[outcome].sign * measurement.value);
     let mut rows = Rows::new(space.encode(measured().map(|(trial, _)| &trial.point)), y.collect());
     if measured().any(|(_, measurement)| measurement.error.is_some()) {
         rows.known_noise = measured().map(|(_, measurement)| measurement.error.map(|error| error * error)).collect();
+    }
+    // A spreadsheet gives a single result the standard error 0, which would make it count for more than any replicates.
+    if rows.known_noise.contains(&Some(0.0)) && rows.known_noise.iter().flatten().any(|&noise| noise > 0.0) {
+        rows.known_noise.iter_mut().for_each(|noise| *noise = noise.filter(|&noise| noise > 0.0));
+        let outcome = &space.outcomes()[outcome].name;
+        monitor.note(&format!("a standard error of 0 among positive ones for `{outcome}` is treated as unknown"));
     }
     let columns = space.spec().context.len();
     let levels =
@@ -63,7 +69,7 @@ fn order(task: &str) -> (String, String) {
 }
 
 /// Per outcome, the tasks that measured it.
-fn tasks_of(space: &Space, past: &[History]) -> Result<Vec<Vec<Task>>> {
+fn tasks_of(space: &Space, past: &[History], monitor: &dyn Monitor) -> Result<Vec<Vec<Task>>> {
     let mut past: Vec<&History> = past.iter().collect();
     past.sort_by_cached_key(|history| order(&history.task));
     if let Some(pair) = past.windows(2).find(|pair| pair[0].task == pair[1].task) {
@@ -76,7 +82,7 @@ fn tasks_of(space: &Space, past: &[History]) -> Result<Vec<Vec<Task>>> {
             .map_err(|error| error.at(format_args!("task `{task}`")))?;
     }
     let of_outcome = |outcome| {
-        let tasks = past.iter().map(|history| task_of(space, &history.task, &history.trials, outcome));
+        let tasks = past.iter().map(|history| task_of(space, &history.task, &history.trials, outcome, monitor));
         tasks
             .filter(|task| !task.rows.is_empty() || (outcome == 0 && space.spec().costs.contains_key(&task.name)))
             .collect()
@@ -91,12 +97,12 @@ fn learn_shared(model: &dyn Model, tasks: &[Task], context: &Context) -> Result<
 impl Prior {
     /// Fits the model of `options` to the `past` tasks.
     pub fn fit(space: &Space, past: &[History], options: &Options) -> Result<Self> {
-        Self::learn(space, tasks_of(space, past)?, options, None)
+        Self::learn(space, tasks_of(space, past, &*options.monitor)?, options, None)
     }
 
     /// Fits one share of the `past` tasks. [`Prior::merge`] joins the shares into what [`Prior::fit`] gives.
     pub fn fit_shard(space: &Space, past: &[History], options: &Options, shard: Shard) -> Result<Self> {
-        let mut tasks = tasks_of(space, past)?;
+        let mut tasks = tasks_of(space, past, &*options.monitor)?;
         let mut checksum = crc32fast::Hasher::new();
         for Task { name, rows, .. } in tasks.iter().flatten() {
             checksum.update(name.as_bytes());
@@ -111,8 +117,7 @@ impl Prior {
     }
 
     fn learn(space: &Space, tasks: Vec<Vec<Task>>, options: &Options, shard: Option<(Shard, u32)>) -> Result<Self> {
-        let has_past = shard.is_some() || tasks.iter().any(|tasks| !tasks.is_empty());
-        let model = options.model.clone().map_or_else(|| models::automatic(space, has_past), Ok)?;
+        let model = options.model.clone().map_or_else(|| models::automatic(space), Ok)?;
         if shard.is_some() && !model.abilities().independent_tasks {
             let able = models::all().into_iter().filter(|model| model.abilities().independent_tasks);
             let able = names::list(able.map(|model| model.name().to_owned()));

@@ -7,7 +7,6 @@ use gp_tensor::draws::derive_seed;
 
 use super::failures::temper;
 use super::round::{Round, pending};
-use super::second_look::is_stuck;
 use super::{Study, Suggestion};
 use crate::acquisitions::{self, Acquisition, Scorer, batch_improvement};
 use crate::statistics::ranking;
@@ -24,20 +23,14 @@ impl Round<'_> {
         let (space, trials) = (&self.study.space, &self.study.target.trials);
         let taken = self.taken(trials, picks);
         let pool = self.pool(&taken, seed)?;
-        let tried = space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
-        let Some(acquisition) = acquisition else { return Ok(pool.spread(space, &tried, seed)) };
+        let Some(acquisition) = acquisition else {
+            let tried = space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
+            return Ok(pool.spread(space, &tried, seed));
+        };
         let (pending, encoded) = (space.encode(pending(trials).chain(picks)), space.encode(&pool.points));
-        let context = self.acquisition_context(&pending, &encoded, seed);
-        let (point, _) = self.maximise(&acquisition.prepare(&context)?, &pool, !acquisition.stays_in_pool(), &taken)?;
-        let options = &self.study.options;
-        let may_look_elsewhere = options.acquisition.is_none() && !options.replicates && self.study.transfers();
-        if may_look_elsewhere
-            && space.objectives().len() == 1
-            && is_stuck(&[&tried[..], &space.encode([&point])].concat(), context.width)
-        {
-            return self.look_elsewhere(&context, &pool, &taken, &tried);
-        }
-        Ok(point)
+        let score =
+            self.averaged(self.acquisition_context(&pending, &encoded, seed), |own| acquisition.prepare(own))?;
+        Ok(self.maximise(&score, &pool, !acquisition.stays_in_pool(), &taken)?.0)
     }
 }
 
@@ -71,7 +64,8 @@ impl Study {
             (Round::new(self, None)?, greedy.len(), self.seed_of_pick(0), &self.target.trials);
         let pool = round.pool(&round.taken(trials, &[]), seed)?;
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
-        let improvement = batch_improvement(&round.acquisition_context(&pending, &encoded, seed), size)?;
+        let context = round.acquisition_context(&pending, &encoded, seed);
+        let improvement = round.averaged(context, |own| batch_improvement(own, size))?;
         let score = |x: Tensor| {
             let by_batch = |success: &Scorer| success(x.clone()).reshape([1, x.dims()[1] / size, size]).sum_dim(2);
             round.success.iter().fold(improvement(x.clone()), |score, success| temper(score) + by_batch(success))
@@ -133,7 +127,7 @@ impl Study {
         }
         let acquisition = self.acquisition()?;
         let (chooses_task, acquisition) = (self.chooses_task()?, self.is_informed()?.then_some(acquisition));
-        self.fitted()?;
+        self.condition()?;
         let (round, mut tasks, mut points) = (Round::new(self, candidates)?, Vec::new(), Vec::new());
         for pick in 0..count {
             self.options.monitor.progress("choosing points", pick, count);

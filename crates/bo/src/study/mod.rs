@@ -1,11 +1,11 @@
 //! The ask/tell study: one target task, its trials, and the past that informs it.
 
 mod ask;
+mod distribution;
 mod failures;
 mod pool;
 mod predict;
 mod round;
-mod second_look;
 mod side_tasks;
 
 use std::sync::Arc;
@@ -43,6 +43,8 @@ pub struct Study {
     levels: Vec<Option<String>>,
     /// Per outcome; emptied when a result arrives.
     fitted: Vec<Fitted>,
+    /// Whether `fitted` has its insights, which choosing points does not need.
+    explained: bool,
 }
 
 impl Study {
@@ -50,7 +52,7 @@ impl Study {
     pub fn new(space: Space, target: impl Into<String>, options: Options) -> Self {
         let (levels, target) =
             (vec![None; space.spec().context.len()], History { task: target.into(), trials: Vec::new() });
-        Self { space, options, target, past: Vec::new(), prior: None, levels, fitted: Vec::new() }
+        Self { space, options, target, past: Vec::new(), prior: None, levels, fitted: Vec::new(), explained: false }
     }
 
     /// The same study, informed by the `past` tasks. Their pending and failed trials teach nothing.
@@ -175,6 +177,20 @@ impl Study {
 
     /// Per outcome, the belief about the target given its results so far.
     pub fn fitted(&mut self) -> Result<&[Fitted]> {
+        self.condition()?;
+        if !self.explained {
+            let (prior, model) = (self.prior()?, self.model()?);
+            let context = self.options.context(&self.space, &self.levels);
+            for (fitted, past) in self.fitted.iter_mut().zip(prior.outcomes()) {
+                fitted.insight = model.explain(past, fitted, &context)?;
+            }
+            self.explained = true;
+        }
+        Ok(&self.fitted)
+    }
+
+    /// Brings the beliefs up to date with the target's results.
+    fn condition(&mut self) -> Result<()> {
         if self.fitted.is_empty() {
             let (prior, model) = (self.prior()?, self.model()?);
             let (context, monitor) = (self.options.context(&self.space, &self.levels), &self.options.monitor);
@@ -182,7 +198,8 @@ impl Study {
                 monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
             }
             let condition = |(outcome, past): (usize, &models::Experience)| {
-                let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome);
+                let context = models::Context { outcome, ..context };
+                let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome, &**monitor);
                 if past.tasks.is_empty() && !model.abilities().without_past {
                     monitor.note(&format!(
                         "no past task has measured `{}`: using `gp` for it",
@@ -193,8 +210,9 @@ impl Study {
                 model.condition(past, &target, &context)
             };
             self.fitted = prior.outcomes().iter().enumerate().map(condition).collect::<Result<_>>()?;
+            self.explained = false;
         }
-        Ok(&self.fitted)
+        Ok(())
     }
 
     /// What the first objective's model can tell about the tasks.

@@ -1,11 +1,19 @@
 //! Predictions in the user's units, and the best trials.
 
+use std::sync::Arc;
+
 use gp_tensor::optim::in_parallel;
-use gp_tensor::posterior::{POINTS_PER_CHUNK, marginals};
+use gp_tensor::posterior::POINTS_PER_CHUNK;
+use gp_tensor::{Tensor, read};
 
 use super::Study;
+use super::distribution::{Distribution, WarpedNormal};
 use crate::acquisitions::pareto_front;
-use crate::{Error, Point, Result};
+use crate::models::{Component, Scales};
+use crate::{Error, Point, Result, Trial, refuse};
+
+/// Beyond this, an interval's ends would only show how the warp is continued past the data.
+const HIGHEST_LEVEL: f64 = 0.999_999;
 
 /// A mean and a standard deviation in an outcome's own units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +32,38 @@ pub struct Prediction {
     pub outcomes: Vec<Estimate>,
     /// The probability that the bounds on measured columns hold; 1 if there are none.
     pub feasibility: f64,
+    distributions: Vec<Distribution>,
+}
+
+impl Prediction {
+    fn new(distributions: Vec<Distribution>) -> Result<Self> {
+        let mut outcomes = Vec::new();
+        for distribution in &distributions {
+            let [mean, sd] = distribution.moments();
+            if !(mean.is_finite() && sd.is_finite()) {
+                let what = format!("a prediction of `{}`", distribution.outcome.name);
+                return Err(Error::Numerical(gp_tensor::Error::NotFinite(what)));
+            }
+            outcomes.push(Estimate { mean, sd });
+        }
+        Ok(Self { outcomes, feasibility: distributions.iter().map(Distribution::feasibility).product(), distributions })
+    }
+
+    /// Per outcome, the two posterior quantiles between which it lies with the probability `level`, such as 0.9.
+    ///
+    /// Unlike a mean plus or minus some deviations, they follow a skewed outcome, and stay inside an objective's range.
+    pub fn intervals(&self, level: f64) -> Result<Vec<[f64; 2]>> {
+        Self::check_level(level)?;
+        Ok(self.distributions.iter().map(|distribution| distribution.interval(level)).collect())
+    }
+
+    /// Checks that `level` is one that an interval can have.
+    pub fn check_level(level: f64) -> Result<()> {
+        if !(level > 0.0 && level <= HIGHEST_LEVEL) {
+            refuse!("an interval's level is {level}, and must be above 0 and at most {HIGHEST_LEVEL}, such as 0.9");
+        }
+        Ok(())
+    }
 }
 
 impl Study {
@@ -39,31 +79,61 @@ impl Study {
 
     fn estimate(&mut self, points: &[Point], with_noise: bool) -> Result<Vec<Prediction>> {
         points.iter().try_for_each(|point| self.space.check(point))?;
-        self.fitted()?;
-        let (space, compute) = (&self.space, &self.options.compute);
-        let chunks = in_parallel(compute, &points.chunks(POINTS_PER_CHUNK).collect::<Vec<_>>(), |chunk| {
+        self.condition()?;
+        let chunks: Vec<&[Point]> = points.chunks(POINTS_PER_CHUNK).collect();
+        let chunks = in_parallel(&self.options.compute, &chunks, |chunk| -> Result<Vec<Prediction>> {
             self.options.monitor.check()?;
-            let (x, mut predictions) =
-                (space.encode(*chunk), vec![Prediction { outcomes: Vec::new(), feasibility: 1.0 }; chunk.len()]);
-            for (fitted, outcome) in self.fitted.iter().zip(space.outcomes()) {
-                let fitted = fitted.reported.as_deref().unwrap_or(fitted);
-                let moments = marginals(&*fitted.posterior, &x, space.parameters().len(), chunk.len(), compute)?;
-                for (prediction, [mean, variance]) in predictions.iter_mut().zip(moments) {
-                    let variance = fitted.inflation * (variance + if with_noise { fitted.noise } else { 0.0 });
-                    let [oriented, sd] = fitted.warp.moments(mean, variance);
-                    if !(oriented.is_finite() && sd.is_finite()) {
-                        return Err(Error::Numerical(gp_tensor::Error::NotFinite(format!(
-                            "a prediction of `{}`",
-                            outcome.name
-                        ))));
-                    }
-                    prediction.outcomes.push(Estimate { mean: outcome.sign * oriented + 0.0, sd });
-                    prediction.feasibility *= fitted.warp.probability(outcome.oriented_bounds(), mean, variance);
+            let x = self.space.encode(*chunk);
+            let mut by_point = vec![Vec::new(); chunk.len()];
+            for outcome in 0..self.fitted.len() {
+                let distributions = self.distributions(outcome, &x, with_noise)?;
+                by_point.iter_mut().zip(distributions).for_each(|(all, own)| all.push(own));
+            }
+            by_point.into_iter().map(Prediction::new).collect()
+        })?;
+        Ok(chunks.into_iter().flatten().collect())
+    }
+
+    /// One outcome's distribution at each of the encoded points `x`.
+    fn distributions(&self, outcome: usize, x: &[f64], with_noise: bool) -> Result<Vec<Distribution>> {
+        let width = self.space.parameters().len();
+        let (fitted, factor) = self.fitted[outcome].as_reported();
+        let empty = Distribution { outcome: Arc::new(self.space.outcomes()[outcome].clone()), parts: Vec::new() };
+        let mut distributions = vec![empty; x.len() / width];
+        for Component { weight, posterior, warp, noise, scales } in fitted.components() {
+            let Scales { posterior, weights, noises } =
+                scales.unwrap_or(Scales { posterior, weights: vec![1.0], noises: vec![noise] });
+            let f = posterior.project(self.options.compute.rows(x, width));
+            let moments = read(Tensor::cat(vec![f.mean, f.variance.clamp_min(0.0)], 2))?;
+            let by_scale = moments.as_chunks::<2>().0.chunks(distributions.len());
+
+            let warp = Arc::new(warp);
+            for ((moments, share), noise) in by_scale.zip(weights).zip(noises) {
+                for (distribution, &[mean, variance]) in distributions.iter_mut().zip(moments) {
+                    let variance = factor * if with_noise { variance + noise } else { variance };
+                    distribution.parts.push(WarpedNormal {
+                        weight: weight * share,
+                        warp: warp.clone(),
+                        mean,
+                        variance,
+                    });
                 }
             }
-            Ok(predictions)
-        })?;
-        Ok(chunks.concat())
+        }
+        Ok(distributions)
+    }
+
+    /// Whether a wild measurement, such as a diverged loss, counts against `trial`. The model all but ignores it, so its
+    /// prediction there may look good.
+    fn has_gone_wrong(&self, trial: &Trial) -> bool {
+        let mut outcomes = self.space.outcomes().iter().zip(&self.fitted).enumerate();
+        outcomes.any(|(position, (outcome, fitted))| {
+            let is_objective = position < self.space.objectives().len();
+            let is_bad = |value: f64| is_objective || value < outcome.bounds[0] || value > outcome.bounds[1];
+            trial
+                .measurement(position)
+                .is_some_and(|own| fitted.warp.is_wild(outcome.sign * own.value) && is_bad(own.value))
+        })
     }
 
     /// The measured, feasible trial with the best posterior mean, or with several objectives their Pareto set.
@@ -71,9 +141,11 @@ impl Study {
     /// Each comes as its position among the target's trials, with its prediction. A trial is feasible if it satisfies
     /// the linear constraints and more likely than not the measured ones.
     pub fn best(&mut self) -> Result<Vec<(usize, Prediction)>> {
+        self.condition()?;
         let (trials, mut seen) = (&self.target.trials, std::collections::HashSet::new());
         let measured = (0..trials.len())
-            .filter(|&index| trials[index].is_measured() && self.space.satisfies(&trials[index].point));
+            .filter(|&index| trials[index].is_measured() && self.space.satisfies(&trials[index].point))
+            .filter(|&index| !self.has_gone_wrong(&trials[index]));
         let measured: Vec<usize> = measured.filter(|&index| seen.insert(trials[index].point.key())).collect();
         let points: Vec<Point> = measured.iter().map(|&index| trials[index].point.clone()).collect();
         let feasible: Vec<_> =

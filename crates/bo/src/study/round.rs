@@ -1,14 +1,16 @@
 //! What one call to `ask` works out once, and the search for a point that all its picks share.
 
 use gp_tensor::Tensor;
+use gp_tensor::ops::log_mean_exp;
 
 use super::Study;
 use super::failures::{success_score, temper};
 use super::pool::{Pool, Taken};
 use crate::acquisitions::{AcquisitionContext, Belief, Scorer};
+use crate::models::Component;
 use crate::search::Search;
 use crate::statistics::ranking;
-use crate::{Point, Result, Status, Trial};
+use crate::{Outcome, Point, Result, Status, Trial};
 
 /// The best results, around which the pool is denser.
 const FAVOURITES: usize = 4;
@@ -25,6 +27,11 @@ pub(super) struct Round<'a> {
 
 pub(super) fn pending(trials: &[Trial]) -> impl Iterator<Item = &Point> {
     trials.iter().filter(|trial| trial.status == Status::Pending).map(|trial| &trial.point)
+}
+
+fn belief(component: &Component, outcome: &Outcome) -> Belief {
+    let bounds = outcome.oriented_bounds().map(|bound| component.warp.forward(bound));
+    Belief { posterior: component.posterior.clone(), noise: component.noise, bounds }
 }
 
 impl<'a> Round<'a> {
@@ -60,11 +67,7 @@ impl<'a> Round<'a> {
 
     pub fn acquisition_context<'s>(&'s self, pending: &'s [f64], pool: &'s [f64], seed: u64) -> AcquisitionContext<'s> {
         let (Study { space, options, fitted, .. }, width) = (self.study, self.study.space.parameters().len());
-        let beliefs = fitted.iter().zip(space.outcomes()).map(|(fitted, outcome)| Belief {
-            posterior: fitted.posterior.clone(),
-            noise: fitted.noise,
-            bounds: outcome.oriented_bounds().map(|bound| fitted.warp.forward(bound)),
-        });
+        let beliefs = fitted.iter().zip(space.outcomes()).map(|(own, outcome)| belief(&own.components()[0], outcome));
         AcquisitionContext {
             beliefs: beliefs.collect(),
             objectives: space.objectives().len(),
@@ -76,6 +79,37 @@ impl<'a> Round<'a> {
             compute: &options.compute,
             seed,
         }
+    }
+
+    /// The expectation of an acquisition over the components of the objectives' beliefs, on its log scale.
+    ///
+    /// `likeliest` holds each outcome's likeliest component. Each rival of an objective's takes its place in turn, which
+    /// keeps the work linear in the number of objectives.
+    pub fn averaged(
+        &self,
+        likeliest: AcquisitionContext,
+        prepare: impl Fn(&AcquisitionContext) -> Result<Scorer>,
+    ) -> Result<Scorer> {
+        let mut scorers = vec![prepare(&likeliest)?];
+        let mut log_odds = vec![0.0];
+        for (position, (fitted, outcome)) in self.study.fitted.iter().zip(self.study.space.objectives()).enumerate() {
+            let components = fitted.components();
+            for rival in &components[1..] {
+                let mut context = likeliest.clone();
+                context.beliefs[position] = belief(rival, outcome);
+                scorers.push(prepare(&context)?);
+                log_odds.push((rival.weight / components[0].weight).ln());
+            }
+        }
+        if scorers.len() == 1 {
+            return Ok(scorers.remove(0));
+        }
+        let mean_odds = log_odds.iter().map(|own: &f64| own.exp()).sum::<f64>() / log_odds.len() as f64;
+        let log_weights = likeliest.compute.row(&log_odds) - mean_odds.ln();
+        Ok(Box::new(move |x| {
+            let scores = Tensor::cat(scorers.iter().map(|score| score(x.clone())).collect(), 2);
+            log_mean_exp(scores + log_weights.clone(), 2)
+        }))
     }
 
     pub fn search<'s>(&'s self, score: &'s (dyn Fn(Tensor) -> Tensor + Sync), size: usize) -> Search<'s> {

@@ -4,7 +4,7 @@ use gp_tensor::Rows;
 use gp_tensor::gps::{EmbeddedColumn, EmbeddingGp};
 use indexmap::IndexSet;
 
-use crate::models::rows::{joined, with_columns};
+use crate::models::rows::with_columns;
 use crate::models::{Context, Task, hyperpriors};
 use crate::{Result, Warp};
 
@@ -54,7 +54,7 @@ impl<'a> Levels<'a> {
     /// The rows of all `tasks`, warped and coded.
     pub fn add(&mut self, tasks: &[Task]) -> Rows {
         let columns = self.context.space.spec().context.len();
-        joined(tasks.iter().map(|task| {
+        Rows::concat(tasks.iter().map(|task| {
             let levels = |row: usize| task.context[row * columns..][..columns].iter().map(String::as_str);
             with_columns(&self.warp.apply(&task.rows), |row| self.codes(&task.name, levels(row)))
         }))

@@ -8,7 +8,6 @@ use std::sync::Arc;
 use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Rows, initial_values, side_by_side};
 
-use super::rows::joined;
 use super::target::typical_noise;
 use super::{Abilities, Context, Experience, Fitted, LevelEmbedding, Model, Task, learned};
 use crate::Result;
@@ -65,7 +64,7 @@ impl Model for Embedding {
         let own_rows = levels.add(own_task);
         let wanted_levels = context.levels.iter().map(|level| level.as_deref().unwrap_or("(unseen)"));
         let wanted = levels.codes(&target.name, wanted_levels);
-        let all_rows = || joined([past_rows.clone(), own_rows.clone()]);
+        let all_rows = || Rows::concat([past_rows.clone(), own_rows.clone()]);
         let row_count = past_rows.len() + own_rows.len();
 
         // What was learned from the past is kept, unless there is none or the target makes the table too large for it.

@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use super::levels::Levels;
 use crate::Result;
 use crate::models::Context;
-use crate::models::rows::{inducing_first, joined};
+use crate::models::rows::inducing_first;
 use crate::statistics::{mean, ranking};
 
 const MINIBATCH: usize = 256;
@@ -209,7 +209,7 @@ impl<'a> Trainer<'a> {
     ) -> Result<Vec<f64>> {
         let compute = self.context.compute;
         let Some(sparse) = &self.sparse else {
-            let rows = joined([past.clone(), own.clone()]);
+            let rows = Rows::concat([past.clone(), own.clone()]);
             let data = Batch::new(&[&rows], compute);
             let elbo = |theta, normals| self.dense.elbo(theta, &data, normals);
             return self.climb_dense(&self.placed(theta, past, target, rows.len(), elbo)?, &rows);

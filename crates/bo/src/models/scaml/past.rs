@@ -1,0 +1,120 @@
+//! Learning the population from the past tasks.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use gp_tensor::Rows;
+use gp_tensor::draws::subset;
+use gp_tensor::gps::Population;
+use gp_tensor::posterior::{POINTS_PER_CHUNK, marginals};
+use rand::seq::SliceRandom;
+use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
+
+use super::hyperpriors;
+use super::scores::normal_scores;
+use crate::models::{Context, Task};
+use crate::statistics::{deviation, ranking};
+use crate::{Result, refuse};
+
+/// Hyperparameters are fitted on at most this many groups of this many rows. All rows then inform the shared function.
+const GROUPS: usize = 4;
+const GROUP_ROWS: usize = 256;
+/// A group takes at least this many rows from a task that has them, so that it shows how one task varies.
+const ROWS_PER_TASK: usize = 32;
+/// Rows from which each inducing point is chosen.
+const CANDIDATES_PER_POINT: usize = 32;
+
+/// Groups of rows from several tasks each, on which to fit hyperparameters.
+fn groups(tasks: &[Rows], seed: u64) -> Vec<Vec<Rows>> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut sample = subset(tasks.len(), GROUPS * GROUP_ROWS, seed);
+    sample.shuffle(&mut random);
+    let mut unused: Vec<(usize, Vec<usize>)> = Vec::new();
+    for task in sample {
+        let mut rows = subset(tasks[task].len(), GROUPS * GROUP_ROWS, seed);
+        rows.shuffle(&mut random);
+        unused.push((task, rows));
+    }
+
+    let mut groups = Vec::new();
+    while groups.len() < GROUPS && !unused.is_empty() {
+        // As many rows from each task as fit, but not so few that tasks are cut into crumbs.
+        let total = |share: usize| unused.iter().map(|(_, rows)| rows.len().min(share)).sum::<usize>();
+        let share = (ROWS_PER_TASK..=GROUP_ROWS)
+            .take_while(|&share| total(share) <= GROUP_ROWS)
+            .last()
+            .unwrap_or(ROWS_PER_TASK);
+        let mut group = Vec::new();
+        let mut room = GROUP_ROWS;
+        for (task, rows) in &mut unused {
+            let count = rows.len().min(share);
+            if count > room {
+                break;
+            }
+            room -= count;
+            group.push(tasks[*task].select(&rows.split_off(rows.len() - count)));
+        }
+        unused.rotate_left(group.len());
+        unused.retain(|(_, rows)| rows.len() > 1);
+        groups.push(group);
+    }
+    groups
+}
+
+/// The distinct points of at most `most` random rows.
+fn distinct_points<'a>(tasks: &'a [Rows], most: usize, seed: u64) -> Vec<&'a [f64]> {
+    let mut chosen = subset(tasks.iter().map(Rows::len).sum(), most, seed).into_iter().peekable();
+    let rows = tasks.iter().flat_map(|task| (0..task.len()).map(|row| task.point(row)));
+    let mut seen = HashSet::new();
+    let is_new = |point: &&[f64]| seen.insert(point.iter().map(|x| x.to_bits()).collect::<Vec<_>>());
+    rows.enumerate().filter_map(|(row, point)| chosen.next_if_eq(&row).map(|_| point)).filter(is_new).collect()
+}
+
+/// `count` of the `candidates`, ever denser toward the best by `merit`, where the search will need detail.
+fn denser_at_the_top<'a>(candidates: &[&'a [f64]], merit: &[f64], count: usize) -> Vec<&'a [f64]> {
+    let order = ranking(merit);
+    let spare = (candidates.len() - count) as f64;
+    let rank = |step: usize| step + (spare * (step as f64 / count as f64).powi(2)) as usize;
+    (0..count).map(|step| candidates[order[rank(step)]]).collect()
+}
+
+/// The population's numbers, or none if no task has two different outcomes.
+pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
+    let varied = past.iter().filter(|task| deviation(&task.rows.y) > 0.0);
+    let tasks: Vec<Rows> = varied.map(|task| normal_scores(&task.rows)).collect();
+    if tasks.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (compute, settings) = (context.compute, context.settings());
+    let gp = hyperpriors::past(context);
+    let groups = groups(&tasks, context.seed_for("groups"));
+    let mut fitter = context.hyperparameter_fitter(1);
+    // The last digits of the hyperparameters change no pick.
+    fitter.optimiser.tolerance = 0.3;
+    fitter.optimiser.evaluations = 40;
+    let theta = gp.fit(&groups, &fitter, compute)?;
+
+    let count = 2 * settings.inducing;
+    let exact_rows = settings.exact_task_rows.max(count);
+    let condition = |tasks: &[Rows], inducing: &[&[f64]], monitor| {
+        gp.condition(&theta, tasks, compute.rows(&inducing.concat(), context.width()), exact_rows, monitor)
+    };
+    let mut inducing = distinct_points(&tasks, CANDIDATES_PER_POINT * count, context.seed_for("inducing points"));
+    if inducing.len() > count {
+        context.monitor.note(&format!("all past rows count, through {count} inducing points (twice `inducing`)"));
+        // A first look at the sampled rows shows where the shared function is high.
+        let sample = groups.concat();
+        let first_look = condition(&sample, &distinct_points(&sample, count, context.seed), &gp_tensor::Silent)?;
+        let moments = marginals(&first_look, &inducing.concat(), context.width(), POINTS_PER_CHUNK, compute)?;
+        inducing = denser_at_the_top(&inducing, &moments.iter().map(|[mean, _]| *mean).collect::<Vec<_>>(), count);
+    }
+    Ok(condition(&tasks, &inducing, context.monitor)?.values()?)
+}
+
+/// The population that [`learn`] gave.
+pub fn restore(values: &[f64], context: &Context) -> Result<Option<Arc<Population>>> {
+    match hyperpriors::past(context).restore(values, context.width(), context.compute) {
+        None if !values.is_empty() => refuse!("the prior's fitted values do not suit its model; fit it again"),
+        population => Ok(population.map(Arc::new)),
+    }
+}

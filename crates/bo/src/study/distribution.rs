@@ -1,0 +1,91 @@
+//! What is believed about one outcome at one setting, in the user's units.
+
+use std::sync::Arc;
+
+use gp_tensor::draws::normal_quantile;
+
+use crate::warp::mixed;
+use crate::{Outcome, Warp};
+
+/// The most steps toward a quantile. A dozen usually do; a bracket that spans 10¹¹ takes more.
+const STEPS: usize = 200;
+
+/// A Gaussian on a warped scale.
+#[derive(Clone, Debug, PartialEq)]
+pub struct WarpedNormal {
+    pub weight: f64,
+    pub warp: Arc<Warp>,
+    pub mean: f64,
+    pub variance: f64,
+}
+
+/// A mixture over oriented outcomes, cut off at the ends of the outcome's range.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Distribution {
+    pub outcome: Arc<Outcome>,
+    pub parts: Vec<WarpedNormal>,
+}
+
+impl Distribution {
+    /// The mean and the standard deviation.
+    pub fn moments(&self) -> [f64; 2] {
+        let range = self.outcome.oriented(self.outcome.range);
+        let each =
+            self.parts.iter().map(|part| (part.weight, part.warp.moments_within(range, part.mean, part.variance)));
+        let [mean, sd] = mixed(each);
+        // Adding zero turns −0 into 0.
+        [self.outcome.sign * mean + 0.0, sd]
+    }
+
+    /// The probability that the oriented outcome, before it is cut off, lies within `ends`.
+    fn probability(&self, ends: [f64; 2]) -> f64 {
+        self.parts.iter().map(|part| part.weight * part.warp.probability(ends, part.mean, part.variance)).sum()
+    }
+
+    /// The probability that the outcome meets its bounds. A bound at or beyond the end of its range always holds.
+    pub fn feasibility(&self) -> f64 {
+        let [low, high] = self.outcome.oriented_bounds();
+        let [min, max] = self.outcome.oriented(self.outcome.range);
+        let ends = [if low <= min { f64::NEG_INFINITY } else { low }, if high >= max { f64::INFINITY } else { high }];
+        if ends.iter().all(|end| end.is_infinite()) { 1.0 } else { self.probability(ends) }
+    }
+
+    /// The oriented outcome with that much `probability` below it. It lies between the parts' own quantiles.
+    fn quantile(&self, probability: f64) -> f64 {
+        let z = normal_quantile(probability);
+        let each = || self.parts.iter().flat_map(|part| part.warp.inverses(part.mean + z * part.variance.sqrt()));
+        let bracket = [each().fold(f64::INFINITY, f64::min), each().fold(f64::NEG_INFINITY, f64::max)];
+        root(|outcome| self.probability([f64::NEG_INFINITY, outcome]) - probability, bracket)
+    }
+
+    /// The central interval that holds the outcome with the probability `level`.
+    pub fn interval(&self, level: f64) -> [f64; 2] {
+        let tail = 0.5 * (1.0 - level);
+        let [min, max] = self.outcome.range;
+        self.outcome.oriented([self.quantile(tail), self.quantile(1.0 - tail)]).map(|end| end.clamp(min, max) + 0.0)
+    }
+}
+
+/// Where the `rising` function crosses zero inside the `bracket`, by false position (the Illinois variant).
+fn root(rising: impl Fn(f64) -> f64, mut bracket: [f64; 2]) -> f64 {
+    let mut values = bracket.map(&rising);
+    if values[0] >= 0.0 || values[1] <= 0.0 {
+        return bracket[usize::from(values[0] < 0.0)];
+    }
+    let mut last_moved = None;
+    for _ in 0..STEPS {
+        let [low, high] = bracket;
+        let guess = (low + (high - low) * (values[0] / (values[0] - values[1]))).clamp(low, high);
+        let value = rising(guess);
+        if value.abs() < 1e-11 || high - low <= 1e-14 * guess.abs() {
+            return guess;
+        }
+        let moved = usize::from(value > 0.0);
+        // An end that stays put twice is given less pull, or it would stay for good.
+        if last_moved.replace(moved) == Some(moved) {
+            values[1 - moved] *= 0.5;
+        }
+        (bracket[moved], values[moved]) = (guess, value);
+    }
+    bracket[0].midpoint(bracket[1])
+}
