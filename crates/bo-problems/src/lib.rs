@@ -11,11 +11,13 @@
 //! ```
 
 mod functions;
+mod past_mean;
 mod regret;
 mod replay;
 mod scenario;
+mod split;
 
 pub use functions::{Family, Function};
 pub use regret::{Curves, Summary};
-pub use replay::{Contender, Protocol, Replay, backtest};
+pub use replay::{Contender, Protocol, Replay, Strategy, backtest, replay};
 pub use scenario::{Accuracy, Scenario, unit_space};

@@ -1,25 +1,22 @@
 //! Replaying a table: each task in turn is the target, and its rows are the only settings that can be tried.
 
-use std::collections::HashSet;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
 
 use bo::gp_tensor::draws::derive_seed;
-use bo::statistics::{mean, median};
-use bo::{History, Monitor, Options, Point, Result, Space, Study, Trial, refuse};
+use bo::statistics::mean;
+use bo::{History, Monitor, Options, Result, Space, refuse};
 use headstart_support::names;
-use rand::seq::SliceRandom;
-use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use rayon::prelude::*;
 
-use crate::{Accuracy, Curves};
+use crate::Curves;
+use crate::split::{Split, measured};
 
-/// Random orders over which random search is averaged in each run.
-const SHUFFLES: usize = 64;
 /// The runs that the default number of repeats reaches, and the most tasks that take a turn as the target.
 const USUAL_RUNS: usize = 36;
 const MAX_TARGETS: usize = 200;
+/// The past rows that all runs of [`Protocol::with_whole_past`] may take together: about half a minute of `auto`'s
+/// fits on two cores.
+const PAST_ROWS_IN_ALL: usize = 1_000_000;
 
 /// How a table is replayed.
 #[derive(Clone, Debug)]
@@ -64,7 +61,41 @@ impl Protocol {
     }
 }
 
+impl Protocol {
+    /// The same protocol with all the other `tasks` as each run's past, as a suggestion would have them.
+    ///
+    /// If the runs would then take over a million past rows together, each gets its share of that many.
+    pub fn with_whole_past(self, tasks: &[History]) -> Self {
+        let targets = tasks.len().clamp(1, MAX_TARGETS);
+        let runs = targets.saturating_mul(self.repeats.unwrap_or(USUAL_RUNS.div_ceil(targets))).max(1);
+        let affordable = (PAST_ROWS_IN_ALL / runs).max(Self::default().source_rows);
+        let sizes: Vec<usize> = tasks.iter().map(|history| measured(history).count()).collect();
+        let rows = sizes.iter().sum::<usize>() - sizes.iter().min().unwrap_or(&0);
+        let others = tasks.len().saturating_sub(1);
+        if rows <= affordable {
+            return Self { source_tasks: others, source_rows: usize::MAX, ..self };
+        }
+        // Fewer tasks are better than tasks too short to have an order.
+        let usual_size = (rows / others.max(1)).clamp(1, 32);
+        Self { source_tasks: others.min(affordable / usual_size), source_rows: affordable, ..self }
+    }
+}
+
 /// A way to choose trials.
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Random search, averaged over many orders.
+    Random,
+    /// In the order of the past tasks' mean, without ever learning from the target.
+    PastMean,
+    /// A study that is given the past tasks.
+    WithPast(Options),
+    /// A study that is not.
+    WithoutPast(Options),
+}
+
+/// A study with the past tasks, or random search. [`Strategy`] has further kinds.
 #[derive(Clone)]
 pub struct Contender {
     /// Its name in the results.
@@ -87,105 +118,24 @@ pub struct Replay {
     pub coverage: Option<f64>,
 }
 
-struct Split {
-    seed: u64,
-    past: Vec<History>,
-    /// In random order.
-    candidates: Vec<Trial>,
-    /// Each candidate's regret.
-    regrets: Vec<f64>,
-}
-
-/// Passes on interruptions, but not the notes and progress of hundreds of fits.
-struct Muted(Arc<dyn Monitor>);
-
-impl Monitor for Muted {
-    fn interrupted(&self) -> bool {
-        self.0.interrupted()
-    }
-}
-
-fn measured(history: &History) -> impl Iterator<Item = &Trial> {
-    history.trials.iter().filter(|trial| trial.measurement(0).is_some())
-}
-
-impl Split {
-    /// `None` if the target has too few different settings or outcomes to be optimised.
-    fn new(space: &Space, tasks: &[&History], target: usize, protocol: &Protocol, seed: u64) -> Option<Self> {
-        let (mut random, mut seen) = (Xoshiro256PlusPlus::seed_from_u64(seed), HashSet::new());
-        let mut candidates: Vec<&Trial> =
-            measured(tasks[target]).filter(|trial| space.satisfies(&trial.point)).collect();
-        candidates.shuffle(&mut random);
-        let distinct = candidates.into_iter().filter(|trial| seen.insert(trial.point.key()));
-        let candidates: Vec<Trial> = distinct.take(protocol.candidates).cloned().collect();
-
-        let gain = |trial: &Trial| trial.merit(space);
-        let gains: Vec<f64> = candidates.iter().filter_map(gain).collect();
-        let (best, worst) = (gains.iter().copied().reduce(f64::max)?, gains.iter().copied().reduce(f64::min)?);
-        let scale = [best - median(&gains), best - worst]
-            .into_iter()
-            .find(|&scale| scale > 0.0)
-            .filter(|_| gains.len() >= 3)?;
-        let regrets =
-            candidates.iter().map(|trial| gain(trial).map_or(1.0, |gain| ((best - gain) / scale).min(1.0))).collect();
-
-        let mut others: Vec<&History> =
-            (0..tasks.len()).filter(|&task| task != target).map(|task| tasks[task]).collect();
-        others.shuffle(&mut random);
-        others.truncate(protocol.source_tasks.min(protocol.source_rows));
-        let past = others.iter().map(|history| {
-            let mut trials: Vec<&Trial> = measured(history).collect();
-            trials.shuffle(&mut random);
-            History {
-                task: history.task.clone(),
-                trials: trials.into_iter().take(protocol.source_rows / others.len()).cloned().collect(),
-            }
-        });
-        Some(Self { seed, past: past.collect(), candidates, regrets })
-    }
-
-    /// The regret after each trial, when candidates are tried in `order`.
-    fn curve(&self, order: &[usize], budget: usize) -> Vec<f64> {
-        (1..=budget)
-            .map(|trials| order.iter().take(trials).map(|&index| self.regrets[index]).fold(1.0, f64::min))
-            .collect()
-    }
-
-    fn random_search(&self, budget: usize) -> Vec<f64> {
-        let (mut random, mut order) =
-            (Xoshiro256PlusPlus::seed_from_u64(self.seed), (0..self.regrets.len()).collect::<Vec<_>>());
-        let shuffled = |_| {
-            order.shuffle(&mut random);
-            self.curve(&order, budget)
-        };
-        Curves((0..SHUFFLES).map(shuffled).collect()).by_trial().iter().map(|summary| summary.mean).collect()
-    }
-
-    /// The regret curve, the seconds per suggestion, and the coverage.
-    fn run(&self, space: &Space, options: Option<&Options>, budget: usize) -> Result<(Vec<f64>, f64, Option<f64>)> {
-        let Some(options) = options else { return Ok((self.random_search(budget), 0.0, None)) };
-        let mut options = options.clone().with_seed(self.seed);
-        (options.monitor, options.replicates) = (Arc::new(Muted(options.monitor)), false);
-        let mut study = Study::new(space.clone(), "", options).with_past(self.past.clone())?;
-        let points: Vec<Point> = self.candidates.iter().map(|trial| trial.point.clone()).collect();
-        let (start, mut order) = (Instant::now(), Vec::new());
-        while order.len() < budget.min(points.len()) {
-            let pick = study.ask_among(1, &points)?.remove(0).point;
-            order.extend(points.iter().position(|point| *point == pick));
-            study.set_trials(order.iter().map(|&index| self.candidates[index].clone()).collect())?;
-        }
-        let seconds = start.elapsed().as_secs_f64() / order.len() as f64;
-        let (given, held_out) = self.candidates.split_at(budget.min(points.len() / 2));
-        study.set_trials(given.to_vec())?;
-        Ok((self.curve(&order, budget), seconds, Some(Accuracy::of(&mut study, held_out)?.coverage)))
-    }
-}
-
-/// Replays `tasks` for every contender, on the same splits and in parallel. The space has one objective.
+/// [`replay`] for studies with the past tasks, and random search.
 pub fn backtest(
     space: &Space,
     tasks: &[History],
     contenders: &[Contender],
+    protocol: &Protocol,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Replay>> {
+    let strategy =
+        |own: &Contender| (own.name.clone(), own.options.clone().map_or(Strategy::Random, Strategy::WithPast));
+    replay(space, tasks, &contenders.iter().map(strategy).collect::<Vec<_>>(), protocol, monitor)
+}
+
+/// Replays `tasks` for every named strategy, on the same splits and in parallel. The space has one objective.
+pub fn replay(
+    space: &Space,
+    tasks: &[History],
+    strategies: &[(String, Strategy)],
     protocol: &Protocol,
     monitor: &dyn Monitor,
 ) -> Result<Vec<Replay>> {
@@ -224,22 +174,20 @@ pub fn backtest(
         AtomicUsize::new(0),
     );
     let results = runs.par_iter().with_max_len(1).filter_map(|&(target, repeat)| split(target, repeat)).map(|split| {
-        let results = contenders
-            .iter()
-            .map(|own| split.run(space, own.options.as_ref(), protocol.budget))
-            .collect::<Result<Vec<_>>>();
+        let each = strategies.iter().map(|(_, strategy)| split.run(space, strategy, protocol.budget));
+        let results = each.collect::<Result<Vec<_>>>();
         monitor.progress("replaying", done.fetch_add(1, Ordering::Relaxed) + 1, runs.len());
         results
     });
     let results = results.collect::<Result<Vec<_>>>()?;
-    let summarise = |(index, contender): (usize, &Contender)| {
+    let summarise = |(index, (name, _)): (usize, &(String, Strategy))| {
         let own = || results.iter().map(|run| &run[index]);
         Replay {
-            name: contender.name.clone(),
-            regret: Curves(own().map(|run| run.0.clone()).collect()),
-            seconds: mean(&own().map(|run| run.1).collect::<Vec<_>>()),
-            coverage: own().map(|run| run.2).collect::<Option<Vec<_>>>().map(|coverages| mean(&coverages)),
+            name: name.clone(),
+            regret: Curves(own().map(|run| run.regret.clone()).collect()),
+            seconds: mean(&own().map(|run| run.seconds).collect::<Vec<_>>()),
+            coverage: own().map(|run| run.coverage).collect::<Option<Vec<_>>>().map(|coverages| mean(&coverages)),
         }
     };
-    Ok(contenders.iter().enumerate().map(summarise).collect())
+    Ok(strategies.iter().enumerate().map(summarise).collect())
 }

@@ -3,7 +3,7 @@
 use bo::gp_tensor::LOG_TWO_PI;
 use bo::gp_tensor::draws::derive_seed;
 use bo::statistics::{mean, median};
-use bo::{History, Options, ParameterSpec, Point, Result, SpaceSpec, Status, Study, Trial};
+use bo::{Estimate, History, Measurement, Options, ParameterSpec, Point, Result, SpaceSpec, Status, Study, Trial};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::{Family, Function};
@@ -50,18 +50,21 @@ impl Accuracy {
     pub fn of(study: &mut Study, trials: &[Trial]) -> Result<Self> {
         let predictions =
             study.predict_with_noise(&trials.iter().map(|trial| trial.point.clone()).collect::<Vec<_>>())?;
-        let pairs = trials
-            .iter()
-            .zip(predictions)
-            .filter_map(|(trial, own)| Some((trial.measurement(0)?.value, own.outcomes[0])));
-        let errors: Vec<[f64; 2]> =
-            pairs.map(|(value, estimate)| [(value - estimate.mean).abs(), estimate.sd]).collect();
+        let mut errors = Vec::new();
+        let mut covered = Vec::new();
+        for (trial, prediction) in trials.iter().zip(predictions) {
+            let Some(Measurement { value, .. }) = trial.measurement(0) else { continue };
+            let Estimate { mean, sd } = prediction.outcomes[0];
+            let [low, high] = prediction.intervals(0.9)?[0];
+            errors.push([(value - mean).abs(), sd]);
+            covered.push(f64::from((low..=high).contains(&value)));
+        }
         let each = |of: fn(f64, f64) -> f64| errors.iter().map(|&[error, sd]| of(error, sd)).collect::<Vec<_>>();
         Ok(Self {
             rmse: mean(&each(|error, _| error * error)).sqrt(),
             mae: mean(&each(|error, _| error)),
             nlpd: median(&each(|error, sd| 0.5 * ((error / sd).powi(2) + LOG_TWO_PI) + sd.ln())),
-            coverage: mean(&each(|error, sd| f64::from(error <= 1.645 * sd))),
+            coverage: mean(&covered),
         })
     }
 }

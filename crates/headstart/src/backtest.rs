@@ -1,19 +1,90 @@
 //! Replaying a user's table, and saying in plain words what came of it.
 
-use bo::{Options, Result, Space, models};
-use bo_problems::{Contender, Protocol, Replay};
+use std::time::Instant;
+
+use bo::{History, Options, Result, Space, models};
+use bo_problems::{Protocol, Replay, Strategy};
 use headstart_support::names;
 use serde_json::json;
 
 use crate::campaign::read_past;
 use crate::{Frame, Table};
 
-/// The regret of the `models` and of random search after each trial, with a verdict. The seed is that of `options`.
+/// `auto` without the past tasks, against which transfer is judged.
+const NO_PAST: &str = "auto-no-past";
+const PAST_MEAN: &str = "past-mean";
+const RANDOM: &str = "random";
+
+/// How much past each run gets.
+#[derive(Clone, Copy, PartialEq)]
+enum Past {
+    AsInProtocol,
+    /// See [`Protocol::with_whole_past`].
+    Whole,
+}
+
+/// The regret of the `models` and of the baselines after each trial, with a verdict. The seed is that of `options`.
 pub fn backtest(
     space: &Space,
     tables: &[Table],
     models: &[String],
+    protocol: Protocol,
+    options: &Options,
+) -> Result<Frame> {
+    backtest_with(space, tables, models, protocol, Past::AsInProtocol, options)
+}
+
+/// [`backtest`] with as much past as a suggestion would use, in place of the protocol's.
+pub fn backtest_on_whole_past(
+    space: &Space,
+    tables: &[Table],
+    models: &[String],
+    protocol: Protocol,
+    options: &Options,
+) -> Result<Frame> {
+    backtest_with(space, tables, models, protocol, Past::Whole, options)
+}
+
+/// The `models`, then the baselines.
+fn strategies(models: &[String], options: &Options) -> Result<Vec<(String, Strategy)>> {
+    let mut wanted: indexmap::IndexSet<String> = models.iter().map(|name| names::fold(name)).collect();
+    if wanted.contains("auto") {
+        wanted.insert(NO_PAST.into());
+    }
+    wanted.extend([PAST_MEAN.into(), RANDOM.into()]);
+    let with = |model| {
+        let mut options = options.clone();
+        options.model = model;
+        options
+    };
+    let strategy = |name: String| {
+        let strategy = match name.as_str() {
+            RANDOM => Strategy::Random,
+            PAST_MEAN => Strategy::PastMean,
+            NO_PAST => Strategy::WithoutPast(with(None)),
+            "auto" => Strategy::WithPast(with(None)),
+            model => Strategy::WithPast(with(Some(models::by_name(model)?))),
+        };
+        Ok((name, strategy))
+    };
+    wanted.into_iter().map(strategy).collect()
+}
+
+/// What past each run is given, in words.
+fn describe_past(protocol: &Protocol, tasks: &[History]) -> String {
+    let others = protocol.source_tasks.min(tasks.len().saturating_sub(1));
+    match protocol.source_rows {
+        usize::MAX if others + 1 == tasks.len() => format!("all rows of the {others} other task(s)"),
+        rows => format!("up to {rows} rows of up to {others} other task(s)"),
+    }
+}
+
+fn backtest_with(
+    space: &Space,
+    tables: &[Table],
+    models: &[String],
     mut protocol: Protocol,
+    past: Past,
     options: &Options,
 ) -> Result<Frame> {
     let (monitor, mut spec) = (&*options.monitor, space.spec().clone());
@@ -21,6 +92,7 @@ pub fn backtest(
         monitor.note(&format!("only the first objective, `{}`, is replayed", space.objectives()[0].name));
     }
     spec.objectives.truncate(1);
+    spec.ranges.retain(|name, _| spec.objectives.contains_key(name));
     spec.costs.clear();
     let noise = std::mem::take(&mut spec.noise);
     let kept = spec.clone().build()?;
@@ -28,16 +100,25 @@ pub fn backtest(
         noise.into_iter().filter(|(outcome, _)| names::position(outcome, &kept.outcome_names()).is_some()).collect();
     let space = spec.build()?;
 
-    let mut contenders = Vec::new();
-    for name in models.iter().map(|name| names::fold(name)).chain(["random".into()]).collect::<indexmap::IndexSet<_>>()
-    {
-        let mut options = options.clone();
-        options.model = (!["auto", "random"].contains(&name.as_str())).then(|| models::by_name(&name)).transpose()?;
-        contenders.push(Contender { options: (name != "random").then_some(options), name });
-    }
+    let strategies = strategies(models, options)?;
+    let tasks = read_past(&space, tables, &[], options)?;
     protocol.seed = options.seed;
-    let replays =
-        bo_problems::backtest(&space, &read_past(&space, tables, &[], options)?, &contenders, &protocol, monitor)?;
+    if past == Past::Whole {
+        protocol = protocol.with_whole_past(&tasks);
+        monitor.note(&format!(
+            "each run gets {}, which keeps `auto` to about a minute on two cores; --source-rows and --source-tasks set the past",
+            describe_past(&protocol, &tasks)
+        ));
+    }
+    let start = Instant::now();
+    let replays = bo_problems::replay(&space, &tasks, &strategies, &protocol, monitor)?;
+    let heading = format!(
+        "{} runs of {} trials in {:.0} s, each given {}. Regret is 0 at a task's best row and 1 at its median.",
+        replays[0].regret.0.len(),
+        protocol.budget,
+        start.elapsed().as_secs_f64().ceil(),
+        describe_past(&protocol, &tasks)
+    );
 
     let (mut frame, mut summary) =
         (Frame::new(["model", "trial", "regret", "se", "seconds_per_suggestion"]), Vec::new());
@@ -50,43 +131,37 @@ pub fn backtest(
         summary.push(json!({ "model": name, "mean_regret": overall.mean, "se": overall.error, "seconds_per_suggestion": seconds, "coverage_90": coverage }));
     }
     frame.extras.extend([("runs".into(), replays[0].regret.0.len().into()), ("summary".into(), summary.into())]);
-    frame.verdict = verdict(&replays, &protocol);
+    frame.verdict = [heading].into_iter().chain(replays.iter().map(summary_line)).collect();
+    frame.verdict.extend(verdict(&replays, protocol.budget));
     Ok(frame)
 }
 
-fn verdict(replays: &[Replay], protocol: &Protocol) -> Vec<String> {
-    let (runs, budget) = (replays[0].regret.0.len(), protocol.budget);
-    let mut lines = vec![format!(
-        "{runs} runs of {budget} trials, each given up to {} rows of up to {} other tasks. Regret is 0 at a task's best row and 1 at its median.",
-        protocol.source_rows, protocol.source_tasks
-    )];
-    for Replay { name, regret, seconds, coverage, .. } in replays {
-        let overall = regret.overall();
-        let cost = coverage.map(|own| {
-            format!(
-                ", {:.1} ms per suggestion; its 90% intervals hold {:.0}% of unseen rows",
-                1e3 * seconds,
-                100.0 * own
-            )
-        });
-        lines.push(format!(
-            "  {name}: mean regret {:.3} ± {:.3}{}",
-            overall.mean,
-            overall.error,
-            cost.unwrap_or_default()
-        ));
-    }
+fn summary_line(Replay { name, regret, seconds, coverage, .. }: &Replay) -> String {
+    let overall = regret.overall();
+    let cost = coverage.map(|own| {
+        format!(", {:.1} ms per suggestion; its 90% intervals hold {:.0}% of unseen rows", 1e3 * seconds, 100.0 * own)
+    });
+    format!("  {name}: mean regret {:.3} ± {:.3}{}", overall.mean, overall.error, cost.unwrap_or_default())
+}
+
+/// Compares `auto` with itself without the past, so that the gap is transfer alone.
+///
+/// If `auto` did not run, the best model that did is compared with `gp`, or else with random search.
+fn verdict(replays: &[Replay], budget: usize) -> Option<String> {
     let named = |name: &str| replays.iter().find(|own| own.name == name);
-    let transfers = replays.iter().filter(|own| own.name != "gp" && own.name != "random");
+    let transfers = replays.iter().filter(|own| !["gp", NO_PAST, PAST_MEAN, RANDOM].contains(&own.name.as_str()));
     let best = transfers.min_by(|a, b| a.regret.overall().mean.total_cmp(&b.regret.overall().mean));
-    let Some((best, baseline)) = best.zip(named("gp").or(named("random"))).or(named("gp").zip(named("random"))) else {
-        return lines;
-    };
-    let (lead, name, rival) = (best.regret.lead_over(&baseline.regret), &best.name, &baseline.name);
-    let subject = if rival == "gp" { "transfer" } else { "the model" };
-    lines.push(match best.regret.trials_to_match(&baseline.regret) {
-        _ if runs < 3 || lead.mean.abs() <= 2.0 * lead.error => {
-            format!("Verdict: no clear difference between `{name}` and `{rival}` ({:+.3} ± {:.3}); more --repeats may tell.", -lead.mean, lead.error)
+    let afresh = named(NO_PAST).or(named("gp"));
+    let (model, baseline) = named("auto").or(best).zip(afresh.or(named(RANDOM))).or(afresh.zip(named(RANDOM)))?;
+
+    let (lead, name, rival) = (model.regret.lead_over(&baseline.regret), &model.name, &baseline.name);
+    let subject = if rival == RANDOM { "the model" } else { "transfer" };
+    Some(match model.regret.trials_to_match(&baseline.regret) {
+        _ if model.regret.0.len() < 3 || lead.mean.abs() <= 2.0 * lead.error => {
+            format!(
+                "Verdict: no clear difference between `{name}` and `{rival}` ({:+.3} ± {:.3}); more --repeats may tell.",
+                -lead.mean, lead.error
+            )
         }
         _ if lead.mean < 0.0 => format!("Verdict: {subject} does not help here; `{rival}` does better than `{name}`."),
         Some(trials) if trials < budget => format!(
@@ -94,6 +169,5 @@ fn verdict(replays: &[Replay], protocol: &Protocol) -> Vec<String> {
             budget - trials
         ),
         _ => format!("Verdict: {subject} helps early on, and `{rival}` has caught up with `{name}` by trial {budget}."),
-    });
-    lines
+    })
 }

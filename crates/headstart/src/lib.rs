@@ -29,7 +29,7 @@ mod store;
 mod table;
 mod trials;
 
-pub use backtest::backtest;
+pub use backtest::{backtest, backtest_on_whole_past};
 pub use bo_problems::Protocol;
 pub use campaign::{Campaign, Setup, fit};
 pub use commands::main;

@@ -112,7 +112,8 @@ const WORK: [Work; 6] = [
             let space = scenario.spec.clone().build()?;
             Ok(Box::new(move || {
                 let prior = Prior::fit(&space, &scenario.past, &options)?;
-                Ok(prior.outcomes()[0].each.iter().flatten().map(|value| value.abs().ln_1p()).collect())
+                // The population begins with its sizes and its hyperparameters.
+                Ok(prior.outcomes()[0].shared[..18].iter().map(|value| value.abs().ln_1p()).collect())
             }))
         },
     },

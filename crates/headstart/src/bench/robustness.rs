@@ -11,7 +11,7 @@ pub fn misleading(lab: &mut Lab) -> Result<()> {
     let rugged = Function::rugged().map(|(name, function)| (name, Some(function)));
     for (name, fixed) in [("branin", None)].into_iter().chain(rugged) {
         for kind in ["noise", "negated", "elsewhere"] {
-            lab.regret(&format!("{name}, {kind}"), &["auto", "gp"], (20, 25), |_, seed| {
+            lab.regret(&format!("{name}, {kind}"), &["auto", "auto without a past", "gp"], (20, 25), |label, seed| {
                 let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
                 let mut draw = || fixed.clone().unwrap_or_else(|| Family::Branin.draw(&mut random));
                 let spoil = |function: Function| match kind {
@@ -19,18 +19,20 @@ pub fn misleading(lab: &mut Lab) -> Result<()> {
                     "elsewhere" => Function::new(2, move |x| function.at(&[x[0] + 0.3, x[1] - 0.3])),
                     _ => Function::new(2, move |x| (1e5 * function.at(x)).sin()),
                 };
-                Scenario::new(draw(), &[(); 4].map(|()| spoil(draw())), 30, 0.0, seed)
+                let mut scenario = Scenario::new(draw(), &[(); 4].map(|()| spoil(draw())), 30, 0.0, seed);
+                scenario.past.retain(|_| label == "auto");
+                scenario
             })?;
         }
     }
     Ok(())
 }
 
-/// 512 past tasks of 32 rows, of which all are related or only one in eight.
+/// 512 past tasks of 32 rows, of which all are related or only one in eight. `scaml` always uses them all.
 pub fn screening(lab: &mut Lab) -> Result<()> {
     const TASKS: usize = 512;
     for (problem, related_every) in [("all related", 1), ("one in eight related", 8)] {
-        lab.regret(problem, &["scaml screened", "scaml with all tasks"], (12, 10), |label, seed| {
+        lab.regret(problem, &["rgpe screened", "rgpe with all tasks", "scaml"], (12, 10), |label, seed| {
             let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
             let mut draw = |index: usize| {
                 let (function, turn) = (Family::Hartmann3.draw(&mut random), index % related_every);
