@@ -88,6 +88,12 @@ impl Campaign {
     fn lock(&self) -> MutexGuard<'_, headstart::Campaign> {
         self.inner.lock().unwrap_or_else(PoisonError::into_inner)
     }
+
+    /// The campaign, set to give intervals at that `level`.
+    fn with_interval(&self, level: Option<f64>) -> Result<MutexGuard<'_, headstart::Campaign>> {
+        let mut campaign = self.lock();
+        campaign.set_interval(level).map(|()| campaign)
+    }
 }
 
 #[pymethods]
@@ -112,9 +118,12 @@ impl Campaign {
         Ok(Self { inner: Mutex::new(inner), space, listener })
     }
 
-    fn suggest(&self, py: Python, count: usize, candidates: Option<Source>) -> PyResult<String> {
+    fn suggest(&self, py: Python, count: usize, candidates: Option<Source>, interval: Option<f64>) -> PyResult<String> {
         self.listener.run(py, || {
-            json(self.lock().suggest(count, candidates.map(|source| source.table(&self.space)).transpose()?.as_ref()))
+            json(
+                self.with_interval(interval)?
+                    .suggest(count, candidates.map(|source| source.table(&self.space)).transpose()?.as_ref()),
+            )
         })
     }
 
@@ -122,12 +131,12 @@ impl Campaign {
         self.listener.run(py, || self.lock().tell(rows.table(&self.space)?))
     }
 
-    fn predict(&self, py: Python, at: Source, with_noise: bool) -> PyResult<String> {
-        self.listener.run(py, || json(self.lock().predict(&at.table(&self.space)?, with_noise)))
+    fn predict(&self, py: Python, at: Source, with_noise: bool, interval: Option<f64>) -> PyResult<String> {
+        self.listener.run(py, || json(self.with_interval(interval)?.predict(&at.table(&self.space)?, with_noise)))
     }
 
-    fn best(&self, py: Python) -> PyResult<String> {
-        self.listener.run(py, || json(self.lock().best()))
+    fn best(&self, py: Python, interval: Option<f64>) -> PyResult<String> {
+        self.listener.run(py, || json(self.with_interval(interval)?.best()))
     }
 
     fn trials(&self, py: Python, past_too: bool) -> PyResult<String> {
@@ -200,7 +209,8 @@ fn backtest(
         let (space, (options, device), [budget, repeats, rows, tasks]) =
             (space.space()?, parse_flags(flags, &listener)?, sizes);
         let protocol = Protocol::with(budget, repeats, rows, tasks);
-        json(headstart::backtest(&space, &data.tables(&space)?, &models, protocol, &options.on(device.open(&[])?)))
+        let backtest = if rows.or(tasks).is_some() { headstart::backtest } else { headstart::backtest_on_whole_past };
+        json(backtest(&space, &data.tables(&space)?, &models, protocol, &options.on(device.open(&[])?)))
     })
 }
 

@@ -9,6 +9,9 @@ use crate::frame::{Frame, setting};
 use crate::table::{Cells, Table};
 use crate::trials::{Dataset, ONLY_TASK, name_key, read_points};
 
+/// The level of the intervals in a printed table and in the report.
+pub(crate) const USUAL_LEVEL: f64 = 0.9;
+
 /// What a campaign is opened with, beside its space and its data.
 #[derive(Clone, Default)]
 #[non_exhaustive]
@@ -29,6 +32,8 @@ pub struct Setup {
 pub struct Campaign {
     pub(crate) study: Study,
     pub(crate) setup: Setup,
+    /// The level of the intervals that results have as further columns.
+    interval: Option<f64>,
 }
 
 /// Each parameter's name and value.
@@ -139,7 +144,7 @@ impl Campaign {
         };
         study.set_trials(trials)?;
         setup.context.iter().try_for_each(|(column, level)| study.set_context(column, level))?;
-        Ok(Self { study, setup })
+        Ok(Self { study, setup, interval: None })
     }
 
     /// The study underneath.
@@ -147,18 +152,36 @@ impl Campaign {
         &mut self.study
     }
 
+    /// Gives later results the columns `low_<name>` and `high_<name>` at that `level`, such as 0.9, or takes them away.
+    pub fn set_interval(&mut self, level: Option<f64>) -> Result<()> {
+        level.into_iter().try_for_each(Prediction::check_level)?;
+        self.interval = level;
+        Ok(())
+    }
+
+    /// The names of the columns that predictions fill.
+    fn prediction_columns(&self) -> Vec<String> {
+        let outcomes = self.study.space().outcomes();
+        let pairs = |prefixes: [&'static str; 2]| {
+            outcomes.iter().flat_map(move |outcome| prefixes.map(|prefix| format!("{prefix}_{}", outcome.name)))
+        };
+        let feasibility = outcomes.iter().any(bo::Outcome::is_bounded).then(|| "p_feasible".into());
+        let intervals = pairs(["low", "high"]).filter(|_| self.interval.is_some());
+        pairs(["predicted", "sd"]).chain(feasibility).chain(intervals).collect()
+    }
+
     /// Appends each row's predictions as further columns, and adds what JSON tells about the model.
     fn with_predictions(&mut self, mut frame: Frame, predictions: Vec<Prediction>) -> Result<Frame> {
         let outcomes = self.study.space().outcomes();
         let is_bounded = outcomes.iter().any(bo::Outcome::is_bounded);
         frame.exact = frame.columns.len();
-        frame.columns.extend(
-            outcomes.iter().flat_map(|outcome| ["predicted", "sd"].map(|prefix| format!("{prefix}_{}", outcome.name))),
-        );
-        frame.columns.extend(is_bounded.then(|| "p_feasible".into()));
+        frame.columns.extend(self.prediction_columns());
         for (row, prediction) in frame.rows.iter_mut().zip(predictions) {
             row.extend(prediction.outcomes.iter().flat_map(|estimate| [estimate.mean, estimate.sd]).map(Value::from));
             row.extend(is_bounded.then(|| prediction.feasibility.into()));
+            if let Some(level) = self.interval {
+                row.extend(prediction.intervals(level)?.into_iter().flatten().map(Value::from));
+            }
         }
         frame.extras.insert("task".into(), self.study.target().task.clone().into());
         frame.extras.insert("model".into(), self.study.model()?.name().into());
@@ -240,10 +263,8 @@ impl Campaign {
         predictions.sort_by_key(|(row, _)| *row);
 
         // Predictions from an earlier call are replaced, not repeated.
-        let is_stale = |name: &str| {
-            let outcome = name.strip_prefix("predicted_").or(name.strip_prefix("sd_"));
-            name == "p_feasible" || outcome.is_some_and(|outcome| space.outcome_names().contains(&outcome))
-        };
+        let filled = self.prediction_columns();
+        let is_stale = |name: &String| name == "p_feasible" || filled.contains(name);
         let kept: Vec<usize> = (0..at.header.len()).filter(|&column| !is_stale(&at.header[column])).collect();
         let parameters = space.parameter_names().into_iter().map(|name| at.find(name)).collect::<Result<Vec<_>>>()?;
         let mut frame = Frame::new(kept.iter().map(|&column| at.header[column].as_str()));

@@ -79,6 +79,18 @@ pub struct Target {
     pub replicates: bool,
 }
 
+#[derive(Args, Clone, Copy)]
+pub struct Interval {
+    /// Add `low_NAME` and `high_NAME`, between which the outcome lies with this probability [default: 0.9 in a table]
+    #[arg(long = "interval", value_name = "LEVEL", value_parser = level)]
+    pub level: Option<f64>,
+}
+
+fn level(text: &str) -> Result<f64, String> {
+    let level = text.parse().map_err(|_| "give a probability, such as 0.9")?;
+    bo::Prediction::check_level(level).map(|()| level).map_err(|error| error.to_string())
+}
+
 fn assignment(text: &str) -> Result<(String, String), String> {
     text.split_once('=').map(|(column, level)| (column.into(), level.into())).ok_or("write it as COLUMN=LEVEL".into())
 }
@@ -111,6 +123,8 @@ pub enum Command {
         /// Add the suggestions to DATA as pending rows
         #[arg(long)]
         append: bool,
+        #[command(flatten)]
+        interval: Interval,
     },
     /// Predict the target at given settings
     #[command(after_help = "Example:\n  headstart predict space.toml trials.csv --task new --at settings.csv")]
@@ -123,6 +137,8 @@ pub enum Command {
         /// Give the deviation of a new measurement, not of the underlying function
         #[arg(long)]
         with_noise: bool,
+        #[command(flatten)]
+        interval: Interval,
     },
     /// Fit the past tasks once, and save them as a prior
     #[command(after_help = "Example:\n  headstart fit space.toml trials.csv --exclude new -o past.prior")]
@@ -154,6 +170,8 @@ pub enum Command {
     Best {
         #[command(flatten)]
         target: Target,
+        #[command(flatten)]
+        interval: Interval,
     },
     /// Optimise a command: suggest, run, record, repeat
     #[command(
@@ -226,7 +244,7 @@ pub struct Run {
 pub struct Backtest {
     #[command(flatten)]
     pub files: Files,
-    /// The models to compare with random search [default: auto,gp]
+    /// The models to compare with the baselines `past-mean` and `random` [default: auto,gp]
     #[arg(long, value_delimiter = ',', value_name = "A,B")]
     pub models: Vec<String>,
     /// Trials per run [default: 15]
@@ -235,10 +253,10 @@ pub struct Backtest {
     /// Runs per task [default: enough for 36 in all]
     #[arg(long, value_name = "R")]
     pub repeats: Option<usize>,
-    /// Past rows per run, over all its past tasks [default: 256]
+    /// Past rows per run, over all its past tasks [default: all that fit in a minute; 256 with --source-tasks]
     #[arg(long, value_name = "N")]
     pub source_rows: Option<usize>,
-    /// Past tasks per run [default: 8]
+    /// Past tasks per run [default: all that fit in a minute; 8 with --source-rows]
     #[arg(long, value_name = "N")]
     pub source_tasks: Option<usize>,
     /// Also write the curves as an HTML report

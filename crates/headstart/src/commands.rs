@@ -9,6 +9,7 @@ use bo::{Error, Monitor, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
 
+use crate::campaign::USUAL_LEVEL;
 use crate::cli::{Backtest, Cli, Command, Files, Target};
 use crate::console::Console;
 use crate::invocation::Invocation;
@@ -65,14 +66,14 @@ impl Invocation {
             self.console.note("--threads has no effect, as this process already has its threads");
         }
         match command {
-            Command::Suggest { target, count, candidates, append } => {
-                self.suggest(&target, count, candidates.as_deref(), append)
+            Command::Suggest { target, count, candidates, append, interval } => {
+                self.suggest(&target, count, candidates.as_deref(), append, self.level(interval))
             }
-            Command::Predict { target, at, with_noise } => {
-                let (store, mut campaign) = self.campaign(&target)?;
+            Command::Predict { target, at, with_noise, interval } => {
+                let (store, mut campaign) = self.campaign(&target, self.level(interval))?;
                 self.print(&campaign.predict(&store.read_other(&at)?, with_noise)?)
             }
-            Command::Best { target } => self.print(&self.campaign(&target)?.1.best()?),
+            Command::Best { target, interval } => self.print(&self.campaign(&target, self.level(interval))?.1.best()?),
             Command::Fit { files, output, exclude, shard } => self.fit(&files, &output, &exclude, shard),
             Command::Merge { shards, output } => {
                 check_output(&output, &[])?;
@@ -86,7 +87,7 @@ impl Invocation {
                     &output,
                     &[&target.files.space, &target.files.data, target.prior.as_ref().unwrap_or(&target.files.data)],
                 )?;
-                self.write_report(report::of_campaign(&mut self.campaign(&target)?.1)?, &output)
+                self.write_report(report::of_campaign(&mut self.campaign(&target, Some(USUAL_LEVEL))?.1)?, &output)
             }
             Command::Init { data, maximize, minimize } => {
                 let hints = self.with_flags(Hints { columns: [&maximize[..], &minimize].concat(), ..Hints::default() });
@@ -107,13 +108,21 @@ impl Invocation {
         }
     }
 
-    fn suggest(&self, target: &Target, count: usize, candidates: Option<&Path>, append: bool) -> Result<()> {
+    fn suggest(
+        &self,
+        target: &Target,
+        count: usize,
+        candidates: Option<&Path>,
+        append: bool,
+        interval: Option<f64>,
+    ) -> Result<()> {
         let (store, setup) = (self.store(&target.files, target.task.as_ref())?, self.setup(target)?);
         let candidates = candidates.map(|path| store.read_other(path)).transpose()?;
         // Held from reading to writing, so that each caller sees the rows of those before it as pending.
         let lock = append.then(|| Lock::acquire(&store.path)).transpose()?;
         let tables = store.read()?;
         let mut campaign = Campaign::open(store.space.clone(), &tables, setup)?;
+        campaign.set_interval(interval)?;
         if append {
             store.destination(&tables, &campaign.study.target().task)?;
         }
@@ -130,12 +139,11 @@ impl Invocation {
     /// Says which past tasks counted most.
     fn explain(&self, campaign: &mut Campaign) -> Result<()> {
         const SHOWN: usize = 5;
+        let tasks = campaign.study.prior()?.outcomes()[0].tasks.len();
         let weights = &campaign.study.insight()?.weights;
         if !weights.is_empty() {
-            self.console.say(&format!(
-                "of {} past tasks, these counted most (a weight near or below 0 is no help):",
-                weights.len()
-            ));
+            self.console
+                .say(&format!("of {tasks} past tasks, these counted most (a weight near or below 0 is no help):"));
             weights.iter().take(SHOWN).for_each(|own| self.console.say(&format!("  {:5.2}  {}", own.weight, own.task)));
         }
         Ok(())
@@ -170,7 +178,9 @@ impl Invocation {
         if models.is_empty() {
             models = vec![self.common.model.clone().unwrap_or("auto".into()), "gp".into()];
         }
-        let frame = crate::backtest(&store.space, &store.read()?, &models, protocol, &self.small_job()?)?;
+        let backtest =
+            if source_rows.or(source_tasks).is_some() { crate::backtest } else { crate::backtest_on_whole_past };
+        let frame = backtest(&store.space, &store.read()?, &models, protocol, &self.small_job()?)?;
         output.iter().try_for_each(|output| self.write_report(report::of_backtest(&frame, &files.data), output))?;
         self.print(&frame)
     }

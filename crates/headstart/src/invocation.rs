@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use bo::{Error, Options, Prior, Result};
 
-use crate::cli::{Common, Decimal, Files, Target};
+use crate::campaign::USUAL_LEVEL;
+use crate::cli::{Common, Decimal, Files, Interval, Target};
 use crate::console::Console;
 use crate::frame::Style;
 use crate::store::Store;
@@ -56,15 +57,24 @@ impl Invocation {
         })
     }
 
-    pub fn campaign(&self, target: &Target) -> Result<(Store, Campaign)> {
+    pub fn campaign(&self, target: &Target, interval: Option<f64>) -> Result<(Store, Campaign)> {
         let store = self.store(&target.files, target.task.as_ref())?;
-        let campaign = Campaign::open(store.space.clone(), &store.read()?, self.setup(target)?)?;
+        let mut campaign = Campaign::open(store.space.clone(), &store.read()?, self.setup(target)?)?;
+        campaign.set_interval(interval)?;
         Ok((store, campaign))
     }
 
+    fn style(&self) -> Style {
+        self.common.format.unwrap_or(if std::io::stdout().is_terminal() { Style::Table } else { Style::Csv })
+    }
+
+    /// The level of the intervals to print. People get them unasked; a script's columns stay as it knows them.
+    pub fn level(&self, asked: Interval) -> Option<f64> {
+        asked.level.or((self.style() == Style::Table).then_some(USUAL_LEVEL))
+    }
+
     pub fn print(&self, frame: &Frame) -> Result<()> {
-        let style =
-            self.common.format.unwrap_or(if std::io::stdout().is_terminal() { Style::Table } else { Style::Csv });
+        let style = self.style();
         frame
             .write(style, std::io::BufWriter::new(std::io::stdout().lock()))
             .map_err(Error::file("standard output"))?;

@@ -14,6 +14,8 @@ class Study:
 
     `space` is a SPACE file, or a dict of the same shape. `data` holds the trials of the target `task` and of past
     tasks: a path, a pandas frame or a list of dicts. With a `prior` from `fit`, the past tasks come from there.
+
+    With an `interval` such as 0.9, results also have `low_*` and `high_*`: posterior quantiles.
     """
 
     def __init__(
@@ -48,11 +50,11 @@ class Study:
         vars(self).update(state)
         self._open(*state["_campaign"])
 
-    def suggest(self, n: int = 1, *, candidates: Table | None = None) -> list[Row]:
+    def suggest(self, n: int = 1, *, candidates: Table | None = None, interval: float | None = None) -> list[Row]:
         """The next `n` settings, with `predicted_*` and `sd_*`. They stay pending until `tell` reports on them."""
         if n < 1:
             raise ValueError(f"n is {n}, and must be at least 1")
-        return _rows(self._campaign.suggest(n, None if candidates is None else table_source(candidates)))
+        return _rows(self._campaign.suggest(n, None if candidates is None else table_source(candidates), interval))
 
     def tell(self, rows: Table, outcome: float | None = None, /, **columns: Any) -> None:
         """Records finished trials: `tell(row, 0.93)`, `tell(row, loss=0.1, seconds=40)`, or a table with outcomes.
@@ -71,17 +73,18 @@ class Study:
             raise ValueError(f"a row has no `{self._outcomes[0]}`")
         self._campaign.tell(encode(told))
 
-    def predict(self, at: Table, *, with_noise: bool = False) -> list[Row]:
+    def predict(self, at: Table, *, with_noise: bool = False, interval: float | None = None) -> list[Row]:
         """The rows of `at` with `predicted_*` and `sd_*`: of the function, or `with_noise` of a new measurement."""
-        return _rows(self._campaign.predict(table_source(at), with_noise))
+        return _rows(self._campaign.predict(table_source(at), with_noise, interval))
 
-    def best(self) -> list[Row]:
+    def best(self, *, interval: float | None = None) -> list[Row]:
         """The finished, feasible trial with the best posterior mean, or with several objectives the Pareto set."""
-        return _rows(self._campaign.best())
+        return _rows(self._campaign.best(interval))
 
     def insight(self) -> dict[str, Any]:
         """The `model` in use, and what it can tell about the tasks: `weights`, `embeddings` or `correlations`."""
-        return {key: value for key, value in json.loads(self._campaign.predict(b"[]", False)).items() if key != "rows"}
+        result = json.loads(self._campaign.predict(b"[]", False, None))
+        return {key: value for key, value in result.items() if key != "rows"}
 
     @property
     def trials(self) -> list[Row]:

@@ -2,19 +2,20 @@
 
 use bo::models::Insight;
 use bo::statistics::ranking;
-use bo::{Error, Estimate, Point, Result, Space, Status, Study, Trial};
+use bo::{Error, Point, Prediction, Result, Space, Status, Study, Trial};
 
 use super::{Chart, Mark, Page, Section, Series};
 use crate::Campaign;
+use crate::campaign::USUAL_LEVEL;
 
-/// Deviations to each side that hold 90% of a Gaussian.
-const INTERVAL: f64 = 1.645;
 /// Rows that are each left out in turn, and tasks or choices shown in one chart.
 const LEFT_OUT: usize = 30;
 const SHOWN: usize = 30;
 
-fn with_interval(x: f64, Estimate { mean, sd }: Estimate) -> [f64; 4] {
-    [x, mean, mean - INTERVAL * sd, mean + INTERVAL * sd]
+/// A chart's point at `x`: one outcome's predicted value, and the ends of its interval.
+fn with_interval(x: f64, prediction: &Prediction, outcome: usize) -> Result<[f64; 4]> {
+    let [low, high] = prediction.intervals(USUAL_LEVEL)?[outcome];
+    Ok([x, prediction.outcomes[outcome].mean, low, high])
 }
 
 fn value(trial: &Trial, outcome: usize) -> Option<f64> {
@@ -36,7 +37,9 @@ pub fn of_campaign(campaign: &mut Campaign) -> Result<Page> {
     let best: Vec<&Trial> = study.best()?.iter().map(|(row, _)| &target.trials[*row]).collect();
     let next = match campaign.suggest(4, None) {
         Err(error @ Error::Exhausted(_)) => Section::of_charts("Next suggestions", error.to_string(), Vec::new()),
-        frame => Section::of_table("Next suggestions", "Four settings to run side by side.", frame?),
+        frame => {
+            Section::of_table("Next suggestions", "Four settings to run side by side, with 90% intervals.", frame?)
+        }
     };
     let mut sections = vec![next];
     if finished > 0 {
@@ -121,10 +124,8 @@ fn calibration(study: &Study) -> Result<Option<(Chart, String)>> {
     let turns = if measured.len() > 200 { LEFT_OUT / 3 } else { LEFT_OUT };
     for &(row, observed) in measured.iter().step_by(measured.len().div_ceil(turns)) {
         study.set_trials([&trials[..row], &trials[row + 1..]].concat())?;
-        points.push(with_interval(
-            observed,
-            study.predict_with_noise(std::slice::from_ref(&trials[row].point))?[0].outcomes[0],
-        ));
+        let prediction = study.predict_with_noise(std::slice::from_ref(&trials[row].point))?.remove(0);
+        points.push(with_interval(observed, &prediction, 0)?);
     }
     let inside = points.iter().filter(|[observed, _, low, high]| (low..=high).contains(&observed)).count();
     let verdict = format!(
@@ -178,10 +179,14 @@ fn effects(study: &mut Study, centre: &Point) -> Result<Vec<Chart>> {
                 .map(|&value| Point([&centre.0[..index], &[value], &centre.0[index + 1..]].concat()))
                 .collect();
             let place = |(&value, own): (&f64, bo::Prediction)| {
-                with_interval(if domain.is_log() { value.log10() } else { value }, own.outcomes[outcome])
+                with_interval(if domain.is_log() { value.log10() } else { value }, &own, outcome)
             };
             let mark = if categories.is_empty() && values.len() > 8 { Mark::Line } else { Mark::Dots };
-            let series = Series::new("", mark, values.iter().zip(study.predict(&points)?).map(place));
+            let series = Series::new(
+                "",
+                mark,
+                values.iter().zip(study.predict(&points)?).map(place).collect::<Result<Vec<_>>>()?,
+            );
             charts.push(Chart {
                 log_x: domain.is_log(),
                 categories,
