@@ -14,3 +14,4 @@ mod suggestion_cases;
 #[path = "../support/mod.rs"]
 mod support;
 mod transfer_cases;
+mod wild_results;

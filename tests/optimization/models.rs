@@ -24,7 +24,7 @@ fn inducing_points_stand_in_for_large_tasks_and_say_so() {
     let notes = Notes::listening_to(&mut options);
     scenario.accuracy(options, &[150]).unwrap();
     assert!(
-        notes.mention("48 inducing points") && notes.mention("80 of 150 rows") && notes.mention("80 inducing points")
+        notes.mention("96 inducing points") && notes.mention("80 of 150 rows") && notes.mention("80 inducing points")
     );
 }
 
@@ -46,10 +46,13 @@ fn screening_keeps_the_tasks_that_resemble_the_target() {
         }));
     let mut spec = unit_space(1);
     spec.model.max_tasks = 10;
-    let mut study = study(spec.build().unwrap(), options("scaml"), past, grid(9, |x| (x - 0.7).powi(2)));
-    let weights = &study.insight().unwrap().weights;
-    let related = weights.iter().filter(|own| own.task[5..].parse::<u32>().unwrap() % 12 == 0).count();
-    assert!(weights.len() == 10 && related >= 8, "{weights:?}");
+    for model in ["scaml", "rgpe"] {
+        let mut study =
+            study(spec.clone().build().unwrap(), options(model), past.clone(), grid(9, |x| (x - 0.7).powi(2)));
+        let weights = &study.insight().unwrap().weights;
+        let related = weights.iter().filter(|own| own.task[5..].parse::<u32>().unwrap() % 12 == 0).count();
+        assert!(weights.len() == 10 && related >= 8, "{model}: {weights:?}");
+    }
 }
 
 #[test]
@@ -264,12 +267,25 @@ fn predictions_come_back_through_the_warp_in_the_outcomes_units() {
 }
 
 #[test]
-fn predictions_borrow_a_scale_that_the_past_tasks_share_unless_the_target_denies_it() {
-    // Two rows at the bottom of the bowl say nothing of how high its sides are.
-    let side = |factor: f64| {
-        let rows = [0.66, 0.76].map(|x: f64| trial(&[x], factor * (x - 0.7).powi(2)));
-        predict(&mut study(line(), options("auto"), bowls(), rows.into()), &[0.1, 0.76])
+fn the_first_pick_improves_with_the_number_of_past_tasks_however_short_they_are() {
+    let regret = |tasks| {
+        let first = |seed| Scenario::draw(Family::Hartmann6, tasks, 6, seed).optimise(options("auto"), 1).unwrap()[0];
+        mean(&(0..4).map(first).collect::<Vec<_>>())
     };
-    assert!((side(1.0)[0].mean - 0.36).abs() < 0.08, "{:?}", side(1.0));
-    assert!((side(1e4)[1].mean - 36.0).abs() < 12.0, "{:?}", side(1e4));
+    let (few, many) = (regret(32), regret(1000));
+    assert!(many < 0.4 && few > 2.0 * many, "{few} {many}");
+}
+
+#[test]
+fn a_target_learns_which_of_two_kinds_of_past_task_it_is() {
+    let bowl = |centre: f64| move |x: f64| (x - centre).powi(2);
+    let past = histories([0.2, 0.22, 0.18, 0.8, 0.82, 0.78].map(|centre| grid(12, bowl(centre))));
+    for centre in [0.2, 0.8] {
+        let rows = [0.4, 0.5, 0.6].map(|x| trial(&[x], bowl(centre)(x)));
+        let mut study = study(line(), options("auto"), past.clone(), rows.into());
+        let related = |task: &str| (task < "task 3") == (centre < 0.5);
+        assert!(study.insight().unwrap().weights[..3].iter().all(|own| related(&own.task)));
+        let picks = optimise(&mut study, 2, |x| vec![bowl(centre)(x[0])]);
+        assert!(picks.iter().any(|x| (x[0] - centre).abs() < 0.05), "{centre}: {picks:?}");
+    }
 }

@@ -55,10 +55,10 @@ fn a_noisy_past_task_and_an_exact_target_each_get_their_own_noise() {
         let mut study = study(line(), options(model), past.clone(), grid(14, wave));
         let own = study.predict_with_noise(&[Point(vec![0.25])]).unwrap()[0].outcomes[0];
         assert!(own.sd < 0.1 && (own.mean - wave(0.25)).abs() < 0.08, "{model}: {own:?}");
-        if model == "auto" {
-            assert!(*study.prior().unwrap().outcomes()[0].each[0].last().unwrap() > 0.1);
-        }
     }
+    // Before its first row, the target is expected to be about as noisy as the past task.
+    let mut study = study(line(), options("auto"), past, vec![]);
+    assert!(study.fitted().unwrap()[0].noise > 0.05);
 }
 
 #[test]
@@ -86,10 +86,13 @@ fn marginals_at_many_points_do_not_depend_on_the_chunk_size() {
 }
 
 #[test]
-fn auto_leaves_a_local_optimum_that_the_past_tasks_point_at() {
+fn acquisitions_leave_a_local_optimum_that_the_past_tasks_point_at() {
     let wells =
         |far: f64| move |x: f64| -(-((x - 0.15) / 0.1).powi(2)).exp() - far * (-((x - 0.75) / 0.15).powi(2)).exp();
     let past = histories([-1.0, -1.1, -0.9].map(|far| grid(25, wells(far))));
-    let points = optimise(&mut study(line(), options("auto"), past, vec![]), 15, |x| vec![wells(2.0)(x[0])]);
-    assert!(points.iter().any(|x| wells(2.0)(x[0]) < -1.95), "{points:?}");
+    for acquisition in ["auto", "ei", "ucb", "mes"] {
+        let options = bo::Options::named("auto", acquisition).unwrap();
+        let points = optimise(&mut study(line(), options, past.clone(), vec![]), 15, |x| vec![wells(2.0)(x[0])]);
+        assert!(points.iter().any(|x| wells(2.0)(x[0]) < -1.95), "{acquisition}: {points:?}");
+    }
 }

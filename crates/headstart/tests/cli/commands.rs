@@ -134,18 +134,44 @@ fn a_prior_or_its_merged_shards_stand_in_for_the_past_rows() {
 
 /// Released prior files must keep opening, and keep their meaning. Never write these fixtures again.
 #[test]
-fn every_models_prior_of_format_1_still_predicts_the_same() {
-    let desk = Desk::with(std::fs::read(fixture("format-1/space.toml")).unwrap(), "");
-    desk.write("at.csv", std::fs::read(fixture("format-1/at.csv")).unwrap());
-    let expected = cells(&std::fs::read_to_string(fixture("format-1/predictions.csv")).unwrap());
-    assert!(expected.len() >= 13);
-    for row in expected {
-        desk.write("old.prior", std::fs::read(fixture(&format!("format-1/{}.prior", row[0]))).unwrap());
-        let result = desk.json("predict FILES --prior old.prior --at at.csv");
-        assert_eq!(result["model"], row[0]);
-        for (own, expected) in result["rows"].as_array().unwrap().iter().zip(&row[1..]) {
-            let (own, expected) = (own["predicted_y"].as_f64().unwrap(), expected.parse::<f64>().unwrap());
-            assert!((own - expected).abs() < 1e-4, "{}: {own}, expected {expected}", row[0]);
+fn every_released_prior_still_predicts_the_same() {
+    for (format, models) in [("format-1", 12), ("format-2", 2)] {
+        let read = |name: &str| std::fs::read(fixture(&format!("{format}/{name}"))).unwrap();
+        let desk = Desk::with(read("space.toml"), "");
+        desk.write("at.csv", read("at.csv"));
+        let expected = cells(&text(&read("predictions.csv")));
+        assert_eq!(expected.len(), models);
+        for row in expected {
+            desk.write("old.prior", read(&format!("{}.prior", row[0])));
+            let result = desk.json("predict FILES --prior old.prior --at at.csv");
+            assert_eq!(result["model"], row[0]);
+            for (own, expected) in result["rows"].as_array().unwrap().iter().zip(&row[1..]) {
+                let (own, expected) = (own["predicted_y"].as_f64().unwrap(), expected.parse::<f64>().unwrap());
+                assert!((own - expected).abs() < 1e-4, "{format} {}: {own}, expected {expected}", row[0]);
+            }
+        }
+    }
+}
+
+#[test]
+fn scamls_priors_and_shards_of_format_1_are_what_a_fit_of_their_rows_is_today() {
+    let read = |name: &str| std::fs::read(fixture(&format!("format-1/{name}"))).unwrap();
+    let desk = Desk::with(read("space.toml"), read("past.csv"));
+    for name in ["at.csv", "scaml.prior", "scaml-shard-1.prior", "scaml-shard-2.prior"] {
+        desk.write(name, read(name));
+    }
+    desk.ok("merge scaml-shard-1.prior scaml-shard-2.prior -o merged.prior");
+    desk.write("none.csv", "");
+    let predicted = |source: &str| {
+        desk.json(&format!("predict space.toml {source} --model scaml --task new --at at.csv"))["rows"].clone()
+    };
+    for prior in ["scaml.prior", "merged.prior"] {
+        let (own, fresh) = (predicted(&format!("none.csv --prior {prior}")), predicted("data.csv"));
+        for (own, fresh) in own.as_array().unwrap().iter().zip(fresh.as_array().unwrap()) {
+            assert!(
+                (own["predicted_y"].as_f64().unwrap() - fresh["predicted_y"].as_f64().unwrap()).abs() < 1e-6,
+                "{prior}"
+            );
         }
     }
 }
@@ -185,11 +211,18 @@ fn backtest_gives_regret_by_trial_and_a_verdict() {
     assert_eq!(rows[0], ["model", "trial", "regret", "se", "seconds_per_suggestion"]);
     let first = |model: &str| rows.iter().find(|row| row[0] == model).unwrap()[2].parse::<f64>().unwrap();
     assert!(
-        rows.len() == 16
+        rows.len() == 1 + 5 * 5
+            && first("past-mean") < 0.5 * first("random")
+            && verdict.contains("what `auto-no-past` reaches")
             && first("auto") < 0.5 * first("random")
             && verdict.contains("24 runs")
             && verdict.contains("Verdict: transfer"),
         "{verdict}"
+    );
+    let (_, notes) = desk.both("backtest FILES --budget 1 --repeats 1 --models gp");
+    assert!(
+        notes.contains("each given all rows of the 11 other task(s)") && notes.contains("about a minute"),
+        "{notes}"
     );
     Desk::with(LINE, "x,y\n0,1\n").refuses("backtest FILES", &["needs two tasks"]);
 }

@@ -61,6 +61,12 @@ impl Desk {
         Self::with(std::fs::read(example("space.toml")).unwrap(), std::fs::read(example("trials.csv")).unwrap())
     }
 
+    /// One of the cases in `fixtures/cases`.
+    pub fn with_case(name: &str) -> Self {
+        let read = |file: &str| std::fs::read(fixture(&format!("cases/{name}/{file}"))).unwrap();
+        Self::with(read("space.toml"), read("trials.csv"))
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -3,6 +3,7 @@
 mod append;
 mod commands;
 mod desk;
+mod intervals;
 mod reading;
 mod report;
 #[cfg(unix)]
