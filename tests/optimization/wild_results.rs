@@ -202,7 +202,7 @@ fn the_first_pick_keeps_a_measured_bound_under_every_model_and_acquisition() {
         let picks: Vec<(&str, f64)> = ["nei", "ei", "pi", "ucb", "es", "mes", "thompson", "prob-best"]
             .map(|acquisition| (acquisition, first(model, acquisition)))
             .into();
-        let lowest = if model == "scaml" { 0.45 } else { 0.2 };
+        let lowest = if model == "scaml" { 0.45 } else { 0.3 };
         assert!(picks.iter().all(|(_, x)| (lowest..=0.5).contains(x)), "{model}: {picks:?}");
     });
 }

@@ -8,8 +8,10 @@ use super::log_space::log_probability_within;
 use crate::statistics::ranking;
 use crate::{AcquisitionSettings, Result};
 
-/// The power to which the probability of feasibility is raised for the first trial.
-const OPENING_CAUTION: f64 = 4.0;
+/// The first trial should meet each measured bound with this probability. Any shortfall of its logarithm counts this
+/// many times over.
+const OPENING_FEASIBILITY: f64 = 0.6;
+const OPENING_CAUTION: f64 = 30.0;
 
 /// One outcome, in its model's units, where more is better.
 #[derive(Clone)]
@@ -89,15 +91,20 @@ impl AcquisitionContext<'_> {
 
     /// A function that adds the log probability of meeting the measured constraints at x `[1, q, d]` to a score.
     ///
-    /// For the first trial it counts several times over, since the search needs a feasible result to improve on.
+    /// The first trial is kept to where they probably hold, since the search needs a feasible result to improve on.
     pub fn constrained(&self, beliefs: &[Belief]) -> impl Fn(Tensor, &Tensor) -> Tensor + use<> {
         let limits: Vec<_> =
             self.limits().map(|(outcome, bounds)| (beliefs[outcome].posterior.clone(), bounds)).collect();
-        let caution = if self.is_opening() { OPENING_CAUTION } else { 1.0 };
+        let is_opening = self.is_opening();
         move |score, x| {
             limits.iter().fold(score, |score, (posterior, bounds)| {
                 let f = posterior.project(x.clone());
-                score + log_probability_within(f.mean.clone(), f.deviation(), *bounds) * caution
+                let log_probability = log_probability_within(f.mean.clone(), f.deviation(), *bounds);
+                if !is_opening {
+                    return score + log_probability;
+                }
+                let shortfall = (log_probability.clone() - OPENING_FEASIBILITY.ln()).clamp_max(0.0);
+                score + log_probability + shortfall * OPENING_CAUTION
             })
         }
     }
@@ -117,11 +124,11 @@ impl AcquisitionContext<'_> {
     }
 
     /// The value to improve on while nothing is tried: a little below the best that the model expects of a point that is
-    /// about as sure to be feasible as any.
+    /// likely to be feasible.
     pub(super) fn opening_value(&self) -> Result<f64> {
         let moments = self.moments(0, self.pool)?;
         let feasibility = self.feasibility(self.pool)?;
-        let bar = 0.95 * feasibility.iter().copied().fold(0.0, f64::max);
+        let bar = OPENING_FEASIBILITY * feasibility.iter().copied().fold(0.0, f64::max);
         let merit = |(&[mean, _], &own): (&[f64; 2], &f64)| if own >= bar { mean } else { f64::NEG_INFINITY };
         let merits: Vec<f64> = moments.iter().zip(&feasibility).map(merit).collect();
         let [mean, variance] = moments[ranking(&merits)[0]];

@@ -49,7 +49,8 @@ pub fn past(context: &Context) -> HierarchicalGp {
     let shared_variance = Hyperparameter::around(0.5, 1.0, VARIANCES);
     HierarchicalGp {
         kernel: kernel(context, shared_variance, |usual| Hyperparameter::around(usual, 1.0, LENGTHS)),
-        lengthscale_ratio: Hyperparameter::around(1.0, 0.5, [0.05, 20.0]),
+        // Tasks tend to share the broad trends, and to differ in the details.
+        lengthscale_ratio: Hyperparameter::around(0.6, 0.5, [0.05, 20.0]),
         own_variance: Hyperparameter::around(0.3, 1.0, VARIANCES),
         noise: Hyperparameter::around(0.08, 1.0, [1e-3, 10.0]),
     }
