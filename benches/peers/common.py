@@ -44,9 +44,9 @@ def hartmann_tasks(tasks: int, rows: int, noise: float = 0.1, seed: int = 0) -> 
     return table.assign(y=table.truth + noise * random.normal(size=len(table)), task=np.arange(len(table)) // rows)
 
 
-def headstart(*arguments: object) -> tuple[str, float]:
+def headstart(*arguments: object, program: Path | None = None) -> tuple[str, float]:
     """Runs the command and returns its output and the seconds that the whole process took."""
-    command = [str(TARGET / "release" / "headstart"), *map(str, arguments)]
+    command = [str(program or TARGET / "release" / "headstart"), *map(str, arguments)]
     start = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     seconds = time.perf_counter() - start

@@ -10,6 +10,7 @@ import optuna
 import scale
 import speed
 import tables
+import transfer
 import variational
 
 
@@ -23,6 +24,12 @@ def main() -> None:
     real.add_argument("folders", nargs="+", type=Path, help="each with a space.toml and a data.csv")
     real.add_argument("--runs", type=int, default=8)
     real.add_argument("--fresh", action="store_true", help="rerun the peers' runs that are kept from earlier calls")
+    real.add_argument("--peers", nargs="+", choices=tables.PEERS, default=list(tables.PEERS))
+    pasts = sections.add_parser("pasts", help="regret on real tables with a small and a large past (6 minutes)")
+    pasts.add_argument("folders", nargs="+", type=Path)
+    pasts.add_argument("--release", type=Path, help="the program of an earlier release, to run on the same splits")
+    many = sections.add_parser("many-tasks", help="the first pick from up to 6,400 small tasks (30 seconds)")
+    many.add_argument("--seeds", type=int, default=20)
     honest = sections.add_parser("intervals", help="coverage of 90%% intervals on real tables, without peers")
     honest.add_argument("folders", nargs="+", type=Path)
     honest.add_argument("--runs", type=int, default=36)
@@ -34,7 +41,11 @@ def main() -> None:
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if arguments.section == "tables":
-        tables.main(arguments.folders, arguments.runs, arguments.fresh)
+        tables.main(arguments.folders, arguments.runs, arguments.fresh, arguments.peers)
+    elif arguments.section == "pasts":
+        transfer.tables(arguments.folders, arguments.release)
+    elif arguments.section == "many-tasks":
+        transfer.many_tasks(arguments.seeds)
     elif arguments.section == "intervals":
         intervals.main(arguments.folders, arguments.runs)
     elif arguments.section == "campaigns":

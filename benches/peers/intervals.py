@@ -1,31 +1,35 @@
-"""How many held-out rows of real tables fall inside the 90% intervals of `predict --with-noise`."""
+"""How many held-out rows of real tables fall inside the 90% intervals of `predict --with-noise --interval 0.9`."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from common import frame, headstart, print_table
 from tables import make_split
 
 TARGET_ROWS = (0, 2, 5, 15, 50)
+HELD_OUT = 100
 
 
-def covered(folder: Path, seed: int, rows: int) -> float:
-    split = make_split(folder, seed)
-    given, held_out = split.candidates[:rows], split.candidates[rows:]
+def covered(folder: Path, seed: int) -> list[float]:
+    """On one split, the share that is covered at each number of target rows."""
+    split, shares = make_split(folder, seed), []
+    space, name = folder / "space.toml", split.objective
     with tempfile.TemporaryDirectory() as scratch:
-        data, at = Path(scratch, "data.csv"), Path(scratch, "at.csv")
-        pd.concat([split.past, given]).to_csv(data, index=False)
-        held_out.to_csv(at, index=False)
-        options = ["--task", split.candidates.task[0], "--at", at, "--with-noise"]
-        result, name = frame(headstart("predict", folder / "space.toml", data, *options)[0]), split.objective
-    return float(((result[name] - result[f"predicted_{name}"]).abs() <= 1.645 * result[f"sd_{name}"]).mean())
+        data, at, prior = (Path(scratch, file) for file in ("data.csv", "at.csv", "past.prior"))
+        split.past.to_csv(data, index=False)
+        headstart("fit", space, data, "-o", prior)
+        for rows in TARGET_ROWS:
+            given = min(rows, 3 * len(split.candidates) // 4)
+            split.candidates[:given].to_csv(data, index=False)
+            split.candidates[given : given + HELD_OUT].to_csv(at, index=False)
+            options = ["--task", split.candidates.task[0], "--prior", prior, "--with-noise", "--interval", 0.9]
+            result = frame(headstart("predict", space, data, "--at", at, *options)[0])
+            shares.append(float(result[name].between(result[f"low_{name}"], result[f"high_{name}"]).mean()))
+    return shares
 
 
 def main(folders: list[Path], runs: int) -> None:
-    def share(folder: Path, rows: int) -> str:
-        return f"{np.mean([covered(folder, seed, rows) for seed in range(runs)]):.0%}"
-
-    table = [[rows, *(share(folder, rows) for folder in folders)] for rows in TARGET_ROWS]
-    print_table(["target rows", *(folder.name for folder in folders)], table)
+    shares = np.array([[covered(folder, seed) for seed in range(runs)] for folder in folders]).mean(1)
+    labelled = zip([*(folder.name for folder in folders), "mean"], [*shares, shares.mean(0)], strict=True)
+    print_table(["target rows", *map(str, TARGET_ROWS)], [[name, *(f"{s:.0%}" for s in own)] for name, own in labelled])

@@ -116,32 +116,28 @@ class Bench:
         self.rows.append([work, *times, f"{own_error:.4f}", f"{their_error:.4f}"])
 
     def fit(self) -> None:
-        """Quality is that of each task's own GP: the prediction for a new task whose only past task it is."""
+        """Each quality is that of the timed fit: our prior's prediction for a new task, and BoTorch's GP per task."""
         table, held_out = split(hartmann_tasks(32, 128 + HELD_OUT))
         table.to_csv(self.data, index=False)
         own = ours("fit", self.space, self.data, "-o", self.prior)
-        x, y = tensors(table)
+        own_means = self.predict(held_out, "--task", "new", "--prior", self.prior)
+
+        (x, y), at = tensors(table), tensors(held_out)[0]
         modes: list[Callable[[], Any]] = [
-            lambda: fitted(SingleTaskGP(x, y)),
+            lambda: [fitted(SingleTaskGP(x, y))],
             lambda: [fitted(SingleTaskGP(*task)) for task in zip(x, y, strict=True)],
         ]
-        theirs, _ = fastest(modes, 1)
-        self.record("fit 32 × 128", "BoTorch", [[own, theirs, *self.fit_errors(table, held_out, modes[1]())]])
-
-    def fit_errors(self, table: pd.DataFrame, held_out: pd.DataFrame, models: list[Any]) -> list[float]:
-        own = []
-        for task, rows in held_out.groupby("task"):
-            table[table.task == task].to_csv(self.data, index=False)
-            own.append(self.predict(rows, "--task", "new"))
-        theirs = [botorch_mean(model, x) for model, x in zip(models, tensors(held_out)[0], strict=True)]
-        return [rmse(np.concatenate(means), held_out) for means in (own, theirs)]
+        theirs, models = fastest(modes, 1)
+        points = [at] if len(models) == 1 else at
+        their_means = np.concatenate([botorch_mean(*pair).ravel() for pair in zip(models, points, strict=True)])
+        self.record("fit 32 × 128", "BoTorch", [[own, theirs, rmse(own_means, held_out), rmse(their_means, held_out)]])
 
     def suggest_alone(self) -> None:
         runs: dict[str, list[list[float]]] = {"Optuna": [], "egobox": [], "BoTorch": []}
         for seed in SEEDS:
             table, held_out = split(hartmann_tasks(1, 100 + HELD_OUT, seed=seed))
             table.to_csv(self.data, index=False)
-            own, (x, y) = ours("suggest", self.space, self.data, "--model", "gp"), tensors(table)
+            own, (x, y) = ours("suggest", self.space, self.data), tensors(table)
             seconds, model = fastest([partial(botorch_suggest, SingleTaskGP, x[0], y[0])], 2)
             times = [fastest([partial(peer, table)], 2)[0] for peer in (optuna_suggest, egobox_suggest)] + [seconds]
             errors = [
@@ -151,7 +147,7 @@ class Bench:
             for peer, theirs in zip(runs, times, strict=True):
                 runs[peer].append([own, theirs, *errors])
         for peer, own_runs in runs.items():
-            self.record("suggest, gp, 100 rows", peer, own_runs)
+            self.record("suggest, no past, 100 rows", peer, own_runs)
 
     def suggest_with_past(self) -> None:
         runs = []

@@ -154,10 +154,10 @@ def peer_regret(split: Split, peer: str, fresh: bool) -> float:
     return float(cached(f"{split.folder.name}-{peer}-{split.seed}", fresh, partial(replay, split, PEERS[peer])))
 
 
-def main(folders: list[Path], runs: int, fresh: bool) -> None:
+def main(folders: list[Path], runs: int, fresh: bool, peers: list[str]) -> None:
     splits = [make_split(folder, seed) for folder in folders for seed in range(runs)]
-    regrets = {peer: [peer_regret(split, peer, fresh) for split in splits] for peer in PEERS}
-    regrets |= {model: [replay(split, partial(ours, model)) for split in splits] for model in ("gp", "auto")}
+    regrets = {peer: [peer_regret(split, peer, fresh) for split in splits] for peer in peers}
+    regrets["auto"] = [replay(split, partial(ours, "auto")) for split in splits]
     rows = []
     for tool, values in regrets.items():
         gap = np.subtract(values, regrets["auto"])
