@@ -10,12 +10,15 @@ use proptest::prelude::*;
 
 use crate::support::*;
 
-/// Checks a likelihood against `tests/fixtures/make_variational.py`.
-fn check(case: &str, likelihood: impl Likelihood, compute: &Compute, tolerance: f64) {
+/// Each field of a case of `tests/fixtures/make_variational.py`, as computed here.
+fn results(
+    case: &'static str,
+    likelihood: impl Likelihood,
+    compute: &Compute,
+) -> Vec<(&'static str, &'static str, Vec<f64>)> {
     let field = |name: &str| reference(case, name);
-    let compare = |name: &str, actual: Tensor| {
-        assert_close(&values(actual), &field(name), tolerance, &format!("{case} {name}"));
-    };
+    let mut results = Vec::new();
+    let mut record = |name: &'static str, actual: Tensor| results.push((case, name, values(actual)));
     let gp = VariationalGp::new(LatentGp::new(Stationary::rbf(2), Trend::new(2)), likelihood);
     let unpack = |all: Tensor| {
         let mut all = Unpack::new(all);
@@ -29,41 +32,53 @@ fn check(case: &str, likelihood: impl Likelihood, compute: &Compute, tolerance: 
         let (theta, q) = unpack(all);
         gp.elbo(theta, &q, &data, 0.25)
     });
-    compare("elbo", elbo);
-    compare("gradient", gradient);
+    record("elbo", elbo);
+    record("gradient", gradient);
 
     let (theta, q) = unpack(all);
     let posterior = gp.posterior(theta, &q).unwrap();
     let (mean, covariance) = posterior.joint(compute.rows(&field("at"), 2));
-    compare("mean", mean.clone());
-    compare("covariance", covariance);
+    record("mean", mean.clone());
+    record("covariance", covariance);
 
     let f = Marginals { mean, variance: posterior.project(compute.rows(&field("at"), 2)).variance };
     let own = Theta::new(compute.row(&field("theta")), &gp.parameters());
     let outcome = gp.likelihood.predictive_moments(&own, &f).unwrap();
-    compare("outcome_mean", outcome.mean);
-    compare("outcome_variance", outcome.variance);
-    compare("log_density", gp.likelihood.log_predictive_density(&own, compute.rows(&field("y")[..5], 1), &f));
+    record("outcome_mean", outcome.mean);
+    record("outcome_variance", outcome.variance);
+    record("log_density", gp.likelihood.log_predictive_density(&own, compute.rows(&field("y")[..5], 1), &f));
+    results
 }
 
-fn check_every_likelihood(compute: &Compute, tolerance: f64) {
-    check("gaussian", Gaussian, compute, tolerance);
-    check("student_t", StudentT, compute, tolerance);
-    check("poisson", Poisson, compute, tolerance);
-    // GPyTorch's log Φ is a rational approximation that is off by up to 2e-3 just below −1.
-    check("bernoulli", Bernoulli, compute, tolerance.max(1e-3));
+fn every_likelihood(compute: &Compute) -> Vec<(&'static str, &'static str, Vec<f64>)> {
+    [
+        results("gaussian", Gaussian, compute),
+        results("student_t", StudentT, compute),
+        results("poisson", Poisson, compute),
+        results("bernoulli", Bernoulli, compute),
+    ]
+    .concat()
 }
 
 #[test]
 fn bounds_gradients_and_predictions_match_gpytorch() {
-    check_every_likelihood(&Compute::cpu(), 1e-6);
+    for (case, name, actual) in every_likelihood(&Compute::cpu()) {
+        // GPyTorch's log Φ is a rational approximation that is off by up to 2e-3 just below −1.
+        let tolerance = if case == "bernoulli" { 1e-3 } else { 1e-6 };
+        assert_close(&actual, &reference(case, name), tolerance, &format!("{case} {name}"));
+    }
 }
 
+/// In f32 the inducing points' covariance gets a far larger nugget than GPyTorch was given, so the reference is the CPU
+/// in f32.
 #[test]
-fn bounds_gradients_and_predictions_match_gpytorch_on_the_gpu() {
+fn bounds_gradients_and_predictions_agree_on_the_gpu() {
     let Some(gpu) = wgpu() else { return };
-    // In f32 the inducing points' covariance gets a far larger nugget than GPyTorch was given.
-    check_every_likelihood(&gpu, 2e-2);
+    for ((case, name, actual), (.., expected)) in
+        every_likelihood(&gpu).into_iter().zip(every_likelihood(&Compute::cpu_f32()))
+    {
+        assert_close(&actual, &expected, 2e-3, &format!("{case} {name}"));
+    }
 }
 
 /// A likelihood with its log-density alone, so that everything else goes by quadrature.

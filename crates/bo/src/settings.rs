@@ -21,9 +21,9 @@ pub struct ModelSettings {
     pub exact_rows: usize,
     /// A past task with more rows than this gets an inducing-point GP.
     pub exact_task_rows: usize,
-    /// The inducing points of such a task, and of `begp` on a large table.
+    /// The inducing points of such a task, and of `begp` on a large table. `scaml` takes twice as many.
     pub inducing: usize,
-    /// Past tasks that one prediction uses; more are screened down to this many.
+    /// `scaml-paper`, `rgpe`: more past tasks are screened down to this many. `scaml` lists this many weights.
     pub max_tasks: usize,
     /// `begp`, `egp`: the length of a latent vector.
     pub latent: usize,

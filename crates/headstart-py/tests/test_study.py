@@ -113,3 +113,13 @@ def test_a_forked_process_works(example):
 def test_the_type_stubs_match_the_native_module():
     done = subprocess.run([sys.executable, "-m", "mypy.stubtest", "headstart._native"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_intervals_are_given_on_request_and_respect_the_range(line, bowls):
+    bounded = {**line, "objectives": {"y": {"goal": "minimize", "min": 0}}}
+    study = headstart.Study(bounded, bowls, task="new")
+    assert "low_y" not in study.predict([{"x": 0.7}])[0]
+    row = study.suggest(interval=0.9)[0]
+    assert 0 <= row["low_y"] <= row["predicted_y"] <= row["high_y"]
+    with pytest.raises(ValueError, match=r"such as 0\.9"):
+        study.predict([{"x": 0.7}], interval=90)

@@ -13,8 +13,6 @@ use super::Profile;
 /// fusion backend. The macro looks for that in `burn::backend::fusion`, which burn has only once fusion is on.
 #[cfg(feature = "wgpu")]
 mod burn {
-    pub use ::burn::*;
-
     pub mod backend {
         pub use ::burn::backend::*;
         pub use burn_fusion as fusion;
