@@ -20,9 +20,9 @@ pub struct Task {
 pub struct Experience {
     /// The tasks. Each has rows, unless it can still be run.
     pub tasks: Vec<Task>,
-    /// From [`Model::learn_each`].
+    /// From [`Model::learn_each`](super::Model::learn_each).
     pub each: Vec<Vec<f64>>,
-    /// From [`Model::learn_shared`].
+    /// From [`Model::learn_shared`](super::Model::learn_shared).
     pub shared: Vec<f64>,
 }
 

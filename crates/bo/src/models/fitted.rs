@@ -21,7 +21,7 @@ pub struct Fitted {
     pub inflation: f64,
     /// What the model can tell about the tasks.
     pub insight: Insight,
-    /// All tasks together, if the model has [`Abilities::joint_tasks`].
+    /// All tasks together, if the model has [`Abilities::joint_tasks`](super::Abilities::joint_tasks).
     pub joint: Option<JointTasks>,
     /// The belief from which predictions are reported, if it is not the one that chooses points.
     #[deprecated(note = "a posterior should both pick and report")]

@@ -1,13 +1,14 @@
 //! `scaml`: one hierarchical model of the past tasks and the target.
 //!
-//! The [`past`] tasks are one shared function plus a deviation each. The [`target`] is a new task of that population,
-//! or its opposite, or unrelated to it. Its outcomes have several [`readings`], which differ in their warp and in which
-//! rows are wild. Each pair of a relation and a reading is weighed by its [`evidence`], and the belief is their mixture.
-//! Without a past, the unrelated members are all there is.
+//! The `past` tasks are one shared function plus a deviation each. The `target` is a new task of that population, or
+//! its opposite, or unrelated to it. Its outcomes have several `readings`, which differ in their warp and in which rows
+//! are wild. Each pair of a relation and a reading is an `explanation`, and the belief is their `mixture`, weighted by
+//! evidence. Without a past, the unrelated members are all there is.
 
-mod evidence;
+mod explanation;
 mod fences;
 mod hyperpriors;
+mod mixture;
 mod opening;
 mod past;
 mod readings;
@@ -41,7 +42,7 @@ impl Model for Scaml {
             return opening::belief(population, &past.tasks, context);
         }
         let readings = readings::of(&target.rows, &past.tasks, context);
-        evidence::mixture(population, &readings, context)
+        mixture::belief(population, &readings, context)
     }
 
     fn explain(&self, past: &Experience, fitted: &Fitted, context: &Context) -> Result<Insight> {

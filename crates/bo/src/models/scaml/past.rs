@@ -62,7 +62,7 @@ fn groups(tasks: &[Rows], seed: u64) -> Vec<Vec<Rows>> {
 }
 
 /// The distinct points of at most `most` random rows.
-fn distinct_points<'a>(tasks: &'a [Rows], most: usize, seed: u64) -> Vec<&'a [f64]> {
+fn distinct_points(tasks: &[Rows], most: usize, seed: u64) -> Vec<&[f64]> {
     let mut chosen = subset(tasks.iter().map(Rows::len).sum(), most, seed).into_iter().peekable();
     let rows = tasks.iter().flat_map(|task| (0..task.len()).map(|row| task.point(row)));
     let mut seen = HashSet::new();

@@ -1,34 +1,28 @@
-//! Weighing each explanation of the target by its evidence, and mixing those that count.
+//! One explanation of the target: its fit, its evidence, and its posterior.
 
 use std::sync::Arc;
 
 use gp_tensor::gps::{Gp, Population};
-use gp_tensor::optim::{Start, in_parallel};
+use gp_tensor::optim::Start;
 use gp_tensor::{Batch, Compute, Hyperparameter, Rows, Transform, initial_values, read};
 
 use super::hyperpriors::{self, TargetHyperpriors};
 use super::readings::Reading;
 use super::target::TargetGp;
 use crate::Result;
+use crate::models::Context;
 use crate::models::fitted::{Component, Scales};
-use crate::models::target::{condition, fit_rows};
-use crate::models::{Context, Fitted};
-use crate::statistics::ranking;
+use crate::models::target::condition;
+use crate::statistics::median;
 
-/// All explanations are first tried on at most this many rows. Only those that count are then fitted on more.
-const FIRST_ROWS: usize = 48;
 /// From this many rows on, the scale is known well enough that predictions need only its likeliest value.
 const SCALE_KNOWN: usize = 32;
 /// The scale's quadrature nodes, in rough standard deviations of its logarithm. Its posterior has a long upper tail.
 const NODES: std::ops::RangeInclusive<i32> = -3..=5;
-/// A relation's second reading counts from this probability on.
-const RIVAL_READING: f64 = 0.2;
-/// A relation that is less likely than this is dropped, which spares its cost in every evaluation.
-const NEGLIGIBLE: f64 = 0.015;
 
 /// How the target relates to the past tasks.
 #[derive(Clone, Copy, PartialEq)]
-enum Relation {
+pub enum Relation {
     Alike,
     Opposite,
     Unrelated,
@@ -51,37 +45,37 @@ impl Relation {
 
 /// A relation and a reading.
 #[derive(Clone, Copy)]
-struct Hypothesis<'a> {
-    relation: Relation,
-    reading: &'a Reading,
+pub struct Hypothesis<'a> {
+    pub relation: Relation,
+    pub reading: &'a Reading,
 }
 
 /// A hypothesis, fitted.
 #[derive(Clone)]
-struct Explanation<'a> {
-    hypothesis: Hypothesis<'a>,
+pub struct Explanation<'a> {
+    pub hypothesis: Hypothesis<'a>,
     gp: Arc<TargetGp>,
     theta: Vec<f64>,
     /// Pairs of a scale and its posterior probability.
     scales: Vec<[f64; 2]>,
     /// Its posterior probability, as a logarithm and up to a constant.
-    log_weight: f64,
+    pub log_weight: f64,
 }
 
 /// The hypotheses that share one GP: those that use the population, or those that do not.
-struct Family {
-    hyperpriors: TargetHyperpriors,
-    population: Option<Arc<Population>>,
+pub struct Family {
+    pub hyperpriors: TargetHyperpriors,
+    pub population: Option<Arc<Population>>,
 }
 
-fn log_sum_exp(values: &[f64]) -> f64 {
+pub fn log_sum_exp(values: &[f64]) -> f64 {
     let most = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     most + values.iter().map(|value| (value - most).exp()).sum::<f64>().ln()
 }
 
 impl Family {
     /// Fits those of the `hypotheses` that are its own on the `sample` of rows.
-    fn fit<'a>(
+    pub fn fit<'a>(
         &self,
         hypotheses: &[Hypothesis<'a>],
         sample: &[usize],
@@ -114,7 +108,7 @@ impl Family {
             let Hypothesis { relation, reading } = hypothesis;
             let slopes: Vec<f64> = sample.iter().map(|&row| reading.log_slopes[row]).collect();
             // One row is spent on the offset, which is measured on the scale of a typical row.
-            let jacobian = slopes.iter().sum::<f64>() - crate::statistics::median(&slopes);
+            let jacobian = slopes.iter().sum::<f64>() - median(&slopes);
             let log_weight = relation.prior().ln() + reading.log_prior + evidence + jacobian;
             explanations.push(Explanation { hypothesis, gp: gp.clone(), theta: fit.theta, scales, log_weight });
         }
@@ -148,35 +142,9 @@ fn integrate_scale(gp: &TargetGp, theta: &[f64], data: &Batch) -> Result<(Vec<[f
     Ok((scales.into_iter().zip(probabilities).map(Into::into).collect(), evidence))
 }
 
-/// The explanations that count, likeliest first, with their log probabilities as `log_weight`.
-///
-/// A relation keeps its likeliest reading and any close rival. They take over the probability of its other readings.
-fn prune(mut explanations: Vec<Explanation>) -> Vec<Explanation> {
-    let log_weights = |own: &[Explanation]| own.iter().map(|own| own.log_weight).collect::<Vec<_>>();
-    explanations.sort_by(|a, b| b.log_weight.total_cmp(&a.log_weight));
-    let total = log_sum_exp(&log_weights(&explanations));
-
-    let mut kept = Vec::new();
-    for relation in [Relation::Alike, Relation::Opposite, Relation::Unrelated] {
-        let mut own: Vec<Explanation> =
-            explanations.iter().filter(|own| own.hypothesis.relation == relation).cloned().collect();
-        let fixed_share = if relation == Relation::Unrelated { hyperpriors::WRONG_ELSEWHERE } else { 0.0 };
-        let share = (log_sum_exp(&log_weights(&own)) - total).exp() + fixed_share;
-        if own.is_empty() || share < NEGLIGIBLE {
-            continue;
-        }
-        let has_rival = own.get(1).is_some_and(|rival| rival.log_weight - total > RIVAL_READING.ln());
-        own.truncate(1 + usize::from(has_rival));
-        let shift = share.ln() - log_sum_exp(&log_weights(&own));
-        kept.extend(own.into_iter().map(|own| Explanation { log_weight: own.log_weight + shift, ..own }));
-    }
-    kept.sort_by(|a, b| b.log_weight.total_cmp(&a.log_weight));
-    kept
-}
-
 impl Explanation<'_> {
     /// The process given all rows. It was fitted on the `sample` of them.
-    fn component(&self, sample: &[usize], context: &Context) -> Result<Component> {
+    pub fn component(&self, sample: &[usize], context: &Context) -> Result<Component> {
         let (compute, Hypothesis { relation, reading }) = (context.compute, self.hypothesis);
         let (noise, factors) = self.gp.noises(&self.theta);
         let mut rows = reading.rows.clone();
@@ -197,7 +165,7 @@ impl Explanation<'_> {
 
         let (values, weights): (Vec<f64>, Vec<f64>) = self.scales.iter().map(|&own| <(f64, f64)>::from(own)).unzip();
         let central = values.iter().zip(&weights).map(|(scale, weight)| weight * scale.ln()).sum::<f64>().exp();
-        let scales = (values.len() > 1).then(|| -> Result<_> {
+        let scales = (rows.len() < SCALE_KNOWN).then(|| -> Result<_> {
             let noises = values.iter().map(|&scale| measured(noise_at(scale))).collect();
             Ok(Scales { posterior: given_rows(&values)?, weights, noises })
         });
@@ -209,55 +177,4 @@ impl Explanation<'_> {
             scales: scales.transpose()?,
         })
     }
-}
-
-/// At most `count` of the `rows`, evenly spaced from the best outcome `y` to the worst.
-fn spread_by_rank(rows: &[usize], y: &[f64], count: usize) -> Vec<usize> {
-    if rows.len() <= count {
-        return rows.into();
-    }
-    let order = ranking(&rows.iter().map(|&row| y[row]).collect::<Vec<_>>());
-    (0..count).map(|step| rows[order[step * (rows.len() - 1) / (count - 1)]]).collect()
-}
-
-/// The belief about a target with rows, of which there are these `readings`.
-pub fn mixture(population: Option<Arc<Population>>, readings: &[Reading], context: &Context) -> Result<Fitted> {
-    let mut families = vec![Family { hyperpriors: hyperpriors::unrelated(context), population: None }];
-    let mut relations = vec![Relation::Unrelated];
-    if let Some(population) = population {
-        let hyperpriors = hyperpriors::related(&population, context)?;
-        families.insert(0, Family { hyperpriors, population: Some(population) });
-        relations.extend([Relation::Alike, Relation::Opposite]);
-    }
-    let rows = &readings[0].rows;
-    families.iter_mut().for_each(|family| family.hyperpriors.expect_noise_of(rows));
-
-    let with_each_reading = |relation| readings.iter().map(move |reading| Hypothesis { relation, reading });
-    let hypotheses: Vec<Hypothesis> = relations.into_iter().flat_map(with_each_reading).collect();
-    let mut sample = fit_rows(rows.len(), context);
-    if sample.len() < rows.len() {
-        // The extremes decide between readings.
-        let order = ranking(&rows.y);
-        sample.extend([order[0], order[order.len() - 1]]);
-        sample.sort_unstable();
-        sample.dedup();
-    }
-    let first = spread_by_rank(&sample, &rows.y, FIRST_ROWS);
-    let mut explanations = weigh(&families, &hypotheses, &first, context)?;
-    if first.len() < sample.len() {
-        let finalists: Vec<Hypothesis> = explanations.iter().map(|own| own.hypothesis).collect();
-        explanations = weigh(&families, &finalists, &sample, context)?;
-    }
-    Ok(Fitted::mixture(in_parallel(context.compute, &explanations, |own| own.component(&sample, context))?))
-}
-
-/// The `hypotheses` that count, given the `sample` of rows.
-fn weigh<'a>(
-    families: &[Family],
-    hypotheses: &[Hypothesis<'a>],
-    sample: &[usize],
-    context: &Context,
-) -> Result<Vec<Explanation<'a>>> {
-    let fitted = in_parallel(context.compute, families, |family| family.fit(hypotheses, sample, context))?;
-    Ok(prune(fitted.concat()))
 }
