@@ -206,3 +206,13 @@ fn the_first_pick_keeps_a_measured_bound_under_every_model_and_acquisition() {
         assert!(picks.iter().all(|(_, x)| (lowest..=0.5).contains(x)), "{model}: {picks:?}");
     });
 }
+
+#[test]
+fn outcomes_far_from_zero_and_tasks_far_apart_are_predicted() {
+    let rows = [(0.1, 1e9 + 0.1), (0.5, 1e9 + 0.2), (0.9, 1e9 + 0.15), (0.7, 1e11)].map(|(x, y)| trial(&[x], y));
+    let own = predict(&mut study(line(), Options::default(), vec![], rows.into()), &[0.1])[0];
+    assert!((own.mean - 1e9 - 0.1).abs() < 0.05, "{own:?}");
+
+    let past = histories([grid(2, |_| 5.0), grid(1, |_| 1e90)]);
+    assert!(predict(&mut study(line(), Options::default(), past, vec![]), &[0.1])[0].sd.is_finite());
+}

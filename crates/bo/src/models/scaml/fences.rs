@@ -31,7 +31,7 @@ pub fn fences(y: &[f64], context: &Context) -> Vec<[f64; 2]> {
         let (usual, wild) = nearest_first.split_at(count);
         let gap = distance(wild[0]) / distance(usual[count - 1]);
         let is_wide = gap > if 2 * count < y.len() { GAP_TO_MOST } else { GAP };
-        if !is_wide || deviation(usual) <= 1e-9 * centre.abs() {
+        if !is_wide || deviation(usual) <= 1e-12 * centre.abs() {
             continue;
         }
         let [lowest, highest] = ends(usual);

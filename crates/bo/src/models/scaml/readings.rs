@@ -101,7 +101,7 @@ fn outcomes_apart(rows: &Rows, seed: u64) -> Vec<f64> {
 /// Every reading of the target's `rows`, the plainest first. Until two of them differ, the `past` tasks lend their scale.
 pub fn of(rows: &Rows, past: &[Task], context: &Context) -> Vec<Reading> {
     let mut plain = Reading::linear(Warp::for_target(&rows.y, || units::nearest(past, rows.y[0], context)), rows);
-    if deviation(&rows.y) <= 1e-9 * mean(&rows.y).abs() {
+    if deviation(&rows.y) <= 1e-12 * mean(&rows.y).abs() {
         return vec![plain];
     }
     // A hypervolume and a standard error both have their meaning on the outcome's own scale.

@@ -51,6 +51,8 @@ pub fn of_a_new_task(past: &[Task], context: &Context) -> Vec<Warp> {
     let level = |warp: &Warp| if by_factor { warp.inverse(0.0).abs().ln() } else { warp.inverse(0.0) };
     let spread = deviation(&warps.iter().map(level).collect::<Vec<_>>());
     let step = BANDWIDTH * spread / (warps.len() as f64).sqrt();
+    // A task that diverged throughout would otherwise move the others by many orders of magnitude.
+    let step = if by_factor { step.min(std::f64::consts::LN_10) } else { step };
     let moved = |warp: &Warp, shift: f64| warp.with_outcomes(|y| if by_factor { y * shift.exp() } else { y + shift });
     warps.iter().flat_map(|warp| NODES.map(|node| moved(warp, node * step))).collect()
 }
