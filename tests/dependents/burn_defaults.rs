@@ -1,4 +1,7 @@
-//! With burn's default features in the build, the GPU path runs under fusion. `scripts/check-dependents` runs this.
+//! The crates beside burn's default features, which put the GPU path under fusion. `scripts/check-dependents` runs this.
+//!
+//! Those features also turn on autotuning, which takes minutes per test on a software adapter. So the GPU tests run only
+//! on request: `scripts/check-dependents --include-ignored`.
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -20,6 +23,14 @@ const _: fn(burn::backend::Cube) -> &'static str = |backend| {
 };
 
 #[test]
+fn a_gp_fits_on_the_cpu() {
+    let rows = smooth_rows(20, 1, 0);
+    let model = GaussianProcess::new(Stationary::matern52(1)).fit(&rows.x, &rows.y).unwrap();
+    assert_close(&model.predict(&rows.x).unwrap().mean, &rows.y, 0.05, "mean");
+}
+
+#[test]
+#[ignore = "autotuning needs a hardware GPU"]
 fn every_op_keeps_its_shape_value_and_gradient() {
     let Some(gpu) = wgpu() else { return };
     // Each of the Gram matrix's three arguments in turn is the only one with a batch.
@@ -47,6 +58,7 @@ fn every_op_keeps_its_shape_value_and_gradient() {
 }
 
 #[test]
+#[ignore = "autotuning needs a hardware GPU"]
 fn a_variational_gp_trains_as_on_the_cpu() {
     let Some(gpu) = wgpu() else { return };
     let rows = smooth_rows(200, 1, 0);
@@ -57,6 +69,7 @@ fn a_variational_gp_trains_as_on_the_cpu() {
 }
 
 #[test]
+#[ignore = "autotuning needs a hardware GPU"]
 fn a_study_suggests_what_it_does_on_the_cpu() {
     let Some(gpu) = wgpu() else { return };
     let mut scenario = Scenario::draw(Family::Forrester, 2, 12, 0);
