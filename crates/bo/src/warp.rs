@@ -5,7 +5,8 @@ use gp_tensor::draws::{normal_cdf, normal_quantile};
 
 use crate::statistics::{deviation, mean, median};
 
-const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+/// The range that holds every outcome.
+pub(crate) const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A piecewise-linear rising function, continued straight beyond its ends. Outcomes are oriented so that more is
 /// better.

@@ -3,9 +3,7 @@
 use super::shapes::ends;
 use crate::models::Context;
 use crate::statistics::{deviation, median};
-
-/// The fences of outcomes among which none is wild.
-pub const UNFENCED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+use crate::warp::UNBOUNDED;
 
 /// Outcomes may be wild if they lie this many times as far out as all the others.
 const GAP: f64 = 5.0;
@@ -41,7 +39,7 @@ pub fn fences(y: &[f64], context: &Context) -> Vec<[f64; 2]> {
         let (low, high) = (low - margin, high + margin);
         if wild.iter().all(|y| !(low..=high).contains(y)) {
             let [least, most] = ends(wild);
-            let fences = [if least < low { low } else { UNFENCED[0] }, if most > high { high } else { UNFENCED[1] }];
+            let fences = [if least < low { low } else { UNBOUNDED[0] }, if most > high { high } else { UNBOUNDED[1] }];
             splits.push((gap, fences));
         }
     }

@@ -7,13 +7,15 @@ use gp_tensor::gps::{Gp, Population};
 use gp_tensor::initial_values;
 use gp_tensor::posterior::Centred;
 
+use super::past::some_measured;
 use super::target::TargetGp;
 use super::{hyperpriors, units};
 use crate::models::{Context, Fitted, Task};
 use crate::{Result, Warp};
 
 /// Past tasks, and rows of each, over which the target's normal scores are taken to average zero.
-const REFERENCE: [usize; 2] = [8, 8];
+const REFERENCE_TASKS: usize = 8;
+const REFERENCE_ROWS: usize = 8;
 
 /// A new task of the population, in the units of any one of the `past` tasks. There is no evidence yet against that.
 pub fn belief(population: Option<Arc<Population>>, past: &[Task], context: &Context) -> Result<Fitted> {
@@ -23,18 +25,14 @@ pub fn belief(population: Option<Arc<Population>>, past: &[Task], context: &Cont
         None => hyperpriors::unrelated(context),
     };
     let gp = TargetGp::new(hyperpriors, population.clone(), None);
-    let mut theta = initial_values(&gp.parameters());
-    theta[gp.scale_position()] = 1.0;
+    let theta = initial_values(&gp.parameters());
     let mut process = gp.process(compute.row(&theta), compute.row(&[1.0]));
 
     if population.is_some() {
-        let measured: Vec<&Task> = past.iter().filter(|task| !task.rows.is_empty()).collect();
-        let points_of = |task: usize| {
-            let rows = &measured[task].rows;
-            rows.select(&subset(rows.len(), REFERENCE[1], context.seed_for(&measured[task].name))).x
-        };
+        let points_of =
+            |Task { name, rows, .. }: &Task| rows.select(&subset(rows.len(), REFERENCE_ROWS, context.seed_for(name))).x;
         let points: Vec<f64> =
-            subset(measured.len(), REFERENCE[0], context.seed).into_iter().flat_map(points_of).collect();
+            some_measured(past, REFERENCE_TASKS, context.seed).into_iter().flat_map(points_of).collect();
         process = Arc::new(Centred::new(process, compute.rows(&points, context.width())));
     }
     let noise = population.map_or(gp.noises(&theta).0, |population| population.noise());

@@ -24,6 +24,12 @@ const ROWS_PER_TASK: usize = 32;
 /// Rows from which each inducing point is chosen.
 const CANDIDATES_PER_POINT: usize = 32;
 
+/// At most `most` of the `past` tasks that have rows, drawn at random.
+pub fn some_measured(past: &[Task], most: usize, seed: u64) -> Vec<&Task> {
+    let measured: Vec<&Task> = past.iter().filter(|task| !task.rows.is_empty()).collect();
+    subset(measured.len(), most, seed).into_iter().map(|index| measured[index]).collect()
+}
+
 /// Groups of rows from several tasks each, on which to fit hyperparameters.
 fn groups(tasks: &[Rows], seed: u64) -> Vec<Vec<Rows>> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -89,7 +95,7 @@ pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
     let gp = hyperpriors::past(context);
     let groups = groups(&tasks, context.seed_for("groups"));
     let mut fitter = context.hyperparameter_fitter(1);
-    // The last digits of the hyperparameters change no pick.
+    // The hyperparameters rest on a sample of the rows, so their last digits are not worth the time.
     fitter.optimiser.tolerance = 0.3;
     fitter.optimiser.evaluations = 40;
     let theta = gp.fit(&groups, &fitter, compute)?;

@@ -3,13 +3,14 @@
 use gp_tensor::Rows;
 use gp_tensor::draws::subset;
 
-use super::fences::{UNFENCED, fences};
+use super::fences::fences;
 use super::shapes::{self, Shape, ends};
 use super::units;
 use crate::Warp;
 use crate::models::target::typical_known_noise;
 use crate::models::{Context, Task};
 use crate::statistics::{deviation, mean};
+use crate::warp::UNBOUNDED;
 
 /// The log prior odds of a reading with wild outcomes.
 const WILD_LOG_ODDS: f64 = -2.0;
@@ -111,13 +112,13 @@ pub fn of(rows: &Rows, past: &[Task], context: &Context) -> Vec<Reading> {
 
     let apart = outcomes_apart(rows, context.seed);
     let mut readings = vec![plain];
-    for fences in [UNFENCED].into_iter().chain(fences(&rows.y, context)) {
+    for fences in [UNBOUNDED].into_iter().chain(fences(&rows.y, context)) {
         let inside = |y: &[f64]| y.iter().copied().filter(|y| (fences[0]..=fences[1]).contains(y)).collect::<Vec<_>>();
         let usual = inside(&rows.y);
         // Two outcomes fit every shape alike, so only the past could choose one.
         let is_linear = keeps_scale || (usual.len() < 3 && past.is_empty());
         let shapes = Shape::all(&usual, &inside(&apart)).into_iter().zip(log_odds).take(if is_linear { 1 } else { 3 });
-        for (shape, log_odds) in shapes.skip(usize::from(fences == UNFENCED)) {
+        for (shape, log_odds) in shapes.skip(usize::from(fences == UNBOUNDED)) {
             let mut reading = Reading::new(rows, &usual, fences, shape);
             reading.log_prior += log_odds;
             readings.push(reading);

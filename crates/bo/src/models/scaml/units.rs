@@ -2,12 +2,12 @@
 //!
 //! They only translate the model's values into the outcome's. So an objective's picks never depend on them.
 
-use gp_tensor::draws::subset;
-
-use super::fences::{UNFENCED, fences};
+use super::fences::fences;
+use super::past::some_measured;
 use crate::Warp;
 use crate::models::{Context, Task};
 use crate::statistics::deviation;
+use crate::warp::UNBOUNDED;
 
 /// The most past tasks whose units are used.
 const TASKS: usize = 32;
@@ -18,13 +18,12 @@ const NODES: [f64; 3] = [-1.224_744_871, 0.0, 1.224_744_871];
 
 /// The outcomes of some of the `past` tasks.
 pub fn outcomes<'a>(past: &'a [Task], context: &Context) -> Vec<&'a [f64]> {
-    let measured: Vec<&[f64]> = past.iter().map(|task| &task.rows.y[..]).filter(|y| !y.is_empty()).collect();
-    subset(measured.len(), TASKS, context.seed).into_iter().map(|index| measured[index]).collect()
+    some_measured(past, TASKS, context.seed).into_iter().map(|task| &task.rows.y[..]).collect()
 }
 
 /// Between one task's outcomes `y` and their normal scores.
 fn warp(y: &[f64], context: &Context) -> Warp {
-    let usual = fences(y, context).first().copied().unwrap_or(UNFENCED);
+    let usual = fences(y, context).first().copied().unwrap_or(UNBOUNDED);
     Warp::rank_normal(y).with_usual_range(usual)
 }
 

@@ -5,6 +5,7 @@ use gp_tensor::draws::subset;
 use gp_tensor::optim::in_parallel;
 use gp_tensor::posterior::{POINTS_PER_CHUNK, marginals};
 
+use super::past::some_measured;
 use super::scores::normal_scores;
 use crate::Result;
 use crate::models::{Context, Fitted, Insight, Task, TaskWeight};
@@ -19,24 +20,20 @@ const JUDGED_PER_LISTED: usize = 16;
 /// The `max_tasks` best are listed.
 pub fn of(past: &[Task], fitted: &Fitted, context: &Context) -> Result<Insight> {
     let listed = context.settings().max_tasks;
-    let measured: Vec<&Task> = past.iter().filter(|task| !task.rows.is_empty()).collect();
-    let judged = subset(measured.len(), JUDGED_PER_LISTED * listed, context.seed);
-    let chunks: Vec<&[usize]> = judged.chunks(POINTS_PER_CHUNK / ROWS).collect();
+    let judged = some_measured(past, JUDGED_PER_LISTED * listed, context.seed);
+    let chunks: Vec<&[&Task]> = judged.chunks(POINTS_PER_CHUNK / ROWS).collect();
 
     let weights = in_parallel(context.compute, &chunks, |chunk| -> Result<Vec<TaskWeight>> {
-        let sample = |&task: &usize| {
-            let rows = &measured[task].rows;
-            normal_scores(&rows.select(&subset(rows.len(), ROWS, context.seed)))
-        };
+        let sample = |task: &&Task| normal_scores(&task.rows.select(&subset(task.rows.len(), ROWS, context.seed)));
         let samples: Vec<Rows> = chunk.iter().map(sample).collect();
         let x = Rows::concat(&samples).x;
         let moments = marginals(&*fitted.posterior, &x, context.width(), POINTS_PER_CHUNK, context.compute)?;
         let mut means = moments.into_iter().map(|[mean, _]| mean);
-        let weight = |(&task, rows): (&usize, &Rows)| {
+        let weight = |(task, rows): (&&Task, &Rows)| {
             let means: Vec<f64> = means.by_ref().take(rows.len()).collect();
             // Over a few rows, a high correlation is often chance.
             let trust = 1.0 - 1.0 / rows.len() as f64;
-            TaskWeight { task: measured[task].name.clone(), weight: trust * correlation(&means, &rows.y) }
+            TaskWeight { task: task.name.clone(), weight: trust * correlation(&means, &rows.y) }
         };
         Ok(chunk.iter().zip(&samples).map(weight).collect())
     })?;
