@@ -1,7 +1,7 @@
 //! The crates beside burn's default features, which put the GPU path under fusion. `scripts/check-dependents` runs this.
 //!
-//! Those features also turn on autotuning, which takes minutes per test on a software adapter. So the GPU tests run only
-//! on request: `scripts/check-dependents --include-ignored`.
+//! On a software adapter the GPU tests do not finish within minutes, perhaps because those features also turn on
+//! autotuning. So they run only on request: `scripts/check-dependents --include-ignored`.
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -30,7 +30,7 @@ fn a_gp_fits_on_the_cpu() {
 }
 
 #[test]
-#[ignore = "autotuning needs a hardware GPU"]
+#[ignore = "does not finish within minutes on a software adapter"]
 fn every_op_keeps_its_shape_value_and_gradient() {
     let Some(gpu) = wgpu() else { return };
     // Each of the Gram matrix's three arguments in turn is the only one with a batch.
@@ -58,7 +58,7 @@ fn every_op_keeps_its_shape_value_and_gradient() {
 }
 
 #[test]
-#[ignore = "autotuning needs a hardware GPU"]
+#[ignore = "does not finish within minutes on a software adapter"]
 fn a_variational_gp_trains_as_on_the_cpu() {
     let Some(gpu) = wgpu() else { return };
     let rows = smooth_rows(200, 1, 0);
@@ -69,7 +69,7 @@ fn a_variational_gp_trains_as_on_the_cpu() {
 }
 
 #[test]
-#[ignore = "autotuning needs a hardware GPU"]
+#[ignore = "does not finish within minutes on a software adapter"]
 fn a_study_suggests_what_it_does_on_the_cpu() {
     let Some(gpu) = wgpu() else { return };
     let mut scenario = Scenario::draw(Family::Forrester, 2, 12, 0);
