@@ -1,22 +1,76 @@
 //! What the coordinates of a point mean.
 
+use std::sync::Arc;
+
 use crate::{Compute, Tensor};
 
 /// The coordinates of a point: continuous ones, scaled to about [0, 1], and categories, coded 0, 1, 2, ….
+///
+/// The code −1 stands for no category at all.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Inputs {
     levels: Vec<Option<usize>>,
+    descriptors: Vec<Option<Descriptors>>,
+}
+
+/// Numbers that describe each category of one coordinate.
+#[derive(Clone, Debug, PartialEq)]
+struct Descriptors {
+    /// Row-major: zeros for the code −1, then one row per category.
+    table: Arc<[f64]>,
+    columns: usize,
+}
+
+/// The numbers are finite.
+impl Eq for Descriptors {}
+
+impl Descriptors {
+    /// `codes` `[B, n, 1]` → `[B, n, columns]`
+    fn of(&self, codes: Tensor) -> Tensor {
+        let [batch, n, _] = codes.dims();
+        let table = Compute::of(&codes).rows(&self.table, self.columns);
+        let last = (self.table.len() / self.columns - 1) as f64;
+        let rows = (codes.without_autodiff() + 1.0).clamp(0.0, last).reshape([batch * n]).int();
+        table.select(1, rows).reshape([batch, n, self.columns])
+    }
 }
 
 impl Inputs {
     /// `width` continuous coordinates.
     pub fn continuous(width: usize) -> Self {
-        Self { levels: vec![None; width] }
+        Self::mixed(vec![None; width])
     }
 
     /// Per coordinate, its number of categories, or `None` if it is continuous.
     pub fn mixed(levels: Vec<Option<usize>>) -> Self {
-        Self { levels }
+        Self { descriptors: vec![None; levels.len()], levels }
+    }
+
+    /// The same coordinates, where each category of one `coordinate` is described by its row of the row-major `table`.
+    ///
+    /// A category without rows of its own is then predicted from those with like descriptors. The numbers should be
+    /// centred, and scaled so that two categories are about 1 apart.
+    ///
+    /// # Panics
+    /// If the coordinate is continuous, or the table is not one row of finite numbers per category.
+    pub fn with_descriptors(mut self, coordinate: usize, table: &[f64]) -> Self {
+        let levels = self.levels[coordinate].expect("only categories have descriptors");
+        let columns = table.len() / levels;
+        assert!(columns > 0 && columns * levels == table.len(), "descriptors need one row per category");
+        assert!(table.iter().all(|value| value.is_finite()), "descriptors must be finite");
+        self.descriptors[coordinate] =
+            Some(Descriptors { table: [&vec![0.0; columns], table].concat().into(), columns });
+        self
+    }
+
+    /// The `kept` ones of these coordinates, and after them `added` continuous ones.
+    pub fn rearranged(&self, kept: &[usize], added: usize) -> Self {
+        let mut inputs = Self::continuous(kept.len() + added);
+        for (position, &k) in kept.iter().enumerate() {
+            inputs.levels[position] = self.levels[k];
+            inputs.descriptors[position] = self.descriptors[k].clone();
+        }
+        inputs
     }
 
     /// The number of coordinates.
@@ -34,13 +88,31 @@ impl Inputs {
         self.levels.iter().map(Option::is_some).collect()
     }
 
-    /// The width of [`Inputs::centred`].
-    pub fn centred_width(&self) -> usize {
-        self.levels.iter().map(|levels| levels.unwrap_or(1)).sum()
+    /// Per column of [`Inputs::descriptors`], the coordinate that it describes.
+    pub(crate) fn descriptor_owners(&self) -> Vec<usize> {
+        let columns = self.descriptors.iter().map(|own| own.as_ref().map_or(0, |own| own.columns));
+        columns.enumerate().flat_map(|(k, columns)| vec![k; columns]).collect()
     }
 
-    /// For models without a notion of category: continuous coordinates in [−1, 1], categories one-hot.
-    /// `[B, n, width]` → `[B, n, centred_width]`.
+    /// For points `[B, n, width]`, the descriptors `[B, n, ·]` of each coordinate that has them.
+    pub(crate) fn descriptors(&self, x: &Tensor) -> impl Iterator<Item = Tensor> {
+        let each = self.descriptors.iter().enumerate();
+        each.filter_map(|(k, own)| Some(own.as_ref()?.of(x.clone().narrow(2, k, 1))))
+    }
+
+    /// Per column of [`Inputs::centred`], the coordinate that it comes from.
+    pub(crate) fn centred_owners(&self) -> Vec<usize> {
+        let own = self.levels.iter().enumerate().flat_map(|(k, levels)| vec![k; levels.unwrap_or(1)]);
+        own.chain(self.descriptor_owners()).collect()
+    }
+
+    /// The width of [`Inputs::centred`].
+    pub fn centred_width(&self) -> usize {
+        self.centred_owners().len()
+    }
+
+    /// For models without a notion of category: continuous coordinates in [−1, 1], categories one-hot, and then their
+    /// descriptors. `[B, n, width]` → `[B, n, centred_width]`.
     pub fn centred(&self, x: Tensor) -> Tensor {
         if self.levels.iter().all(Option::is_none) {
             return x * 2.0 - 1.0;
@@ -49,7 +121,7 @@ impl Inputs {
             Some(levels) => one_hot(x.clone().narrow(2, k, 1), *levels),
             None => x.clone().narrow(2, k, 1) * 2.0 - 1.0,
         });
-        Tensor::cat(columns.collect(), 2)
+        Tensor::cat(columns.chain(self.descriptors(&x)).collect(), 2)
     }
 }
 

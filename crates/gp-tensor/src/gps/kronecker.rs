@@ -1,9 +1,9 @@
 //! The intrinsic coregionalisation model on shared inputs.
 
 use super::{Coupling, Gp, MultiOutputGp};
-use crate::kernels::Coregion;
+use crate::kernels::{Coregion, Stationary};
 use crate::ops::{self, Profile};
-use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedPosterior, Tensor, read};
+use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedKernel, SharedPosterior, Tensor, read};
 
 /// The intrinsic coregionalisation model's likelihood when tasks share their inputs: T n³ in place of (T n)³.
 ///
@@ -17,8 +17,8 @@ use crate::{Batch, Compute, Hyperparameter, Inputs, Result, SharedPosterior, Ten
 pub struct KroneckerIcm {
     dense: MultiOutputGp,
     between: Coregion,
-    profile: Profile,
-    inputs: Inputs,
+    within: SharedKernel,
+    width: usize,
     observed: usize,
 }
 
@@ -27,16 +27,15 @@ impl KroneckerIcm {
     pub fn new(rank: usize, profile: Profile, inputs: &Inputs, tasks: usize, observed: usize) -> Self {
         let dense = MultiOutputGp::new(Coupling::Linear { processes: 1, rank, diagonal: true }, profile, inputs, tasks);
         let between = Coregion { tasks, rank, diagonal: true, process: 0 };
-        Self { dense, between, profile, inputs: inputs.clone(), observed }
+        Self { dense, between, within: Stationary::new(profile, inputs).into(), width: inputs.width(), observed }
     }
 
     fn one_log_likelihood(&self, theta: Tensor, data: &Batch) -> Option<Tensor> {
-        let (compute, width, tasks) = (Compute::of(&theta), self.inputs.width(), self.observed);
+        let (compute, width, tasks) = (Compute::of(&theta), self.width, self.observed);
         let (n, split) = (data.x.dims()[1] / tasks, self.between.tasks * (self.between.rank + 1));
         let [shape, means, noises] = self.dense.unpack(theta);
         let x = data.x.clone().narrow(1, 0, n).narrow(2, 0, width);
-        let scales = shape.clone().narrow(2, split, width + 1);
-        let within = ops::stationary_gram(x.clone(), x, scales, self.profile, &self.inputs.categorical());
+        let within = self.within.gram(shape.clone().narrow(2, split, self.within.count()), x.clone(), x);
 
         let deviations = noises.narrow(1, 0, tasks).sqrt();
         let between = self.between.matrix(shape.narrow(2, 0, split)).narrow(1, 0, tasks).narrow(2, 0, tasks);

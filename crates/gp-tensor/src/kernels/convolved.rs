@@ -24,9 +24,8 @@ pub struct Convolved {
 impl Convolved {
     /// Λ⁻¹ `[B, 1, e]`, s `[B, T, 1]` and P⁻¹ `[B, T, e]`, with a category's width repeated for each of its e columns.
     fn unpack(&self, theta: Tensor) -> [Tensor; 3] {
-        let (width, levels) = (self.inputs.width(), self.inputs.levels());
-        let owners: Vec<usize> = (0..width).flat_map(|k| vec![k; levels[k].unwrap_or(1)]).collect();
-        let owners = Compute::of(&theta).indices(&owners);
+        let width = self.inputs.width();
+        let owners = Compute::of(&theta).indices(&self.inputs.centred_owners());
         let mut theta = Unpack::new(theta);
         let (latent, table) = (theta.take(width), theta.matrix(self.tasks, 1 + width));
         [latent.select(2, owners.clone()), table.clone().narrow(2, 0, 1), table.narrow(2, 1, width).select(2, owners)]

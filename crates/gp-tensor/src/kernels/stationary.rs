@@ -2,7 +2,10 @@
 
 use super::{Kernel, last_parameter, made_for};
 use crate::ops::{Profile, stationary_gram};
-use crate::{Hyperparameter, Inputs, Result, Tensor, Unit, defaults};
+use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, Unit, defaults};
+
+/// How far apart two categories with equal descriptors are. This is the part of a category that is its own.
+const OWN_DISTANCE: f64 = 0.35;
 
 /// A kernel of the scaled distance r between two points:
 ///
@@ -10,6 +13,10 @@ use crate::{Hyperparameter, Inputs, Result, Tensor, Unit, defaults};
 ///
 /// [`Profile`] gives each profile's formula. Different categories are at distance 1. The hyperparameters are a
 /// `lengthscale` ℓ_d per coordinate, and the `variance` σ².
+///
+/// Categories [with descriptors](Inputs::with_descriptors) are nearer than 1, and each descriptor is a further
+/// coordinate with a `descriptor_lengthscale`. So the rows decide how much the descriptors explain, and how much is each
+/// category's own.
 ///
 /// ```
 /// use gp_tensor::kernels::Stationary;
@@ -66,11 +73,23 @@ impl Stationary {
 
 impl Kernel for Stationary {
     fn parameters(&self) -> Vec<Hyperparameter> {
-        self.lengthscales.iter().copied().chain([self.variance]).collect()
+        let owners = self.inputs.descriptor_owners();
+        let of_descriptors = owners.into_iter().map(|k| self.lengthscales[k].named("descriptor_lengthscale"));
+        self.lengthscales.iter().copied().chain(of_descriptors).chain([self.variance]).collect()
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
-        stationary_gram(left, right, theta, self.profile, &self.inputs.categorical())
+        let (mut categorical, owners) = (self.inputs.categorical(), self.inputs.descriptor_owners());
+        if owners.is_empty() {
+            return stationary_gram(left, right, theta, self.profile, &categorical);
+        }
+        categorical.extend(vec![false; owners.len()]);
+        let mut factors = vec![1.0; categorical.len() + 1];
+        owners.into_iter().for_each(|k| factors[k] = OWN_DISTANCE.recip());
+        let scales = Compute::of(&theta).row(&factors) * theta;
+        let described =
+            |x: Tensor| Tensor::cat([x.clone()].into_iter().chain(self.inputs.descriptors(&x)).collect(), 2);
+        stationary_gram(described(left), described(right), scales, self.profile, &categorical)
     }
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
