@@ -50,11 +50,15 @@ impl Split {
     /// `None` if the target has too few different settings or outcomes to be optimised.
     pub fn new(space: &Space, tasks: &[&History], target: usize, protocol: &Protocol, seed: u64) -> Option<Self> {
         let (mut random, mut seen) = (Xoshiro256PlusPlus::seed_from_u64(seed), HashSet::new());
-        let mut candidates: Vec<&Trial> =
-            measured(tasks[target]).filter(|trial| space.satisfies(&trial.point)).collect();
+        let can_be_tried = |point: &Point| space.satisfies(point) && space.at_target_fidelity(point) == *point;
+        let mut candidates: Vec<&Trial> = measured(tasks[target]).filter(|trial| can_be_tried(&trial.point)).collect();
         candidates.shuffle(&mut random);
-        let distinct = candidates.into_iter().filter(|trial| seen.insert(trial.point.key()));
-        let candidates: Vec<Trial> = distinct.take(protocol.candidates).cloned().collect();
+        let completed = candidates.into_iter().cloned().map(|mut trial| {
+            trial.point = space.complete(&trial.point);
+            trial
+        });
+        let distinct = completed.filter(|trial| seen.insert(trial.point.key()));
+        let candidates: Vec<Trial> = distinct.take(protocol.candidates).collect();
 
         let gain = |trial: &Trial| trial.merit(space);
         let gains: Vec<f64> = candidates.iter().filter_map(gain).collect();

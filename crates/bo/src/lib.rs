@@ -44,7 +44,7 @@ pub use gp_tensor::{self, Compute, Monitor, Silent, statistics};
 pub use options::Options;
 pub use prior::{Prior, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
-pub use space::{Domain, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
+pub use space::{DescriptorTable, Domain, Fidelity, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
 pub use study::{Estimate, Prediction, Study, Suggestion};
 pub use trial::{History, Measurement, Status, Trial};
 pub use warp::Warp;

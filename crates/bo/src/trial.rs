@@ -73,14 +73,24 @@ impl Trial {
         outcomes.all(|(index, [low, high])| self.measurement(index).is_none_or(|own| (low..=high).contains(&own.value)))
     }
 
-    /// The first objective, negated if it is to be minimised, unless it is missing or the trial breaks a constraint.
+    /// The first objective's [gain](crate::Outcome::gain), unless it is missing or the trial breaks a constraint.
     pub fn merit(&self, space: &Space) -> Option<f64> {
         let measurement = self.measurement(0).filter(|_| space.satisfies(&self.point) && self.is_within_bounds(space));
-        measurement.map(|own| space.outcomes()[0].sign * own.value)
+        measurement.map(|own| space.outcomes()[0].gain(own.value))
     }
 
-    pub(crate) fn check(&self, space: &Space) -> Result<()> {
-        space.check(&self.point)?;
+    /// This trial of a task that is being run, with its point [complete](Space::complete).
+    pub(crate) fn checked(self, space: &Space) -> Result<Self> {
+        self.check_outcomes(space)?;
+        Ok(Self { point: space.checked(&self.point)?, ..self })
+    }
+
+    /// Checks a past task's trial, in which a parameter may be unknown.
+    pub(crate) fn check_as_past(&self, space: &Space) -> Result<()> {
+        space.checked_as_past(&self.point).and_then(|_| self.check_outcomes(space))
+    }
+
+    fn check_outcomes(&self, space: &Space) -> Result<()> {
         let Status::Measured(values) = &self.status else { return Ok(()) };
         if values.len() != space.outcomes().len() {
             refuse!("a trial has {} outcomes, and the space has {}", values.len(), names::list(space.outcome_names()));

@@ -34,6 +34,13 @@ pub fn did_you_mean<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S
         .map_or(String::new(), |(_, known)| format!("; did you mean `{}`?", known.as_ref()))
 }
 
+/// Whether `typed` is `name` with one slip of the finger. Short names and numbers differ that little on purpose.
+pub fn is_slip(typed: &str, name: &str) -> bool {
+    let [typed, name] = [typed, name].map(|text| fold(text).chars().take(200).collect::<String>());
+    let digits = |text: &str| text.chars().filter(char::is_ascii_digit).collect::<String>();
+    name.chars().count() >= 4 && digits(&typed) == digits(&name) && strsim::damerau_levenshtein(&typed, &name) <= 1
+}
+
 /// The first few of `names` in backticks, for a message.
 pub fn list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     const SHOWN: usize = 24;

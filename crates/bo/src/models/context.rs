@@ -44,9 +44,10 @@ impl Context<'_> {
         Fitter { restarts, seed: self.seed, monitor: self.monitor, ..Fitter::default() }
     }
 
-    /// The outcome that a target is conditioned on, and whether it is an objective.
+    /// The outcome that a target is conditioned on, and whether more of it is better, as of an objective without a target.
     pub(crate) fn outcome(&self) -> (&crate::Outcome, bool) {
-        (&self.space.outcomes()[self.outcome], self.outcome < self.space.objectives().len())
+        let outcome = &self.space.outcomes()[self.outcome];
+        (outcome, self.outcome < self.space.objectives().len() && outcome.target.is_none())
     }
 
     pub(crate) fn seed_for(&self, purpose: &str) -> u64 {

@@ -12,7 +12,7 @@ use gp_tensor::posterior::Mapped;
 use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read, side_by_side};
 
 use super::rows::with_columns;
-use super::target::{condition, fit_rows, standardising, typical_noise};
+use super::target::{condition, fit_rows, is_exact, standardising, typical_noise};
 use super::{Abilities, Context, Experience, Fitted, JointTasks, Model, Task, learned};
 use crate::{Result, Warp, refuse};
 
@@ -123,9 +123,14 @@ impl Model for MultiOutput {
             theta = refit(&gp, &Rows::concat([others, own]), theta, context)?;
         }
         let (noises, theta) = (theta[theta.len() - code - 1..].to_vec(), compute.row(&theta));
-        // In two steps, so that the target's rows stay exact when the past needs inducing points.
-        let given = |process, rows| condition(process, rows, 1, context, |x| gp.noise(theta.clone(), x));
-        let posterior = given(given(gp.prior(theta.clone())?, &past_rows)?, &own_rows)?;
+        let given = |process, rows: &Rows| condition(process, rows, 1, context, |x| gp.noise(theta.clone(), x));
+        // A second step works on what the first left, and so on its rounding errors. It is only worth that to keep the
+        // target's rows exact when the past needs inducing points.
+        let posterior = if is_exact(past_rows.len() + own_rows.len(), 1, context) {
+            given(gp.prior(theta.clone())?, &Rows::concat([&past_rows, &own_rows]))?
+        } else {
+            given(given(gp.prior(theta.clone())?, &past_rows)?, &own_rows)?
+        };
 
         let correlations = read(gp.correlations(theta.clone(), &vec![0.0; context.width()]))?;
         let mut fitted = Fitted::new(one_task(posterior.clone(), code), warp, typical_noise(&own_rows, noises[code]));

@@ -90,10 +90,10 @@ pub fn head_variance(past: f64) -> Hyperparameter {
 }
 
 /// The GP of `begp` and `egp` on [the coordinates `kept`, then `latent` latent ones].
-pub fn embedded(context: &Context, mut kept: Vec<Option<usize>>, latent: usize) -> ExactGp {
-    let own = defaults::lengthscales(&Inputs::mixed(kept.clone()));
-    kept.extend(vec![None; latent]);
-    let kernel = Stationary::new(context.settings().profile(Profile::Rbf), &Inputs::mixed(kept));
+pub fn embedded(context: &Context, kept: &[usize], latent: usize) -> ExactGp {
+    let inputs = context.space.inputs();
+    let own = defaults::lengthscales(&inputs.rearranged(kept, 0));
+    let kernel = Stationary::new(context.settings().profile(Profile::Rbf), &inputs.rearranged(kept, latent));
     let between_levels = Hyperparameter::around(3.0, 1.0, [0.1, 1e3]);
     let built_in = kernel.with_lengthscales(|k| own.get(k).copied().unwrap_or(between_levels));
     ExactGp::new(extended(context, built_in, Stationary::rbf(latent).with_lengthscales(|_| between_levels), latent))

@@ -80,6 +80,11 @@ pub fn fit_rows(count: usize, context: &Context) -> Vec<usize> {
     subset(count, most, context.seed_for("fit rows"))
 }
 
+/// Whether [`condition`] takes so many `rows` as they are.
+pub fn is_exact(rows: usize, members: usize, context: &Context) -> bool {
+    rows <= context.settings().fit_rows.max(context.settings().exact_rows / members.isqrt())
+}
+
 /// `prior`, which evaluates `members` processes, given `rows`: exactly, or through inducing points if they are many.
 pub fn condition(
     prior: SharedPosterior,
@@ -92,7 +97,7 @@ pub fn condition(
     if rows.is_empty() {
         return Ok(prior);
     }
-    if rows.len() <= settings.fit_rows.max(settings.exact_rows / members.isqrt()) {
+    if is_exact(rows.len(), members, context) {
         compute.check_dense(members, rows.len())?;
         let data = Batch::new(&[rows], compute);
         return Ok(Arc::new(Conditioned::on(prior, &data, noise(&data.x))?));

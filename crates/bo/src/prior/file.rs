@@ -163,9 +163,12 @@ impl Prior {
                 if noises.iter().any(|&noise| noise >= 0.0) {
                     rows.known_noise = noises.into_iter().map(|noise| (noise >= 0.0).then_some(noise)).collect();
                 }
-                let mut coordinates = space.domains().cycle().zip(&rows.x);
+                let is_no_choice = |(parameter, &x): (&crate::Parameter, &f64)| {
+                    let value = parameter.decode(x);
+                    parameter.domain.choices().is_some() && !value.is_nan() && parameter.level(value).is_none()
+                };
                 if (count == 0 && !spec.costs.contains_key(&name))
-                    || coordinates.any(|(domain, &x)| domain.choices().is_some() && !domain.contains(x))
+                    || space.parameters().iter().cycle().zip(&rows.x).any(is_no_choice)
                 {
                     return Err(damaged("a task's rows do not fit its space"));
                 }

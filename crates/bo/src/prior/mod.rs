@@ -1,5 +1,6 @@
 //! A prior: the past tasks' rows, and what one model learned from them.
 
+mod adapt;
 mod file;
 
 use std::sync::Arc;
@@ -78,7 +79,7 @@ fn tasks_of(space: &Space, past: &[History], monitor: &dyn Monitor) -> Result<Ve
     for History { task, trials } in &past {
         trials
             .iter()
-            .try_for_each(|trial| trial.check(space))
+            .try_for_each(|trial| trial.check_as_past(space))
             .map_err(|error| error.at(format_args!("task `{task}`")))?;
     }
     let of_outcome = |outcome| {
@@ -208,59 +209,5 @@ impl Prior {
             .clone()
             .filter(|model| model.name() == self.model)
             .map_or_else(|| models::by_name(&self.model), Ok)
-    }
-
-    /// Checks that the past tasks mean the same in `space`, and gives each of its outcomes' position here.
-    fn positions_in(&self, space: &Space) -> Result<Vec<usize>> {
-        const WHY: &str = "the prior was fitted on another space";
-        let own = self.spec.clone().build()?;
-        if let Some((shard, _)) = self.shard {
-            refuse!("the prior is shard {}/{} of a fit; merge the shards first", shard.index, shard.count);
-        }
-        if own.parameter_names() != space.parameter_names() {
-            refuse!(
-                "{WHY}: its parameters are {}, not {}",
-                names::list(own.parameter_names()),
-                names::list(space.parameter_names())
-            );
-        }
-        if let Some((changed, _)) = own.parameters().iter().zip(space.parameters()).find(|(a, b)| a != b) {
-            refuse!("{WHY}: `{}` had other bounds, steps or choices", changed.name);
-        }
-        if self.spec.context != space.spec().context {
-            refuse!("{WHY}: its context columns are [{}]", names::list(&self.spec.context));
-        }
-        let position = |wanted: &crate::Outcome| match own.outcomes().iter().position(|own| own.name == wanted.name) {
-            Some(position) if own.outcomes()[position].sign == wanted.sign => Ok(position),
-            Some(_) => refuse!("{WHY}: `{}` was optimised in the other direction", wanted.name),
-            None => refuse!("{WHY}: it holds {}, not `{}`", names::list(own.outcome_names()), wanted.name),
-        };
-        space.outcomes().iter().map(position).collect()
-    }
-
-    /// This prior for a study of `target`: refitted from its rows if it holds that task, or another model is wanted.
-    pub(crate) fn adapt(mut self, space: &Space, target: &str, options: &Options) -> Result<Self> {
-        let positions = self.positions_in(space)?;
-        self.outcomes = positions.into_iter().map(|position| std::mem::take(&mut self.outcomes[position])).collect();
-        let is_target = |task: &Task| names::fold(&task.name) == names::fold(target);
-        let reason = if self.outcomes.iter().flat_map(|past| &past.tasks).any(is_target) {
-            format!("it holds the target `{target}`, whose rows would count twice")
-        } else if options.model.as_ref().is_some_and(|model| model.name() != self.model) {
-            format!("it was fitted for `{}`", self.model)
-        } else if self.kernel != options.kernel_signature() {
-            "it was fitted with another kernel".into()
-        } else if self.spec.model != space.spec().model {
-            "it was fitted with other [model] settings".into()
-        } else {
-            return Ok(Self { spec: space.spec().clone(), ..self });
-        };
-        options.monitor.note(&format!("refitting the prior from its rows: {reason}"));
-        let options = Options {
-            model: Some(options.model.clone().map_or_else(|| self.resolve_model(options), Ok)?),
-            ..options.clone()
-        };
-        let tasks =
-            self.outcomes.into_iter().map(|past| past.tasks.into_iter().filter(|task| !is_target(task)).collect());
-        Self::learn(space, tasks.collect(), &options, None)
     }
 }

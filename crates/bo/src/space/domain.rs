@@ -71,6 +71,30 @@ impl Domain {
         }
     }
 
+    /// [`Domain::level`], or the highest value if there are not that many.
+    pub(crate) fn level_within(&self, index: u64) -> f64 {
+        self.level(index.min(self.count().unwrap_or(1) - 1))
+    }
+
+    /// The lower and the upper half of its values from `low` to `high`, which differ.
+    pub(crate) fn halves(&self, [low, high]: [f64; 2]) -> [[f64; 2]; 2] {
+        if self.count().is_none() {
+            let middle = self.decode(self.encode(low).midpoint(self.encode(high))).clamp(low, high);
+            return [[low, middle], [middle, high]];
+        }
+        let middle = self.nearest_level(low).midpoint(self.nearest_level(high));
+        [[low, self.level(middle)], [self.level(middle + 1), high]]
+    }
+
+    /// The same values on a linear scale.
+    pub(crate) fn unscaled(&self) -> Self {
+        let mut domain = self.clone();
+        if let Self::Real { log, .. } | Self::Stepped { log, .. } | Self::Ordinal { log, .. } = &mut domain {
+            *log = false;
+        }
+        domain
+    }
+
     /// The index of the value nearest to `value` in a finite domain.
     pub(crate) fn nearest_level(&self, value: f64) -> u64 {
         let position = match self {

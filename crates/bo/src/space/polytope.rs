@@ -9,8 +9,24 @@ pub(crate) struct Linear {
 }
 
 impl Linear {
+    /// Parameters that it does not read may be without a value.
+    fn terms(&self, values: &[f64]) -> impl Iterator<Item = f64> {
+        let read = self.coefficients.iter().zip(values).filter(|&(&coefficient, _)| coefficient != 0.0);
+        read.map(|(coefficient, value)| coefficient * value)
+    }
+
     pub fn total(&self, values: &[f64]) -> f64 {
-        self.coefficients.iter().zip(values).map(|(coefficient, value)| coefficient * value).sum()
+        self.terms(values).sum()
+    }
+
+    /// The sum of its terms' sizes.
+    pub fn size(&self, values: &[f64]) -> f64 {
+        self.terms(values).map(f64::abs).sum()
+    }
+
+    /// How fast its sum changes, with each parameter measured in its own of the `units`.
+    pub fn steepness(&self, units: &[f64]) -> f64 {
+        self.terms(units).map(|term| term * term).sum::<f64>().sqrt()
     }
 
     pub fn is_equality(&self) -> bool {
@@ -19,8 +35,7 @@ impl Linear {
 
     /// What rounding in the sum can explain: 0.1 + 0.2 counts as 0.3.
     fn tolerance(&self, values: &[f64]) -> f64 {
-        1e-12
-            * self.coefficients.iter().zip(values).map(|(coefficient, value)| (coefficient * value).abs()).sum::<f64>()
+        1e-12 * self.size(values)
     }
 
     fn excess(&self, values: &[f64]) -> f64 {

@@ -4,12 +4,11 @@ use headstart_support::names;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::descriptors::Descriptors;
 use super::written::WrittenSpace;
-use super::{Domain, Space};
+use super::{DescriptorTable, ParameterSpec, Space};
 use crate::settings::{AcquisitionSettings, ModelSettings};
-use crate::{Error, Result, refuse};
-
-const MAX_LEVELS: usize = 10_000;
+use crate::{Error, Result};
 
 /// The contents of a SPACE file, not yet checked. [`SpaceSpec::build`] checks it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,10 +19,14 @@ pub struct SpaceSpec {
     pub task: Option<String>,
     /// Further columns that describe a row's circumstances, such as its operator.
     pub context: Vec<String>,
-    /// Linear constraints on parameters, and bounds on measured columns.
+    /// Rules on the parameters, and bounds on measured columns.
     pub constraints: Vec<String>,
-    /// Per objective, `maximize` or `minimize`.
+    /// Per objective, `maximize`, `minimize` or `target`.
     pub objectives: IndexMap<String, String>,
+    /// Per objective with the goal `target`, the value to come near.
+    pub targets: IndexMap<String, f64>,
+    /// Per objective that has them, the columns that hold its replicates side by side.
+    pub replicates: IndexMap<String, Vec<String>>,
     /// Per objective that has one, the lowest and highest value that it can take at all; either may be infinite.
     pub ranges: IndexMap<String, [f64; 2]>,
     /// The parameters.
@@ -36,132 +39,6 @@ pub struct SpaceSpec {
     pub model: ModelSettings,
     /// Settings of the acquisitions.
     pub acquisition: AcquisitionSettings,
-}
-
-/// One parameter: `min` and `max` (with `integer` or `step`), or `values`, or `choices`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(
-    default,
-    deny_unknown_fields,
-    expecting = "a table such as { min = 0, max = 1 } or { choices = [\"a\", \"b\"] }"
-)]
-pub struct ParameterSpec {
-    /// First, because serde would otherwise read a bare list such as `[16, 32]` as `min` and `max`.
-    choices: Option<Vec<serde_json::Value>>,
-    min: Option<f64>,
-    max: Option<f64>,
-    step: Option<f64>,
-    integer: bool,
-    log: bool,
-    values: Option<Vec<f64>>,
-}
-
-impl ParameterSpec {
-    /// Any number from `min` to `max`.
-    pub fn real(min: f64, max: f64) -> Self {
-        Self { min: Some(min), max: Some(max), ..Self::default() }
-    }
-
-    /// Any whole number from `min` to `max`.
-    pub fn integer(min: i64, max: i64) -> Self {
-        Self { integer: true, ..Self::real(min as f64, max as f64) }
-    }
-
-    /// `min`, `min + step`, … up to `max`.
-    pub fn stepped(min: f64, max: f64, step: f64) -> Self {
-        Self { step: Some(step), ..Self::real(min, max) }
-    }
-
-    /// One of the listed numbers.
-    pub fn ordinal(values: impl Into<Vec<f64>>) -> Self {
-        Self { values: Some(values.into()), ..Self::default() }
-    }
-
-    /// One of the listed names.
-    pub fn categorical<S: Into<String>>(choices: impl IntoIterator<Item = S>) -> Self {
-        Self { choices: Some(choices.into_iter().map(|choice| choice.into().into()).collect()), ..Self::default() }
-    }
-
-    /// The same parameter on a logarithmic scale.
-    pub fn log(self) -> Self {
-        Self { log: true, ..self }
-    }
-
-    pub(super) fn domain(&self) -> Result<Domain> {
-        let ranged = self.min.is_some() || self.max.is_some() || self.step.is_some() || self.integer;
-        let numbers =
-            [self.min, self.max, self.step].into_iter().flatten().chain(self.values.iter().flatten().copied());
-        if let Some(number) = numbers.into_iter().find(|number| number.is_nan() || number.abs() > 1e100) {
-            refuse!("{number} is not a usable number");
-        }
-        let domain = match (&self.choices, &self.values, self.min.zip(self.max)) {
-            (Some(choices), None, _) if !ranged && !self.log => categorical(choices)?,
-            (None, Some(values), _) if !ranged => ordinal(values, self.log)?,
-            (None, None, Some((min, max))) => self.range(min, max)?,
-            _ => refuse!("give `min` and `max`, or `values`, or `choices`, and no mixture of these"),
-        };
-        if domain.is_log() && domain.bounds()[0] <= 0.0 {
-            refuse!("a log scale needs positive values, and the lowest is {}", domain.bounds()[0]);
-        }
-        Ok(domain)
-    }
-
-    fn range(&self, min: f64, max: f64) -> Result<Domain> {
-        if min > max {
-            refuse!("`min` ({min}) is above `max` ({max})");
-        }
-        if let Some(number) =
-            [min, max, self.step.unwrap_or(1.0)].iter().find(|number| self.integer && number.fract() != 0.0)
-        {
-            refuse!("`integer` needs whole numbers, not {number}");
-        }
-        let log = self.log;
-        Ok(match self.step.or(self.integer.then_some(1.0)) {
-            Some(step) if step <= 0.0 => refuse!("`step` must be positive, not {step}"),
-            Some(step) if min.abs().max(max.abs()) / step > 1e12 => refuse!("`step` is too fine for these bounds"),
-            Some(step) => {
-                let grid = |count| Domain::Stepped { min, step, count, log };
-                let nearest = ((max - min) / step).round() as u64 + 1;
-                grid(if nearest > 1 && grid(nearest).bounds()[1] > max { nearest - 1 } else { nearest })
-            }
-            None if min == max => Domain::Ordinal { values: vec![min], log },
-            None => Domain::Real { min, max, log },
-        })
-    }
-}
-
-fn check_count(count: usize, key: &str) -> Result<()> {
-    if !(1..=MAX_LEVELS).contains(&count) {
-        refuse!("`{key}` has {count} entries, and must have from 1 to {MAX_LEVELS}");
-    }
-    Ok(())
-}
-
-fn ordinal(values: &[f64], log: bool) -> Result<Domain> {
-    check_count(values.len(), "values")?;
-    let mut values = values.to_vec();
-    values.sort_by(f64::total_cmp);
-    if let Some(pair) = values.windows(2).find(|pair| pair[0] == pair[1]) {
-        refuse!("`values` lists {} twice", pair[0]);
-    }
-    Ok(Domain::Ordinal { values, log })
-}
-
-fn categorical(choices: &[serde_json::Value]) -> Result<Domain> {
-    use serde_json::Value;
-    check_count(choices.len(), "choices")?;
-    let mut names = indexmap::IndexSet::new();
-    for choice in choices {
-        let name = match choice {
-            Value::String(name) if !name.trim().is_empty() => name.trim().to_owned(),
-            Value::Number(_) | Value::Bool(_) => choice.to_string(),
-            other => refuse!("{other} cannot be a choice: use a name, a number, true or false"),
-        };
-        if !names.insert(name) {
-            refuse!("`choices` lists {choice} twice");
-        }
-    }
-    Ok(Domain::Categorical(names.into_iter().collect()))
 }
 
 /// Adds the nearest known key to serde's "unknown field `x`, expected one of `a`, `b`".
@@ -218,16 +95,38 @@ impl SpaceSpec {
         self
     }
 
+    /// Adds an objective that should come as near to `target` as possible.
+    pub fn target(mut self, name: impl Into<String>, target: f64) -> Self {
+        let name = name.into();
+        self.objectives.insert(name.clone(), "target".into());
+        self.targets.insert(name, target);
+        self
+    }
+
     /// Says that the `objective` can only lie from `min` to `max`, as a share lies from 0 to 1. Either may be infinite.
     pub fn range(mut self, objective: impl Into<String>, min: f64, max: f64) -> Self {
         self.ranges.insert(objective.into(), [min, max]);
         self
     }
 
-    /// Adds a constraint such as `a + 2*b <= 1`.
+    /// Adds a constraint such as `a + 2*b <= 1` or `solvent != 'ethanol' or temp <= 78`.
     pub fn constraint(mut self, text: impl Into<String>) -> Self {
         self.constraints.push(text.into());
         self
+    }
+
+    /// Replaces each `descriptors` that names a file by what `read` gives for the parameter's name and the file's.
+    ///
+    /// `headstart::read_space` does this with the tables that the command line reads.
+    pub fn read_descriptors(mut self, mut read: impl FnMut(&str, &str) -> Result<DescriptorTable>) -> Result<Self> {
+        for (name, parameter) in &mut self.parameters {
+            if let Some(Descriptors::File(path)) = &parameter.descriptors {
+                let table =
+                    read(name, path).map_err(|error| error.at(format_args!("parameter `{name}`: `descriptors`")))?;
+                parameter.descriptors = Some(Descriptors::Table(table.into()));
+            }
+        }
+        Ok(self)
     }
 
     /// Checks everything and makes the space.

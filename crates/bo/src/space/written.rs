@@ -29,10 +29,15 @@ enum Objective {
     Table(ObjectiveTable),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ObjectiveTable {
-    goal: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    goal: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    target: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    columns: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     min: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -48,7 +53,9 @@ impl<'de> Deserialize<'de> for Objective {
             type Value = Objective;
 
             fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-                formatter.write_str(r#""maximize", "minimize", or a table such as { goal = "maximize", min = 0 }"#)
+                formatter.write_str(
+                    r#""maximize", "minimize", or a table such as { goal = "maximize", min = 0 } or { target = 50 }"#,
+                )
             }
 
             fn visit_str<E>(self, goal: &str) -> Result<Objective, E> {
@@ -66,36 +73,40 @@ impl<'de> Deserialize<'de> for Objective {
 
 impl From<WrittenSpace> for SpaceSpec {
     fn from(written: WrittenSpace) -> Self {
-        let WrittenSpace { task, context, constraints, objectives: each, parameters, noise, costs, model, acquisition } =
+        let WrittenSpace { task, context, constraints, objectives, parameters, noise, costs, model, acquisition } =
             written;
-        let mut objectives = IndexMap::new();
-        let mut ranges = IndexMap::new();
-        for (name, objective) in each {
-            let goal = match objective {
-                Objective::Goal(goal) => goal,
-                Objective::Table(ObjectiveTable { goal, min, max }) => {
-                    ranges.insert(name.clone(), [min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY)]);
-                    goal
-                }
+        let mut spec =
+            Self { task, context, constraints, parameters, noise, costs, model, acquisition, ..Self::default() };
+        for (name, objective) in objectives {
+            let ObjectiveTable { goal, target, columns, min, max } = match objective {
+                Objective::Goal(goal) => ObjectiveTable { goal: Some(goal), ..ObjectiveTable::default() },
+                Objective::Table(table) => table,
             };
-            objectives.insert(name, goal);
+            if min.or(max).is_some() {
+                spec.ranges.insert(name.clone(), [min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY)]);
+            }
+            spec.targets.extend(target.map(|target| (name.clone(), target)));
+            spec.replicates.extend(columns.map(|columns| (name.clone(), columns)));
+            spec.objectives.insert(name, goal.or(target.map(|_| "target".into())).unwrap_or_default());
         }
-        Self { task, context, constraints, objectives, ranges, parameters, noise, costs, model, acquisition }
+        spec
     }
 }
 
 impl From<SpaceSpec> for WrittenSpace {
     fn from(spec: SpaceSpec) -> Self {
-        let SpaceSpec { task, context, constraints, objectives, ranges, parameters, noise, costs, model, acquisition } =
-            spec;
-        let written = |(name, goal): (String, String)| match ranges.get(&name) {
-            Some(range) => {
-                let [min, max] = range.map(|end| end.is_finite().then_some(end));
-                (name, Objective::Table(ObjectiveTable { goal, min, max }))
+        let written = |(name, goal): (&String, &String)| {
+            let ends = spec.ranges.get(name).map(|range| range.map(|end| end.is_finite().then_some(end)));
+            let [min, max] = ends.unwrap_or_default();
+            let (target, columns) = (spec.targets.get(name).copied(), spec.replicates.get(name).cloned());
+            let table = ObjectiveTable { goal: None, target, columns, min, max };
+            if table == ObjectiveTable::default() {
+                return (name.clone(), Objective::Goal(goal.clone()));
             }
-            None => (name, Objective::Goal(goal)),
+            (name.clone(), Objective::Table(ObjectiveTable { goal: Some(goal.clone()), ..table }))
         };
-        let objectives = objectives.into_iter().map(written).collect();
+        let objectives = spec.objectives.iter().map(written).collect();
+        let SpaceSpec { task, context, constraints, parameters, noise, costs, model, acquisition, .. } = spec;
         Self { task, context, constraints, objectives, parameters, noise, costs, model, acquisition }
     }
 }

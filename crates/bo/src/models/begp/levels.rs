@@ -31,10 +31,14 @@ impl<'a> Levels<'a> {
             if embedded.iter().any(|known| known.column == column) {
                 continue;
             }
-            embedded.push(EmbeddedColumn { column, first_level: names.len() });
             let parameter = &space.parameters()[column];
-            let choices = parameter.domain.choices().into_iter().flatten();
-            names.extend(choices.map(|choice| (parameter.name.clone(), choice.clone())));
+            // No choice at all has the code −1, so its level comes just before the first choice's.
+            let is_empty_in = |task: &Task| (0..task.rows.len()).any(|row| task.rows.point(row)[column] < 0.0);
+            if parameter.when.is_some() || scaled_by.iter().any(is_empty_in) {
+                names.insert((parameter.name.clone(), String::new()));
+            }
+            embedded.push(EmbeddedColumn { column, first_level: names.len() });
+            names.extend(parameter.levels().into_iter().map(|choice| (parameter.name.clone(), choice.to_owned())));
         }
 
         let appended = context.width()..=context.width() + space.spec().context.len();
@@ -64,12 +68,12 @@ impl<'a> Levels<'a> {
     pub fn model(&self, bayesian: bool) -> (EmbeddingGp, usize) {
         let inputs = self.context.space.inputs();
         let is_kept = |column: &usize| self.embedded.iter().all(|own| own.column != *column);
-        let kept: Vec<Option<usize>> = (0..inputs.width()).filter(is_kept).map(|k| inputs.levels()[k]).collect();
+        let kept: Vec<usize> = (0..inputs.width()).filter(is_kept).collect();
 
         let latent = self.context.settings().latent;
         let latent_width = latent * self.embedded.len();
         let width = kept.len() + latent_width;
-        let gp = hyperpriors::embedded(self.context, kept, latent_width);
+        let gp = hyperpriors::embedded(self.context, &kept, latent_width);
         (EmbeddingGp { gp, embedded: self.embedded.clone(), levels: self.names.len(), latent, bayesian }, width)
     }
 }

@@ -16,10 +16,10 @@ const SPLITS: usize = 3;
 
 /// The lower and upper fence of each plausible split of `y` into usual and wild outcomes, the widest gap first.
 ///
-/// A wild outcome lies far beyond all usual ones, and beyond the outcome's bounds. An objective's best is never wild.
+/// A wild outcome lies far beyond all usual ones, and beyond the outcome's bounds and target. An objective's best is never wild.
 pub fn fences(y: &[f64], context: &Context) -> Vec<[f64; 2]> {
-    let (outcome, is_objective) = context.outcome();
-    let centre = if is_objective { ends(y)[1] } else { median(y) };
+    let (outcome, more_is_better) = context.outcome();
+    let centre = if more_is_better { ends(y)[1] } else { median(y) };
     let distance = |y: f64| (y - centre).abs();
     let mut nearest_first = y.to_vec();
     nearest_first.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
@@ -34,7 +34,7 @@ pub fn fences(y: &[f64], context: &Context) -> Vec<[f64; 2]> {
         }
         let [lowest, highest] = ends(usual);
         let margin = MARGIN * (highest - lowest);
-        let bounds = outcome.oriented_bounds().into_iter().filter(|bound| bound.is_finite());
+        let bounds = outcome.oriented_bounds().into_iter().filter(|bound| bound.is_finite()).chain(outcome.target);
         let [low, high] = ends(&bounds.chain([lowest, highest]).collect::<Vec<_>>());
         let (low, high) = (low - margin, high + margin);
         if wild.iter().all(|y| !(low..=high).contains(y)) {

@@ -1,11 +1,11 @@
 //! What `scaml` believes before it sees data. Outcomes are standardised.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use gp_tensor::gps::{HierarchicalGp, Population};
 use gp_tensor::kernels::Stationary;
 use gp_tensor::ops::Profile;
-use gp_tensor::{Hyperparameter, Rows, SharedKernel, Unit};
+use gp_tensor::{Hyperparameter, Inputs, Rows, SharedKernel, Unit};
 
 use crate::Result;
 use crate::models::Context;
@@ -28,27 +28,59 @@ const RESEMBLANCE: f64 = 0.5;
 const NUMBER_LENGTH: f64 = 0.25;
 const CHOICE_LENGTH: f64 = 0.6;
 
+/// That of a fidelity: across its whole range, results are expected to correlate by about 0.8.
+const FIDELITY_LENGTH: f64 = 2.0;
+/// The usual lengthscale and variance of what a fidelity does to all settings alike.
+const CURVE_LENGTH: f64 = 0.7;
+const CURVE_VARIANCE: f64 = 0.1;
+
 const LENGTHS: [f64; 2] = [0.025, 1e3];
+/// The lengthscale of a parameter that has no effect.
+const FLAT: f64 = LENGTHS[1];
 const VARIANCES: [f64; 2] = [1e-4, 1e2];
 
-/// The user's kernel, or else Matérn 5⁄2, where `number` gives a number's lengthscale from its usual value.
+/// The user's kernel, or else Matérn 5⁄2, where `number` gives a number's lengthscale from its usual value. It is
+/// constant along the `flat` parameters.
 ///
 /// Lengthscales grow with the root of their count, which keeps the distance between two random points steady.
-fn kernel(context: &Context, variance: Hyperparameter, number: fn(f64) -> Hyperparameter) -> SharedKernel {
-    let inputs = context.space.inputs();
-    let (categorical, growth) = (inputs.categorical(), (inputs.width() as f64).sqrt());
-    let choice = Hyperparameter::around(CHOICE_LENGTH * growth, 1.0, LENGTHS);
-    let built_in = Stationary::new(context.settings().profile(Profile::Matern52), &inputs)
-        .with_lengthscales(|k| if categorical[k] { choice } else { number(NUMBER_LENGTH * growth) })
-        .with_variance(variance);
-    context.kernel.cloned().unwrap_or_else(|| built_in.into())
+fn kernel(
+    context: &Context,
+    variance: Hyperparameter,
+    number: fn(f64) -> Hyperparameter,
+    flat: &[usize],
+) -> SharedKernel {
+    if let Some(kernel) = context.kernel {
+        return kernel.clone();
+    }
+    let (inputs, profile) = (context.space.inputs(), context.settings().profile(Profile::Matern52));
+    let growth = (inputs.width() as f64).sqrt();
+    let fidelity = context.space.fidelity().map(|(k, _)| k);
+    let lengthscale = |k: usize| match inputs.levels()[k] {
+        _ if flat.contains(&k) => Hyperparameter::fixed(FLAT),
+        _ if fidelity == Some(k) => number(FIDELITY_LENGTH),
+        Some(_) => Hyperparameter::around(CHOICE_LENGTH * growth, 1.0, LENGTHS),
+        None => number(NUMBER_LENGTH * growth),
+    };
+    let kernel = Stationary::new(profile, &inputs).with_lengthscales(lengthscale).with_variance(variance);
+    let Some(fidelity) = fidelity else { return kernel.into() };
+
+    // A learning curve lifts all settings alike. In the kernel above, that would look as if their order changed.
+    let curve = Stationary::new(profile, &Inputs::continuous(1))
+        .with_lengthscales(
+            |_| if flat.contains(&fidelity) { Hyperparameter::fixed(FLAT) } else { number(CURVE_LENGTH) },
+        )
+        .with_variance(Hyperparameter::around(CURVE_VARIANCE, 2.0, VARIANCES));
+    kernel + SharedKernel::from(curve).on([fidelity])
 }
 
 /// The model of the past tasks' normal scores, whose variance of 1 it divides between its three parts.
-pub fn past(context: &Context) -> HierarchicalGp {
+///
+/// The past says nothing about a parameter that it never varied or did not record. What it says about the others is then
+/// taken to hold at every value of these `unvaried` ones.
+pub fn past(context: &Context, unvaried: &[usize]) -> HierarchicalGp {
     let shared_variance = Hyperparameter::around(0.5, 1.0, VARIANCES);
     HierarchicalGp {
-        kernel: kernel(context, shared_variance, |usual| Hyperparameter::around(usual, 1.0, LENGTHS)),
+        kernel: kernel(context, shared_variance, |usual| Hyperparameter::around(usual, 1.0, LENGTHS), unvaried),
         // Tasks tend to share the broad trends, and to differ in the details.
         lengthscale_ratio: Hyperparameter::around(0.6, 0.5, [0.05, 20.0]),
         own_variance: Hyperparameter::around(0.3, 1.0, VARIANCES),
@@ -104,7 +136,7 @@ fn noise(usual: f64, uncertain: f64) -> Hyperparameter {
 /// A very short lengthscale would explain any odd result as a real spike, so the hyperprior is steep on that side.
 pub fn unrelated(context: &Context) -> TargetHyperpriors {
     let kernel =
-        kernel(context, Hyperparameter::fixed(1.0), |usual| Hyperparameter::inverse_gamma(1.0, usual, LENGTHS));
+        kernel(context, Hyperparameter::fixed(1.0), |usual| Hyperparameter::inverse_gamma(1.0, usual, LENGTHS), &[]);
     let own = kernel.parameters();
     TargetHyperpriors { kernel, own, resemblance: Hyperparameter::fixed(0.0), noise: noise(0.003, 2.0) }
 }
@@ -113,14 +145,22 @@ pub fn unrelated(context: &Context) -> TargetHyperpriors {
 pub fn related(population: &Population, context: &Context) -> Result<TargetHyperpriors> {
     // What the past tasks' deviations are expected to cover is taken off the variance of the target's own.
     let own_share = 1.0 - RESEMBLANCE * population.known_share();
+    let kernel = past(context, &[]).kernel;
+    let learned: Vec<(Hyperparameter, f64)> = kernel.parameters().into_iter().zip(population.own_theta()?).collect();
+
+    // The effect of a parameter that the past never varied is all the target's own, and as large as any other's.
+    let unvaried = |&(parameter, past): &(Hyperparameter, f64)| match parameter.unit() {
+        Unit::Input(k) if past >= FLAT => Some(k),
+        _ => None,
+    };
+    let unseen = learned.iter().filter_map(unvaried).collect::<BTreeSet<_>>().len() as f64 / context.width() as f64;
     let around = |(parameter, past): (Hyperparameter, f64)| match parameter.unit() {
-        _ if parameter.is_fixed() => parameter,
+        _ if parameter.is_fixed() || unvaried(&(parameter, past)).is_some() => parameter,
         Unit::Input(_) if past > 0.0 => Hyperparameter::around(past, 0.6, LENGTHS),
-        Unit::OutcomeSquared if past > 0.0 => Hyperparameter::around(own_share * past, 1.0, VARIANCES),
+        Unit::OutcomeSquared if past > 0.0 => Hyperparameter::around(own_share * past + unseen, 1.0, VARIANCES),
         _ => parameter.starting_at(past),
     };
-    let kernel = past(context).kernel;
-    let own = kernel.parameters().into_iter().zip(population.own_theta()?).map(around).collect();
+    let own = learned.into_iter().map(around).collect();
 
     let resemblance = Hyperparameter::around(RESEMBLANCE, 1.0, VARIANCES);
     // Ranks add noise of their own to the past tasks, which the target does not have.

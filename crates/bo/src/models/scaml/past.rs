@@ -84,6 +84,14 @@ fn denser_at_the_top<'a>(candidates: &[&'a [f64]], merit: &[f64], count: usize) 
     (0..count).map(|step| candidates[order[rank(step)]]).collect()
 }
 
+/// The parameters that have several values, and the same one in every row of the `tasks`.
+fn unvaried(tasks: &[Rows], context: &Context) -> Vec<usize> {
+    let first = tasks[0].point(0);
+    let is_unvaried = |&k: &usize| tasks.iter().all(|task| (0..task.len()).all(|row| task.point(row)[k] == first[k]));
+    let can_vary = |&k: &usize| context.space.parameters()[k].domain.count() != Some(1);
+    (0..first.len()).filter(can_vary).filter(is_unvaried).collect()
+}
+
 /// The population's numbers, or none if no task has two different outcomes.
 pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
     let varied = past.iter().filter(|task| deviation(&task.rows.y) > 0.0);
@@ -92,7 +100,7 @@ pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
         return Ok(Vec::new());
     }
     let (compute, settings) = (context.compute, context.settings());
-    let gp = hyperpriors::past(context);
+    let gp = hyperpriors::past(context, &unvaried(&tasks, context));
     let groups = groups(&tasks, context.seed_for("groups"));
     let mut fitter = context.hyperparameter_fitter(1);
     // The hyperparameters rest on a sample of the rows, so their last digits are not worth the time.
@@ -119,7 +127,7 @@ pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
 
 /// The population that [`learn`] gave.
 pub fn restore(values: &[f64], context: &Context) -> Result<Option<Arc<Population>>> {
-    match hyperpriors::past(context).restore(values, context.width(), context.compute) {
+    match hyperpriors::past(context, &[]).restore(values, context.width(), context.compute) {
         None if !values.is_empty() => refuse!("the prior's fitted values do not suit its model; fit it again"),
         population => Ok(population.map(Arc::new)),
     }

@@ -105,8 +105,9 @@ pub fn of(rows: &Rows, past: &[Task], context: &Context) -> Vec<Reading> {
     if deviation(&rows.y) <= 1e-12 * mean(&rows.y).abs() {
         return vec![plain];
     }
-    // A hypervolume and a standard error both have their meaning on the outcome's own scale.
-    let keeps_scale = context.space.objectives().len() > 1 || !rows.known_noise.is_empty();
+    // A hypervolume, a distance from a target and a standard error all have their meaning on the outcome's own scale.
+    let keeps_scale =
+        context.space.objectives().len() > 1 || context.outcome().0.target.is_some() || !rows.known_noise.is_empty();
     let log_odds = shapes::log_odds(&units::outcomes(past, context), context.seed);
     plain.log_prior = log_odds[0];
 

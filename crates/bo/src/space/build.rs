@@ -1,0 +1,233 @@
+//! Checking a written space, and working out what follows from it.
+
+use std::cmp::Ordering;
+use std::collections::HashSet;
+
+use gp_tensor::Inputs;
+use headstart_support::names;
+
+use super::conditions::Conditions;
+use super::region::Foothold;
+use super::rules::compile::{self, Demand};
+use super::{Outcome, Parameter, RuleConstraint, Space, SpaceSpec};
+use crate::{Result, refuse};
+
+const MAX_PARAMETERS: usize = 200;
+const MAX_OBJECTIVES: usize = 4;
+const MAX_CONSTRAINTS: usize = 200;
+
+fn check_counts(spec: &SpaceSpec) -> Result<()> {
+    for (key, count, low, high) in [
+        ("[parameters]", spec.parameters.len(), 1, MAX_PARAMETERS),
+        ("[objectives]", spec.objectives.len(), 1, MAX_OBJECTIVES),
+        ("`constraints`", spec.constraints.len(), 0, MAX_CONSTRAINTS),
+    ] {
+        if !(low..=high).contains(&count) {
+            refuse!("{key} has {count} entries, and must have from {low} to {high}");
+        }
+    }
+    let mut described = spec.ranges.keys().chain(spec.targets.keys()).chain(spec.replicates.keys());
+    if let Some(name) = described.find(|name| !spec.objectives.contains_key(*name)) {
+        let hint = names::did_you_mean(name, spec.objectives.keys());
+        refuse!("`{name}` has a range, a target or replicates, and is no objective{hint}");
+    }
+    Ok(())
+}
+
+fn objective(spec: &SpaceSpec, name: &str, goal: &str) -> Result<Outcome> {
+    let mut outcome = Outcome::new(name);
+    outcome.target = spec.targets.get(name).copied();
+    outcome.sign = match (names::fold(goal).as_str(), outcome.target) {
+        ("maximize" | "maximise" | "max", None) | ("target", Some(_)) => 1.0,
+        ("minimize" | "minimise" | "min", None) => -1.0,
+        (_, Some(_)) => refuse!("objective `{name}` has both a `target` and the goal \"{goal}\"; give one of them"),
+        ("", None) => refuse!("objective `{name}` needs a `goal` or a `target`"),
+        _ => refuse!("objective `{name}` is \"{goal}\", and must be \"maximize\", \"minimize\" or {{ target = … }}"),
+    };
+    if let Some(&[min, max]) = spec.ranges.get(name) {
+        if min.partial_cmp(&max).is_none_or(Ordering::is_ge) {
+            refuse!("objective `{name}`: `min` ({min}) must be below `max` ({max})");
+        }
+        outcome.range = [min, max];
+    }
+    if let Some(target) = outcome.target {
+        if !(..1e100).contains(&target.abs()) {
+            refuse!("objective `{name}`: its `target` {target} is not a usable number");
+        }
+        outcome.check(target).map_err(|error| error.at(format_args!("objective `{name}`: `target`")))?;
+    }
+    if let Some(columns) = spec.replicates.get(name) {
+        if columns.is_empty() {
+            refuse!("objective `{name}`: `columns` is empty");
+        }
+        outcome.replicate_columns = columns.iter().map(|column| column.trim().into()).collect();
+    }
+    Ok(outcome)
+}
+
+/// What models know of the `parameters`.
+fn inputs(spec: &SpaceSpec, parameters: &[Parameter]) -> Result<Inputs> {
+    let levels = parameters.iter().map(|own| own.domain.choices().map(|choices| choices.len() + own.retired.len()));
+    let mut inputs = Inputs::mixed(levels.collect());
+    for (k, (written, parameter)) in spec.parameters.values().zip(parameters).enumerate() {
+        let Some(descriptors) = &written.descriptors else { continue };
+        let place = format!("parameter `{}`: `descriptors`", parameter.name);
+        let coordinates = descriptors.coordinates(parameter).map_err(|error| error.at(place))?;
+        if !coordinates.is_empty() {
+            inputs = inputs.with_descriptors(k, &coordinates);
+        }
+    }
+    Ok(inputs)
+}
+
+impl Space {
+    pub(super) fn new(spec: SpaceSpec) -> Result<Self> {
+        check_counts(&spec)?;
+        spec.model.validate()?;
+        spec.acquisition.validate()?;
+
+        let mut parameters = Vec::new();
+        for (name, written) in &spec.parameters {
+            parameters.push(written.parameter(name).map_err(|error| error.at(format_args!("parameter `{name}`")))?);
+        }
+        let mut space = Self {
+            outcomes: spec.objectives.iter().map(|(name, goal)| objective(&spec, name, goal)).collect::<Result<_>>()?,
+            conditions: Conditions::new(&parameters)?,
+            inputs: inputs(&spec, &parameters)?,
+            parameters,
+            spec: spec.clone(),
+            linear: Vec::new(),
+            rules: Vec::new(),
+            foothold: Foothold::default(),
+        };
+        for text in &spec.constraints {
+            space.add_constraint(text).map_err(|error| error.at(format_args!("constraint \"{text}\"")))?;
+        }
+        for (outcome, column) in &spec.noise {
+            space.add_error_column(outcome, column)?;
+        }
+        space.check_names()?;
+        space.check_combinations()?;
+        space.foothold = Foothold::find(&space)?;
+        Ok(space)
+    }
+
+    fn add_constraint(&mut self, text: &str) -> Result<()> {
+        for demand in compile::constraint(text, &self.parameters, &self.outcome_names())? {
+            match demand {
+                Demand::Linear(linear) => self.linear.push(linear),
+                Demand::Measured { column, bounds } => self.bound(&column, bounds)?,
+                Demand::Rule(rule) => {
+                    let reads = self.conditions.with_ancestors(rule.reads());
+                    self.rules.push(RuleConstraint { rule, reads, text: text.into() });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Narrows the acceptable values of the measured `column`.
+    fn bound(&mut self, column: &str, bounds: [f64; 2]) -> Result<()> {
+        let position = names::position(column, &self.outcome_names()).unwrap_or(self.outcomes.len());
+        if position == self.outcomes.len() {
+            self.outcomes.push(Outcome::new(column));
+        }
+        let [low, high] = &mut self.outcomes[position].bounds;
+        *low = low.max(bounds[0]);
+        *high = high.min(bounds[1]);
+        if low >= high {
+            refuse!(
+                "it leaves the measured column `{column}` no range; give a tolerance, as in \"1 <= {column} <= 2\""
+            );
+        }
+        Ok(())
+    }
+
+    fn add_error_column(&mut self, outcome: &str, column: &str) -> Result<()> {
+        let known = self.outcome_names();
+        let Some(position) = names::position(outcome, &known) else {
+            let hint = names::did_you_mean(outcome, known);
+            refuse!("[noise] names `{outcome}`, which is no objective or bounded column{hint}");
+        };
+        if !self.outcomes[position].replicate_columns.is_empty() {
+            refuse!("[noise] names `{outcome}`, whose standard errors already come from its replicate `columns`");
+        }
+        self.outcomes[position].error_column = Some(column.into());
+        Ok(())
+    }
+
+    fn check_names(&self) -> Result<()> {
+        let errors = self.outcomes.iter().filter_map(|outcome| outcome.error_column.as_deref());
+        // An objective may be named after one of its own replicates.
+        let replicates = self.outcomes.iter().flat_map(|outcome| {
+            let own = outcome.replicate_columns.iter().position(|column| *column == outcome.name);
+            outcome.replicate_columns.iter().enumerate().filter(move |(k, _)| Some(*k) != own).map(|(_, column)| column)
+        });
+        let others =
+            self.spec.context.iter().chain(replicates).chain(&self.spec.task).map(String::as_str).chain(errors);
+        let mut seen = HashSet::new();
+        for name in [self.parameter_names(), self.outcome_names(), others.collect()].concat() {
+            if name.trim().is_empty() {
+                refuse!("a column's name is empty");
+            }
+            if !seen.insert(name.trim()) {
+                refuse!("the column `{name}` is given two roles");
+            }
+        }
+        if self.spec.task.is_none() && seen.contains("task") {
+            refuse!("the column `task` names each row's task; to give it another role, set `task` to another column");
+        }
+        if let Some((task, cost)) = self.spec.costs.iter().find(|(_, cost)| !(cost.is_finite() && **cost > 0.0)) {
+            refuse!("the cost of `{task}` is {cost}, and must be positive");
+        }
+        for name in &self.spec.model.embed {
+            let position = self.position(name).map_err(|error| error.at("`model.embed`"))?;
+            if self.parameters[position].domain.choices().is_none() {
+                refuse!("`model.embed` names `{name}`, which has no choices");
+            }
+            if self.spec.parameters[position].descriptors.is_some() {
+                refuse!(
+                    "`model.embed` names `{name}`, whose learned vectors would replace its `descriptors`; keep one"
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses the features that have no meaning together.
+    fn check_combinations(&self) -> Result<()> {
+        let named = |is: fn(&Parameter) -> bool| -> Vec<&str> {
+            self.parameters.iter().filter(|own| is(own)).map(|own| own.name.as_str()).collect()
+        };
+        let fidelities = named(|own| own.fidelity.is_some());
+        if fidelities.len() > 1 {
+            refuse!("{} each have a `fidelity`, and a trial's cost can follow only one", names::list(&fidelities));
+        }
+        if let Some((k, _)) = self.fidelity() {
+            let Parameter { name, when, .. } = &self.parameters[k];
+            if when.is_some() {
+                refuse!("the fidelity `{name}` has a `when`, and every trial needs a cost");
+            }
+            if self.conditions.reads(k) || self.is_ruled(k) || self.linear.iter().any(|own| own.coefficients[k] != 0.0)
+            {
+                refuse!(
+                    "a constraint or a `when` reads the fidelity `{name}`; a cheap trial stands for the same setting at the target fidelity, so it must be allowed at each"
+                );
+            }
+        }
+        if self.spec.costs.len() > 1 {
+            if let Some(name) = fidelities.first() {
+                refuse!("[costs] and the fidelity `{name}` both set a trial's cost; keep one");
+            }
+            if let Some(objective) = self.objectives().iter().find(|own| own.target.is_some()) {
+                refuse!("[costs] needs an objective to maximise or minimise, and `{}` has a `target`", objective.name);
+            }
+            if let Some(name) = named(|own| own.per_batch).first() {
+                refuse!(
+                    "with [costs], a batch is spread over several tasks, so it cannot share `{name}` (`per_batch`)"
+                );
+            }
+        }
+        Ok(())
+    }
+}
