@@ -4,11 +4,14 @@
 //! acquisition, implement [`Acquisition`] and list it in [`all`]; from another crate, pass it in [`crate::Options`].
 
 mod analytic;
+mod closeness;
 mod context;
 mod entropy;
 mod fantasies;
+mod fidelity;
 mod hypervolume;
 mod joint;
+mod knowledge_gradient;
 mod log_space;
 mod noisy;
 mod sampling;
@@ -20,9 +23,11 @@ use gp_tensor::Tensor;
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::deprecated::Situation;
+pub(crate) use closeness::closeness;
 pub use context::{AcquisitionContext, Belief};
 pub(crate) use entropy::EntropySearch;
 pub use fantasies::{Fantasies, NoisyIncumbents};
+pub use fidelity::FidelityAxis;
 pub use hypervolume::pareto_front;
 pub use joint::batch_improvement;
 pub use log_space::{log_expected_improvement, log_probability_within};
@@ -41,6 +46,7 @@ pub fn all() -> Vec<Arc<dyn Acquisition>> {
         Arc::new(sampling::Thompson),
         Arc::new(sampling::ProbabilityOfBest),
         Arc::new(hypervolume::NoisyHypervolume),
+        Arc::new(knowledge_gradient::KnowledgeGradient),
     ]
 }
 
@@ -93,4 +99,14 @@ pub trait Acquisition: Send + Sync {
 
     /// Does the work that does not depend on the point.
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer>;
+
+    /// Whether it can tell what a cheap trial is worth. Otherwise a space's fidelity stays at its target.
+    fn chooses_fidelity(&self) -> bool {
+        false
+    }
+
+    /// [`Acquisition::prepare`] in a space with a `fidelity` that it chooses. The study divides the score by the cost.
+    fn prepare_with_fidelity(&self, context: &AcquisitionContext, _fidelity: &FidelityAxis) -> Result<Scorer> {
+        self.prepare(context)
+    }
 }

@@ -17,23 +17,6 @@ const MAX_BATCH: usize = 1000;
 /// Without past tasks, points are spread evenly until there are this many results.
 const FIRST_RESULTS: usize = 3;
 
-impl Round<'_> {
-    /// The next point for the target, after the `picks` of this batch. Without an acquisition, points are spread.
-    fn pick(&self, acquisition: Option<&dyn Acquisition>, picks: &[Point], seed: u64) -> Result<Point> {
-        let (space, trials) = (&self.study.space, &self.study.target.trials);
-        let taken = self.taken(trials, picks);
-        let pool = self.pool(&taken, seed)?;
-        let Some(acquisition) = acquisition else {
-            let tried = space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
-            return Ok(pool.spread(space, &tried, seed));
-        };
-        let (pending, encoded) = (space.encode(pending(trials).chain(picks)), space.encode(&pool.points));
-        let score =
-            self.averaged(self.acquisition_context(&pending, &encoded, seed), |own| acquisition.prepare(own))?;
-        Ok(self.maximise(&score, &pool, !acquisition.stays_in_pool(), &taken)?.0)
-    }
-}
-
 impl Study {
     /// Suggests `count` distinct settings, each chosen with the others and the pending trials in mind, and records
     /// them as pending. A finite space may have fewer left; with none, the error is [`Error::Exhausted`].
@@ -44,8 +27,8 @@ impl Study {
 
     /// [`Study::ask`] among the untried `candidates` only.
     pub fn ask_among(&mut self, count: usize, candidates: &[Point]) -> Result<Vec<Suggestion>> {
-        candidates.iter().try_for_each(|point| self.space.check(point))?;
-        let picks = self.choose(count, Some(candidates))?;
+        let candidates: Vec<Point> = candidates.iter().map(|point| self.space.checked(point)).collect::<Result<_>>()?;
+        let picks = self.choose(count, Some(&candidates))?;
         self.hold(picks)
     }
 
@@ -54,6 +37,11 @@ impl Study {
         if self.space.objectives().len() > 1 || self.space.spec().costs.len() > 1 || count > 32 {
             refuse!("a joint batch is for one objective, one task and at most 32 points");
         }
+        if self.space.fidelity().is_some() && self.acquisition()?.chooses_fidelity() {
+            refuse!(
+                "a joint batch does not weigh a fidelity's cost; name an acquisition such as `nei` to run it at the target"
+            );
+        }
         let greedy: Vec<Point> = self.choose(count, None)?.into_iter().map(|(_, point)| point).collect();
         let batch = if self.is_informed()? { self.improve_jointly(greedy)? } else { greedy };
         self.hold(batch.into_iter().map(|point| (self.target.task.clone(), point)).collect())
@@ -61,8 +49,9 @@ impl Study {
 
     fn improve_jointly(&self, greedy: Vec<Point>) -> Result<Vec<Point>> {
         let (round, size, seed, trials) =
-            (Round::new(self, None)?, greedy.len(), self.seed_of_pick(0), &self.target.trials);
-        let pool = round.pool(&round.taken(trials, &[]), seed)?;
+            (Round::new(self, None, false)?, greedy.len(), self.seed_of_pick(0), &self.target.trials);
+        let region = greedy.iter().fold(round.region.clone(), |region, point| region.sharing(point));
+        let pool = round.pool(&region, &round.taken(trials, &[]), seed)?;
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
         let context = round.acquisition_context(&pending, &encoded, seed);
         let improvement = round.averaged(context, |own| batch_improvement(own, size))?;
@@ -70,7 +59,7 @@ impl Study {
             let by_batch = |success: &Scorer| success(x.clone()).reshape([1, x.dims()[1] / size, size]).sum_dim(2);
             round.success.iter().fold(improvement(x.clone()), |score, success| temper(score) + by_batch(success))
         };
-        let (search, mut starts) = (round.search(&score, size), greedy.clone());
+        let (search, mut starts) = (round.search(&region, &score, size), greedy.clone());
         for (slot, other) in pool.points.iter().take(size.min(4)).enumerate() {
             starts.extend(
                 greedy
@@ -91,7 +80,13 @@ impl Study {
 
     fn acquisition(&self) -> Result<Arc<dyn Acquisition>> {
         let objectives = self.space.objectives().len();
-        let automatic = || acquisitions::by_name(if objectives == 1 { "nei" } else { "nehvi" });
+        let automatic = || {
+            acquisitions::by_name(match self.space.fidelity() {
+                _ if objectives > 1 => "nehvi",
+                Some(_) => "kg",
+                None => "nei",
+            })
+        };
         let acquisition = self.options.acquisition.clone().map_or_else(automatic, Ok)?;
         if !acquisition.objectives().contains(&objectives) {
             refuse!("`{}` cannot handle {objectives} objective(s); `{}` can", acquisition.name(), automatic()?.name());
@@ -111,7 +106,7 @@ impl Study {
         Ok(self.transfers() || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
     }
 
-    fn seed_of_pick(&self, pick: usize) -> u64 {
+    pub(super) fn seed_of_pick(&self, pick: usize) -> u64 {
         let side_trials =
             self.past.iter().filter(|own| self.space.spec().costs.contains_key(&own.task)).map(|own| own.trials.len());
         derive_seed(
@@ -126,30 +121,41 @@ impl Study {
             refuse!("{count} suggestions were asked for; the number must be from 1 to {MAX_BATCH}");
         }
         let acquisition = self.acquisition()?;
-        let (chooses_task, acquisition) = (self.chooses_task()?, self.is_informed()?.then_some(acquisition));
+        let chooses_fidelity = acquisition.chooses_fidelity();
+        if let Some((k, fidelity)) = self.space.fidelity().filter(|_| !chooses_fidelity) {
+            self.options.monitor.note(&format!(
+                "`{}` does not weigh costs as `kg` does for one objective, so `{}` stays at its target of {}",
+                acquisition.name(),
+                self.space.parameters()[k].name,
+                fidelity.target
+            ));
+        }
+        let chooses_task = self.chooses_task()?;
+        let acquisition = self.is_informed()?.then_some(&*acquisition);
         self.condition()?;
-        let (round, mut tasks, mut points) = (Round::new(self, candidates)?, Vec::new(), Vec::new());
+
+        let round = Round::new(self, candidates, chooses_fidelity)?;
+        let mut region = round.region_of_batch(acquisition, count)?;
+        let (mut tasks, mut points) = (Vec::new(), Vec::new());
         for pick in 0..count {
             self.options.monitor.progress("choosing points", pick, count);
-            let seed = self.seed_of_pick(pick);
-            let next = if chooses_task {
-                round.pick_with_task(&tasks, &points, seed)
-            } else {
-                round.pick(acquisition.as_deref(), &points, seed).map(|point| (self.target.task.clone(), point))
+            let on_target = |point| (self.target.task.clone(), point);
+            let next = match acquisition {
+                _ if chooses_task => round.pick_with_task(&tasks, &points, self.seed_of_pick(pick)),
+                Some(acquisition) => round.pick(acquisition, &region, &points, true).map(|(point, _)| on_target(point)),
+                None => round.spread(&region, &points).map(on_target),
             };
-            match next {
-                Err(Error::Exhausted(_)) if pick > 0 => {
-                    self.options
-                        .monitor
-                        .note(&format!("only {pick} untried setting(s) were left, of the {count} asked for"));
-                    break;
-                }
-                next => {
-                    let (task, point) = next?;
-                    tasks.push(task);
-                    points.push(point);
-                }
+            if pick > 0 && matches!(next, Err(Error::Exhausted(_))) {
+                let shares = self.space.parameters().iter().any(|parameter| parameter.per_batch);
+                let place = if shares { " at any one `per_batch` setting" } else { "" };
+                let note = format!("only {pick} untried setting(s) were left{place}, of the {count} asked for");
+                self.options.monitor.note(&note);
+                break;
             }
+            let (task, point) = next?;
+            region = region.sharing(&point);
+            tasks.push(task);
+            points.push(point);
         }
         self.options.monitor.progress("choosing points", count, count);
         Ok(tasks.into_iter().zip(points).collect())

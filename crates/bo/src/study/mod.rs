@@ -1,11 +1,13 @@
 //! The ask/tell study: one target task, its trials, and the past that informs it.
 
 mod ask;
+mod best;
 mod distribution;
 mod failures;
 mod pool;
 mod predict;
 mod round;
+mod shared_setting;
 mod side_tasks;
 
 use std::sync::Arc;
@@ -64,14 +66,17 @@ impl Study {
     }
 
     /// The same study, informed by a fitted `prior`. Its model is used unless the options name another.
+    ///
+    /// Choices that the prior has and the space lacks become retired ones of the study's space.
     pub fn with_prior(self, prior: Prior) -> Result<Self> {
         if self.space.spec().costs.len() > 1 {
             refuse!(
                 "with [costs], the tasks that can be run gain rows, so they must come from the table and not from a prior"
             );
         }
-        let prior = Some(Arc::new(prior.adapt(&self.space, &self.target.task, &self.options)?));
-        Ok(Self { past: Vec::new(), prior, fitted: Vec::new(), ..self })
+        let space = prior.with_its_choices(self.space)?;
+        let prior = Some(Arc::new(prior.adapt(&space, &self.target.task, &self.options)?));
+        Ok(Self { space, past: Vec::new(), prior, fitted: Vec::new(), ..self })
     }
 
     /// The space.
@@ -112,7 +117,7 @@ impl Study {
 
     /// Adds a trial of the target or of another task that can be run, in place of a pending one at its point.
     pub fn record(&mut self, task: &str, trial: Trial) -> Result<()> {
-        trial.check(&self.space)?;
+        let trial = trial.checked(&self.space)?;
         let (trials, key) = (self.trials_mut(task, trial.is_measured())?, trial.point.key());
         match trials.iter_mut().find(|own| own.status == Status::Pending && own.point.key() == key) {
             Some(pending) => *pending = trial,
@@ -123,7 +128,7 @@ impl Study {
 
     /// Replaces all the target's trials.
     pub fn set_trials(&mut self, trials: Vec<Trial>) -> Result<()> {
-        trials.iter().try_for_each(|trial| trial.check(&self.space))?;
+        let trials: Vec<Trial> = trials.into_iter().map(|trial| trial.checked(&self.space)).collect::<Result<_>>()?;
         if !trials.iter().filter(|trial| trial.is_measured()).eq(self
             .target
             .trials

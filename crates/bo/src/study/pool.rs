@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use gp_tensor::draws::{normals, subset};
 
-use crate::search::decode;
+use crate::space::Region;
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Space};
 
@@ -12,10 +12,13 @@ use crate::{Error, Point, Result, Space};
 const SAME: f64 = 1e-4;
 /// A finite space with at most this many untried points is listed whole.
 const LISTED: usize = 4096;
+/// How far the points around a favourite lie from it, as a fraction of each range.
+const RADII: [f64; 3] = [0.15, 0.05, 0.015];
 
 /// Settings that must not be suggested.
 pub struct Taken<'a> {
     space: &'a Space,
+    count: usize,
     keys: HashSet<Vec<u64>>,
     /// Encoded, and per coordinate how close counts as equal; both empty if only equal points are the same.
     encoded: Vec<f64>,
@@ -28,12 +31,14 @@ impl<'a> Taken<'a> {
         let fuzzy = !listed && space.domains().any(|domain| domain.count().is_none());
         let tolerances =
             space.domains().filter(|_| fuzzy).map(|domain| if domain.count().is_none() { SAME } else { 1e-13 });
-        let mut taken = Self { space, keys: HashSet::new(), encoded: Vec::new(), tolerances: tolerances.collect() };
+        let mut taken =
+            Self { space, count: 0, keys: HashSet::new(), encoded: Vec::new(), tolerances: tolerances.collect() };
         points.for_each(|point| taken.insert(point));
         taken
     }
 
     pub fn insert(&mut self, point: &Point) {
+        self.count += 1;
         if self.tolerances.is_empty() {
             self.keys.insert(point.key());
         } else {
@@ -53,40 +58,43 @@ impl<'a> Taken<'a> {
     }
 }
 
-/// Allowed points: all of them if `complete`, or else a sample.
-pub struct Pool {
+/// Allowed points of a region: all of them if `complete`, or else a sample.
+pub struct Pool<'a> {
+    pub region: Region<'a>,
     pub points: Vec<Point>,
     pub complete: bool,
 }
 
-impl Pool {
-    /// The `candidates` that satisfy the linear constraints.
-    pub fn of_candidates(space: &Space, candidates: &[Point]) -> Self {
+impl<'a> Pool<'a> {
+    /// The `candidates` that satisfy the constraints on parameters, and have the values that the `region` holds.
+    pub fn of_candidates(region: Region<'a>, candidates: &[Point]) -> Self {
         let mut seen = HashSet::new();
-        let usable = candidates.iter().filter(|point| space.satisfies(point) && seen.insert(point.key()));
-        Self { points: usable.cloned().collect(), complete: true }
+        let usable = candidates.iter().filter(|point| region.agrees_with(point) && region.space.satisfies(point));
+        let points = usable.filter(|point| seen.insert(point.key())).cloned().collect();
+        Self { region, points, complete: true }
     }
 
-    /// A small space whole; otherwise points spread over it, and more around the `favourites`.
-    pub fn of_space(space: &Space, taken: &Taken, favourites: &[Point], seed: u64) -> Self {
-        if let Some(points) = space.enumerate(LISTED + taken.keys.len()) {
-            return Self { points, complete: true };
+    /// A small region whole; otherwise points spread over it, and more around the `favourites`.
+    pub fn of_region(region: Region<'a>, taken: &Taken, favourites: &[Point], seed: u64) -> Self {
+        if let Some(points) = region.enumerate(LISTED + taken.count) {
+            return Self { region, points, complete: true };
         }
+        let space = region.space;
         let (size, width) = (space.spec().acquisition.pool, space.parameters().len());
-        let mut points = space.sample(size, seed);
+        let mut points = region.sample(size, seed);
+
         let steps = normals(size / 8, width, !seed);
         for (index, (steps, centre)) in steps.chunks(width).zip(favourites.iter().cycle()).enumerate() {
-            let (mut x, radius) = (space.encode([centre]), [0.15, 0.05, 0.015][index / favourites.len() % 3]);
-            for ((x, step), _) in
-                x.iter_mut().zip(steps).zip(space.domains()).filter(|(_, domain)| domain.choices().is_none())
-            {
-                *x = (*x + radius * step).clamp(0.0, 1.0);
+            let radius = RADII[index / favourites.len() % RADII.len()];
+            let mut x = space.encode([centre]);
+            for (k, _) in space.domains().enumerate().filter(|(_, domain)| domain.choices().is_none()) {
+                x[k] = (x[k] + radius * steps[k]).clamp(0.0, 1.0);
             }
-            points.extend(space.repair(&decode(space, &x), None));
+            points.extend(region.repair(&space.decode(&x)));
         }
         let mut seen = HashSet::new();
         points.retain(|point| seen.insert(point.0.iter().map(|value| value.to_bits()).collect::<Vec<_>>()));
-        Self { points, complete: false }
+        Self { region, points, complete: false }
     }
 
     /// Drops what is taken, and fails if nothing is left.
@@ -97,7 +105,8 @@ impl Pool {
 
     /// Of a few random points, the one farthest from the encoded points `tried`: even cover without a taste for
     /// corners.
-    pub fn spread(&self, space: &Space, tried: &[f64], seed: u64) -> Point {
+    pub fn spread(&self, tried: &[f64], seed: u64) -> Point {
+        let space = self.region.space;
         let few = subset(self.points.len(), if tried.is_empty() { 1 } else { 8 }, seed);
         let clearance = |&index: &usize| {
             let x = space.encode([&self.points[index]]);

@@ -1,4 +1,4 @@
-//! Predictions in the user's units, and the best trials.
+//! Predictions in the user's units.
 
 use std::sync::Arc;
 
@@ -8,9 +8,8 @@ use gp_tensor::{Tensor, read};
 
 use super::Study;
 use super::distribution::{Distribution, WarpedNormal};
-use crate::acquisitions::pareto_front;
 use crate::models::{Component, Scales};
-use crate::{Error, Point, Result, Trial, refuse};
+use crate::{Error, Point, Result, refuse};
 
 /// Beyond this, an interval's ends would only show how the warp is continued past the data.
 const HIGHEST_LEVEL: f64 = 0.999_999;
@@ -121,43 +120,5 @@ impl Study {
             }
         }
         Ok(distributions)
-    }
-
-    /// Whether a wild measurement, such as a diverged loss, counts against `trial`. The model all but ignores it, so its
-    /// prediction there may look good.
-    fn has_gone_wrong(&self, trial: &Trial) -> bool {
-        let mut outcomes = self.space.outcomes().iter().zip(&self.fitted).enumerate();
-        outcomes.any(|(position, (outcome, fitted))| {
-            let is_objective = position < self.space.objectives().len();
-            let is_bad = |value: f64| is_objective || value < outcome.bounds[0] || value > outcome.bounds[1];
-            trial
-                .measurement(position)
-                .is_some_and(|own| fitted.warp.is_wild(outcome.sign * own.value) && is_bad(own.value))
-        })
-    }
-
-    /// The measured, feasible trial with the best posterior mean, or with several objectives their Pareto set.
-    ///
-    /// Each comes as its position among the target's trials, with its prediction. A trial is feasible if it satisfies
-    /// the linear constraints and more likely than not the measured ones.
-    pub fn best(&mut self) -> Result<Vec<(usize, Prediction)>> {
-        self.condition()?;
-        let (trials, mut seen) = (&self.target.trials, std::collections::HashSet::new());
-        let measured = (0..trials.len())
-            .filter(|&index| trials[index].is_measured() && self.space.satisfies(&trials[index].point))
-            .filter(|&index| !self.has_gone_wrong(&trials[index]));
-        let measured: Vec<usize> = measured.filter(|&index| seen.insert(trials[index].point.key())).collect();
-        let points: Vec<Point> = measured.iter().map(|&index| trials[index].point.clone()).collect();
-        let feasible: Vec<_> =
-            measured.into_iter().zip(self.predict(&points)?).filter(|(_, own)| own.feasibility >= 0.5).collect();
-        let objectives = self.space.objectives();
-        let gains = |own: &Prediction| {
-            objectives.iter().zip(&own.outcomes).map(|(outcome, own)| outcome.sign * own.mean).collect()
-        };
-        let gains: Vec<Vec<f64>> = feasible.iter().map(|(_, prediction)| gains(prediction)).collect();
-        let mut front = pareto_front(&gains);
-        front.sort_by(|&a, &b| gains[b][0].total_cmp(&gains[a][0]));
-        front.truncate(if objectives.len() == 1 { 1 } else { usize::MAX });
-        Ok(front.into_iter().map(|index| feasible[index].clone()).collect())
     }
 }

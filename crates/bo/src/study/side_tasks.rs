@@ -82,7 +82,7 @@ impl Round<'_> {
             let zeros = compute.full([1, under_way.len() / (width + 1), 1], 0.0);
             posterior = Arc::new(Conditioned::fantasize(posterior, compute.rows(&under_way, width + 1), zeros)?.0);
         }
-        let everywhere = space.encode(&self.pool(&self.taken(&[], &[]), seed)?.points);
+        let everywhere = space.encode(&self.pool(&self.region, &self.taken(&[], &[]), seed)?.points);
         let mut context = self.acquisition_context(&[], &everywhere, seed);
         context.beliefs[0].posterior = one_task(posterior.clone(), known.len());
         let representers = coded(EntropySearch::representers(&context)?, &target.task);
@@ -92,13 +92,13 @@ impl Round<'_> {
         let mut best: Option<(f64, &str, Point)> = None;
         for (History { task, trials }, cost, picks) in &runnable {
             let taken = self.taken(trials, picks);
-            let pool = match self.pool(&taken, seed) {
+            let pool = match self.pool(&self.region, &taken, seed) {
                 Err(Error::Exhausted(_)) => continue,
                 pool => pool?,
             };
             let tried = space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
             if tried.len() < FIRST_RESULTS * width {
-                return Ok((task.clone(), pool.spread(space, &tried, seed)));
+                return Ok((task.clone(), pool.spread(&tried, seed)));
             }
             let (column, noise) = (compute.row(&[code(task) as f64]), joint.noises[code(task)]);
             let score = |x: gp_tensor::Tensor| {

@@ -1,0 +1,62 @@
+//! The best trials.
+
+use std::collections::HashSet;
+
+use super::{Estimate, Prediction, Study};
+use crate::acquisitions::pareto_front;
+use crate::{Outcome, Point, Result, Trial};
+
+/// How good an `estimate` is for an `objective`. Near a target, that is the root of the expected squared miss.
+fn gain(objective: &Outcome, estimate: &Estimate) -> f64 {
+    let gain = objective.gain(estimate.mean);
+    if objective.target.is_some() { -gain.hypot(estimate.sd) } else { gain }
+}
+
+impl Study {
+    /// The measured, feasible trial with the best posterior mean, or with several objectives their Pareto set.
+    ///
+    /// Each comes as its position among the target's trials, with its prediction. A trial is feasible if the space
+    /// [contains](crate::Space::contains) it, and it more likely than not meets the measured constraints. With a fidelity,
+    /// a trial stands for its setting at the target fidelity, and the prediction is for that.
+    pub fn best(&mut self) -> Result<Vec<(usize, Prediction)>> {
+        self.condition()?;
+        let (rows, points): (Vec<usize>, Vec<Point>) = self.eligible().into_iter().unzip();
+        let predicted = rows.into_iter().zip(self.predict(&points)?);
+        let feasible: Vec<(usize, Prediction)> = predicted.filter(|(_, own)| own.feasibility >= 0.5).collect();
+
+        let objectives = self.space.objectives();
+        let gains = |own: &Prediction| objectives.iter().zip(&own.outcomes).map(|(a, b)| gain(a, b)).collect();
+        let gains: Vec<Vec<f64>> = feasible.iter().map(|(_, prediction)| gains(prediction)).collect();
+        let mut front = pareto_front(&gains);
+        front.sort_by(|&a, &b| gains[b][0].total_cmp(&gains[a][0]));
+        front.truncate(if objectives.len() == 1 { 1 } else { usize::MAX });
+        Ok(front.into_iter().map(|index| feasible[index].clone()).collect())
+    }
+
+    /// Per setting that could be the best: its trial nearest to the target fidelity, and its point at that fidelity.
+    fn eligible(&self) -> Vec<(usize, Point)> {
+        let (space, trials) = (&self.space, &self.target.trials);
+        let mut rows: Vec<usize> =
+            (0..trials.len()).filter(|&row| trials[row].is_measured() && !self.has_gone_wrong(&trials[row])).collect();
+        if let Some((k, fidelity)) = space.fidelity() {
+            let distance = |row: usize| (trials[row].point.0[k] - fidelity.target).abs();
+            rows.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        }
+        let mut seen = HashSet::new();
+        let settings = rows.into_iter().map(|row| (row, space.at_target_fidelity(&trials[row].point)));
+        settings.filter(|(_, point)| space.contains(point) && seen.insert(point.key())).collect()
+    }
+
+    /// Whether a wild measurement, such as a diverged loss, counts against `trial`. The model all but ignores it, so its
+    /// prediction there may look good.
+    fn has_gone_wrong(&self, trial: &Trial) -> bool {
+        let mut outcomes = self.space.outcomes().iter().zip(&self.fitted).enumerate();
+        outcomes.any(|(position, (outcome, fitted))| {
+            let is_objective = position < self.space.objectives().len();
+            let is_bad = |value: f64| is_objective || value < outcome.bounds[0] || value > outcome.bounds[1];
+            trial
+                .measurement(position)
+                .is_some_and(|own| fitted.warp.is_wild(outcome.sign * own.value) && is_bad(own.value))
+        })
+    }
+}
