@@ -109,6 +109,31 @@ fn assert_ratio(actual: &[f64], expected: &[f64], tolerance: f64, what: &str) {
 }
 
 #[test]
+fn kg_matches_monte_carlo_over_refitted_gps() {
+    let (cpu, noise) = (Compute::cpu(), 0.05);
+    let problem = Problem::new(noise, 1, 1);
+    let at = [0.2, 0.58, 0.66];
+    let expected = at.map(|x| {
+        let settings = cpu.rows(&[&OBSERVED[..], &AT, &[x]].concat(), 1);
+        let best_mean =
+            |posterior: &dyn gp_tensor::Posterior| values(posterior.project(settings.clone()).mean.max_dim(1));
+        let now = &problem.beliefs[0].posterior;
+        let f = now.project(cpu.rows(&[x], 1));
+        let (centre, spread) = (values(f.mean)[0], (values(f.variance)[0] + noise).sqrt());
+
+        let with_outcome =
+            |z: f64| Rows::new([&OBSERVED[..], &[x]].concat(), vec![-0.5, 0.6, 0.4, -0.8, centre + spread * z]);
+        let futures: Vec<Rows> = normals(4096, 1, 0).into_iter().map(with_outcome).collect();
+        let data = Batch::new(&futures.iter().collect::<Vec<_>>(), &cpu);
+        let refitted =
+            ExactGp::new(Stationary::matern52(1)).posterior(cpu.row(&[0.2, 1.0, 0.0, noise]), &data).unwrap();
+        mean(&best_mean(&*refitted)) - best_mean(&**now)[0]
+    });
+    let actual: Vec<f64> = problem.scores("kg", &at).into_iter().map(f64::exp).collect();
+    assert_ratio(&actual, &expected, 0.01, "kg");
+}
+
+#[test]
 fn ei_pi_and_constraints_match_mpmath_far_into_the_tails() {
     // f(x) ~ N(x, 1), whose best observed mean is 0.95.
     let posterior = std::sync::Arc::new(FeatureProcess(|x: Tensor| (x.clone(), x.without_autodiff().ones_like())));

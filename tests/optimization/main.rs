@@ -3,12 +3,16 @@
 mod acquisitions;
 mod conformance;
 mod extensions;
+mod fidelity;
 mod gpu;
 mod helpers;
 mod lbfgs;
 mod models;
 mod numerics_cases;
 mod priors;
+mod random_spaces;
+mod real_spaces;
+mod rules;
 mod spaces;
 mod suggestion_cases;
 #[path = "../support/mod.rs"]

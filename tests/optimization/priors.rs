@@ -1,6 +1,6 @@
 //! Prior files and shards.
 
-use bo::{Options, ParameterSpec, Prior, Shard, Study};
+use bo::{Options, ParameterSpec, Prior, Shard, SpaceSpec, Study};
 use bo_problems::{Family, Scenario, unit_space};
 use proptest::prelude::*;
 
@@ -23,7 +23,7 @@ fn a_file_that_is_cut_newer_or_for_another_space_is_refused() {
     assert_refused(Prior::from_bytes(b"task,x,y\n"), "not a prior file");
     assert_refused(Prior::from_bytes(&replaced(&bytes, r#"format\":2"#, r#"format\":7"#)), "format version 7, newer");
     for (spec, expected) in [
-        (unit_space(2), "its parameters are `x0`, not `x0`, `x1`"),
+        (SpaceSpec::default().minimize("y").parameter("z", ParameterSpec::real(0.0, 1.0)), "are `x0`, not `z`"),
         (unit_space(1).parameter("x0", ParameterSpec::real(0.0, 2.0)), "`x0` had other bounds"),
         (unit_space(1).maximize("y"), "the other direction"),
         (unit_space(1).constraint("impurity <= 1"), "not `impurity`"),

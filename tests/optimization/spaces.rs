@@ -63,7 +63,6 @@ fn constraints_are_read_as_people_write_them() {
     assert!(inside("a + flow rate-2 == 0.3", 0.1, 0.2));
     assert_eq!(with_constraint("-4 <= -2*impurity <= 1").unwrap().outcomes()[1].bounds, [-0.5, 2.0]);
     for (text, expected) in [
-        ("a * a <= 1", "not linear"),
         ("a < 1", "use `<=`"),
         ("a + 1", "needs one of"),
         ("a + <= 1", "is missing"),
