@@ -8,6 +8,7 @@ use headstart_support::names;
 use serde_json::json;
 
 use crate::campaign::read_past;
+use crate::trials::with_retired_choices;
 use crate::{Frame, Table};
 
 /// `auto` without the past tasks, against which transfer is judged.
@@ -93,12 +94,19 @@ fn backtest_with(
     }
     spec.objectives.truncate(1);
     spec.ranges.retain(|name, _| spec.objectives.contains_key(name));
+    spec.targets.retain(|name, _| spec.objectives.contains_key(name));
+    spec.replicates.retain(|name, _| spec.objectives.contains_key(name));
     spec.costs.clear();
     let noise = std::mem::take(&mut spec.noise);
     let kept = spec.clone().build()?;
     spec.noise =
         noise.into_iter().filter(|(outcome, _)| names::position(outcome, &kept.outcome_names()).is_some()).collect();
-    let space = spec.build()?;
+    let space = with_retired_choices(spec.build()?, tables, monitor)?;
+    if let Some((k, fidelity)) = space.fidelity() {
+        let name = &space.parameters()[k].name;
+        monitor
+            .note(&format!("only rows with `{name}` = {} can be tried; the past has all fidelities", fidelity.target));
+    }
 
     let strategies = strategies(models, options)?;
     let tasks = read_past(&space, tables, &[], options)?;

@@ -1,13 +1,14 @@
 //! A study fed from tables and answering in tables. The command line and the Python package both go through it.
 
-use bo::{History, Options, Point, Prediction, Prior, Result, Space, Status, Study, Suggestion, Trial, refuse};
+use bo::{History, Options, Point, Prediction, Prior, Result, Space, Study, Suggestion, Trial, refuse};
 use headstart_support::names;
 use serde_json::Value;
 
 use crate::device::Device;
-use crate::frame::{Frame, setting};
-use crate::table::{Cells, Table};
-use crate::trials::{Dataset, ONLY_TASK, name_key, read_points};
+use crate::frame::Frame;
+use crate::rows::{row_of, settings};
+use crate::table::Table;
+use crate::trials::{Dataset, ONLY_TASK, name_key, read_points, with_retired_choices};
 
 /// The level of the intervals in a printed table and in the report.
 pub(crate) const USUAL_LEVEL: f64 = 0.9;
@@ -34,30 +35,6 @@ pub struct Campaign {
     pub(crate) setup: Setup,
     /// The level of the intervals that results have as further columns.
     interval: Option<f64>,
-}
-
-/// Each parameter's name and value.
-pub(crate) fn settings(space: &Space, point: &Point) -> Cells {
-    let cell = |value| match value {
-        bo::Value::Number(number) => setting(number),
-        bo::Value::Choice(choice) => choice.into(),
-    };
-    space.values(point).into_iter().map(|(name, value)| (name.into(), cell(value))).collect()
-}
-
-/// A trial as a row of a table, with every column that the space names.
-pub(crate) fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
-    let mut cells: Cells = vec![(space.task_column().into(), task.into())];
-    cells.extend(space.spec().context.iter().cloned().zip(trial.context.iter().map(|level| level.as_str().into())));
-    cells.extend(settings(space, &trial.point));
-    for (index, outcome) in space.outcomes().iter().enumerate() {
-        let measurement = trial.measurement(index);
-        let value =
-            if trial.status == Status::Failed { "failed".into() } else { measurement.map(|own| own.value).into() };
-        cells.push((outcome.name.clone(), value));
-        cells.extend(outcome.error_column.clone().map(|column| (column, measurement.and_then(|own| own.error).into())));
-    }
-    cells
 }
 
 /// The past tasks in `tables`, without the `excluded` ones.
@@ -95,6 +72,7 @@ pub fn fit(
     device: Device,
     options: Options,
 ) -> Result<Prior> {
+    let space = &with_retired_choices(space.clone(), &tables, &*options.monitor)?;
     let past = read_past(space, &tables, excluded, &options)?;
     drop(tables);
     let options = options.on(device.open(&past)?);
@@ -108,6 +86,8 @@ impl Campaign {
     /// Reads the target's trials from `tables`, and the past tasks too unless `setup` has a prior.
     pub fn open(space: Space, tables: &[Table], mut setup: Setup) -> Result<Self> {
         let monitor = setup.options.monitor.clone();
+        let space = setup.prior.iter().try_fold(space, |space, prior| prior.with_its_choices(space))?;
+        let space = with_retired_choices(space, tables, &*monitor)?;
         let mut data = Dataset::new(tables, &space, setup.task.as_deref().unwrap_or(ONLY_TASK), &*monitor)?;
         let named = data.target(setup.task.as_deref())?;
         let target =
@@ -205,15 +185,17 @@ impl Campaign {
         let mut points = read_points(table, space, monitor)?;
         let within = |point: &Point| {
             let mut pairs = space.parameters().iter().map(|parameter| parameter.domain.bounds()).zip(&point.0);
-            pairs.all(|([low, high], value)| (low..=high).contains(value))
+            pairs.all(|([low, high], value)| value.is_nan() || (low..=high).contains(value))
         };
         if let outside @ 1.. = points.iter().filter(|point| !within(point)).count() {
             monitor.note(&format!("{outside} candidate(s) lie outside the space's bounds, and may still be chosen"));
         }
         points.retain(|point| space.satisfies(point));
         if points.len() < table.len() {
-            monitor
-                .note(&format!("{} candidate(s) break the constraints, and are left out", table.len() - points.len()));
+            monitor.note(&format!(
+                "{} candidate(s) break the constraints or have a retired choice, and are left out",
+                table.len() - points.len()
+            ));
         }
         self.study.ask_among(count, &points)
     }
@@ -286,11 +268,31 @@ impl Campaign {
             refuse!("the target `{task}` has no finished trial yet");
         }
         let (rows, predictions): (Vec<usize>, Vec<Prediction>) = self.study.best()?.into_iter().unzip();
-        if rows.is_empty() {
-            self.setup.options.monitor.note("no finished trial of the target is likely to meet the constraints");
+        let (space, monitor) = (self.study.space(), &self.setup.options.monitor);
+        let is_inside = |trial: &Trial| trial.is_measured() && space.contains(&space.at_target_fidelity(&trial.point));
+        if !trials.iter().any(is_inside) {
+            monitor
+                .note("no finished trial of the target lies within the space's bounds, steps, choices and constraints");
+        } else if rows.is_empty() {
+            monitor.note("no finished trial of the target is likely to meet the constraints");
         }
-        let frame = self.measured_rows(rows.iter().map(|&row| &trials[row]));
+        let best: Vec<Trial> = rows.iter().map(|&row| self.at_target_fidelity(&trials[row])).collect();
+        let frame = self.measured_rows(best.iter());
         self.with_predictions(frame, predictions)
+    }
+
+    /// `trial`, or if it ran at a lower fidelity, its setting at the target one, where nothing has been measured.
+    fn at_target_fidelity(&self, trial: &Trial) -> Trial {
+        let space = self.study.space();
+        let Some((k, _)) = space.fidelity().filter(|(k, fidelity)| trial.point.0[*k] != fidelity.target) else {
+            return trial.clone();
+        };
+        self.setup.options.monitor.note(&format!(
+            "a best setting has only been run with `{}` = {}; its row is a prediction for the target fidelity",
+            space.parameters()[k].name,
+            trial.point.0[k]
+        ));
+        Trial::new(space.at_target_fidelity(&trial.point), bo::Status::Pending)
     }
 
     /// The parameters and outcomes of `trials`.

@@ -24,7 +24,7 @@ pub struct Common {
     /// auto, gp, scaml, scaml-paper, begp, egp, tuned-prior, abrac, ablr, icm, slfm, lmc, convolved or rgpe
     #[arg(long, global = true)]
     pub model: Option<String>,
-    /// auto, ei, nei, pi, ucb, es, mes, thompson, prob-best or nehvi
+    /// auto, ei, nei, pi, ucb, es, mes, kg, thompson, prob-best or nehvi
     #[arg(long, global = true, default_value = "auto")]
     pub acquisition: String,
     /// Where to compute

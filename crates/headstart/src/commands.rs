@@ -116,7 +116,8 @@ impl Invocation {
         append: bool,
         interval: Option<f64>,
     ) -> Result<()> {
-        let (store, setup) = (self.store(&target.files, target.task.as_ref())?, self.setup(target)?);
+        let setup = self.setup(target)?;
+        let store = self.store(&target.files, Some(&setup))?;
         let candidates = candidates.map(|path| store.read_other(path)).transpose()?;
         // Held from reading to writing, so that each caller sees the rows of those before it as pending.
         let lock = append.then(|| Lock::acquire(&store.path)).transpose()?;

@@ -10,7 +10,7 @@ use crate::cli::{Common, Decimal, Files, Interval, Target};
 use crate::console::Console;
 use crate::frame::Style;
 use crate::store::Store;
-use crate::{Campaign, Frame, Hints, Setup, read_space};
+use crate::{Campaign, Frame, Hints, Setup, read_space_beside};
 
 /// One run of the program.
 pub struct Invocation {
@@ -38,10 +38,10 @@ impl Invocation {
         }
     }
 
-    pub fn store(&self, files: &Files, task: Option<&String>) -> Result<Store> {
-        let space = read_space(&files.space)?;
+    pub fn store(&self, files: &Files, setup: Option<&Setup>) -> Result<Store> {
+        let space = read_space_beside(&files.space, setup.and_then(|setup| setup.prior.as_ref()))?;
         let mut hints = self.with_flags(Hints::for_space(&space));
-        hints.words.extend(task.cloned());
+        hints.words.extend(setup.and_then(|setup| setup.task.clone()));
         Ok(Store { space, path: files.data.clone(), hints })
     }
 
@@ -58,8 +58,9 @@ impl Invocation {
     }
 
     pub fn campaign(&self, target: &Target, interval: Option<f64>) -> Result<(Store, Campaign)> {
-        let store = self.store(&target.files, target.task.as_ref())?;
-        let mut campaign = Campaign::open(store.space.clone(), &store.read()?, self.setup(target)?)?;
+        let setup = self.setup(target)?;
+        let store = self.store(&target.files, Some(&setup))?;
+        let mut campaign = Campaign::open(store.space.clone(), &store.read()?, setup)?;
         campaign.set_interval(interval)?;
         Ok((store, campaign))
     }

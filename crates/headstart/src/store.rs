@@ -1,20 +1,12 @@
-//! The user's files: the space, and the table that holds all state.
+//! The user's table, which holds all state.
 
 use std::path::{Path, PathBuf};
 
 use bo::{Result, Space, Status, Suggestion, Trial, refuse};
 
-use crate::campaign::row_of;
-use crate::table::{Cells, Hints, Table, decode, read_bytes};
-use crate::trials::name_key;
-
-/// Reads and checks a SPACE file, in any encoding.
-pub fn read_space(path: &Path) -> Result<Space> {
-    let bytes = read_bytes(path)?;
-    decode(&bytes, &Hints::default())
-        .and_then(|(text, _)| Space::from_toml(&text))
-        .map_err(|error| error.at(path.display()))
-}
+use crate::rows::row_of;
+use crate::table::{Cells, Hints, Table, read_bytes};
+use crate::trials::{name_key, outcome_columns};
 
 /// DATA, with what is needed to read and write it.
 pub struct Store {
@@ -55,7 +47,28 @@ impl Store {
     pub fn write(&self, table: &Table, changed: Option<(usize, &Cells)>, new: &[Cells]) -> Result<()> {
         let numeric =
             self.space.parameters().iter().filter(|own| own.domain.choices().is_none()).map(|own| own.name.as_str());
-        table.write(changed, new, &numeric.chain(self.space.outcome_names()).collect::<Vec<_>>(), &self.hints)
+        let numeric: Vec<&str> = numeric.chain(outcome_columns(&self.space)).collect();
+        let changed = changed.map(|(row, cells)| (row, self.placed(table, cells)));
+        let new: Vec<Cells> = new.iter().map(|cells| self.placed(table, cells)).collect();
+        let changed = changed.as_ref().map(|(row, cells)| (*row, cells));
+        table.write(changed, &new, &numeric, &self.space.parameter_names(), &self.hints)
+    }
+
+    /// `cells` with each outcome under its first replicate's column, if the `table` has those and not its own.
+    fn placed(&self, table: &Table, cells: &Cells) -> Cells {
+        let mut placed = indexmap::IndexMap::new();
+        for (name, value) in cells {
+            let outcome = self.space.outcomes().iter().find(|own| name_key(&own.name) == name_key(name));
+            let replicates = outcome.map_or(&[][..], |own| &own.replicate_columns);
+            let Some((first, others)) = replicates.split_first().filter(|_| matches!(table.find(name), Ok(None)))
+            else {
+                placed.insert(name.clone(), value.clone());
+                continue;
+            };
+            placed.entry(first.clone()).or_insert(value.clone());
+            others.iter().for_each(|column| _ = placed.entry(column.clone()).or_default());
+        }
+        placed.into_iter().collect()
     }
 
     /// Adds `suggestions` as pending rows with the given `context`. The caller holds the lock, and read `tables` under

@@ -70,7 +70,11 @@ pub fn of_campaign(campaign: &mut Campaign) -> Result<Page> {
         let held = if best.is_empty() { "a suggested setting" } else { "the best row" };
         let text =
             format!("The prediction and its 90% interval as one parameter varies, with the others held at {held}.");
-        sections.push(Section::of_charts("Each parameter's effect", text, effects(&mut study, centre)?));
+        sections.push(Section::of_charts(
+            "Each parameter's effect",
+            text,
+            effects(&mut study, &space.at_target_fidelity(centre))?,
+        ));
     }
     Ok(Page { title: format!("headstart: {}", target.task), summary: vec![summary], sections })
 }
@@ -84,10 +88,10 @@ fn progress(space: &Space, trials: &[Trial]) -> Vec<Chart> {
                 .filter_map(|(trial, number)| Some((trial, [f64::from(number), value(trial, index)?])))
         };
         let records = measured().filter(|(trial, _)| trial.merit(space).is_some()).scan(
-            f64::NEG_INFINITY,
-            |best, (_, [number, value])| {
-                *best = best.max(objective.sign * value);
-                Some([number, objective.sign * *best])
+            None,
+            |best: &mut Option<f64>, (_, [number, value])| {
+                let record = best.filter(|&best| objective.gain(best) >= objective.gain(value)).unwrap_or(value);
+                Some([number, *best.insert(record)])
             },
         );
         let series = vec![
@@ -163,11 +167,17 @@ fn tasks(insight: &Insight) -> Vec<Chart> {
     charts
 }
 
+/// A chart per objective and parameter that is active at `centre`.
 fn effects(study: &mut Study, centre: &Point) -> Result<Vec<Chart>> {
     let (space, mut charts) = (study.space().clone(), Vec::new());
+    let active = || space.parameters().iter().enumerate().filter(|(index, _)| centre.get(*index).is_some());
+    // Varying one parameter may make another active, which is then in the middle of its range.
+    let filled =
+        space.parameters().iter().enumerate().map(|(k, own)| centre.get(k).unwrap_or(own.domain.quantile(0.5)));
+    let centre = Point(filled.collect());
     for (outcome, objective) in space.objectives().iter().enumerate() {
         let first = charts.len();
-        for (index, bo::Parameter { name, domain, .. }) in space.parameters().iter().enumerate() {
+        for (index, bo::Parameter { name, domain, .. }) in active() {
             let categories: Vec<String> = domain.choices().unwrap_or_default().iter().take(SHOWN).cloned().collect();
             let mut values: Vec<f64> = match categories.len() {
                 0 => (0..=48).map(|step| domain.quantile(f64::from(step) / 48.0)).collect(),

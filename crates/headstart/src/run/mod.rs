@@ -15,11 +15,11 @@ use bo::{Error, History, Monitor, Result, Status, Trial, refuse};
 use headstart_support::files::remove_drafts;
 
 use crate::Campaign;
-use crate::campaign::{row_of, settings};
 use crate::cli::Run;
 use crate::console::Console;
 use crate::frame::exact_text;
 use crate::invocation::Invocation;
+use crate::rows::{row_of, setting_of, settings};
 use crate::store::Store;
 use crate::table::{Cells, Lock, Table};
 use crate::trials::{Dataset, name_key};
@@ -48,10 +48,9 @@ struct Runner<'a> {
 }
 
 pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
-    let (store, console) =
-        (invocation.store(&arguments.target.files, arguments.target.task.as_ref())?, &invocation.console);
+    let (setup, console) = (invocation.setup(&arguments.target)?, &invocation.console);
+    let mut store = invocation.store(&arguments.target.files, Some(&setup))?;
     process::check_placeholders(&arguments.command, &store.space)?;
-    let setup = invocation.setup(&arguments.target)?;
     if !store.path.exists() {
         File::options().append(true).create(true).open(&store.path).map_err(Error::file(&store.path))?;
         console.note(&format!("created {}", store.path.display()));
@@ -61,6 +60,8 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
     tables.iter().for_each(|table| remove_drafts(&table.path));
     drop(lock);
     let campaign = Campaign::open(store.space.clone(), &tables, setup)?;
+    // The study has added the retired choices that it found.
+    store.space = campaign.study.space().clone();
     let target = &campaign.study.target().task;
     store.destination(&tables, target)?;
 
@@ -109,7 +110,12 @@ fn file_name(task: &str) -> String {
 }
 
 fn describe(cells: &Cells) -> String {
-    cells.iter().map(|(name, value)| format!("{name}={}", exact_text(value))).collect::<Vec<_>>().join(" ")
+    cells
+        .iter()
+        .filter(|(_, value)| !value.is_null())
+        .map(|(name, value)| format!("{name}={}", exact_text(value)))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 impl Runner<'_> {
@@ -158,7 +164,13 @@ impl Runner<'_> {
             return Ok(false);
         }
         if self.abandoned().is_none() && !self.is_exhausted {
-            match self.campaign.ask(1, None) {
+            // Trials that share a setting are chosen together, once the batch before them has ended.
+            let shares = self.store.space.parameters().iter().any(|parameter| parameter.per_batch);
+            if shares && !self.running.is_empty() {
+                return Ok(false);
+            }
+            let batch = usize::from(self.arguments.workers).min(self.arguments.budget - self.finished());
+            match self.campaign.ask(if shares { batch } else { 1 }, None) {
                 Err(error @ Error::Exhausted(_)) => {
                     self.console.note(&error.to_string());
                     self.is_exhausted = !self.arguments.target.replicates;
@@ -168,10 +180,7 @@ impl Runner<'_> {
         }
         drop(lock);
         let Some((task, number, trial)) = self.abandoned() else { return Ok(false) };
-        let outcomes =
-            self.store.space.outcomes().iter().map(|own| 1 + usize::from(own.error_column.is_some())).sum::<usize>();
-        let mut values = row_of(&self.store.space, &task, &trial);
-        values.truncate(values.len() - outcomes);
+        let values = setting_of(&self.store.space, &task, &trial);
         let process = Process::start(
             &self.arguments.command,
             &values,

@@ -86,11 +86,16 @@ fn outcome_of(line: &str, space: &Space) -> std::result::Result<Cells, String> {
         |name: &str| cells.iter().find(|(own, _)| names::fold(own) == names::fold(name)).map(|(_, value)| value);
     for outcome in space.outcomes() {
         let error = outcome.error_column.as_deref().and_then(value_of).filter(|error| !error.is_null());
-        let value = value_of(&outcome.name)
-            .and_then(Value::as_f64)
-            .ok_or(format!("its last line gives no finite number for `{}`", outcome.name))?;
-        let measurement = bo::Measurement { value, error: error.map(|error| error.as_f64().unwrap_or(f64::NAN)) };
-        measurement.check().map_err(|error| format!("`{}`: {error}", outcome.name))?;
+        let given = [&outcome.name].into_iter().chain(&outcome.replicate_columns).filter_map(|name| value_of(name));
+        let values: Vec<f64> = given.filter_map(Value::as_f64).collect();
+        if values.is_empty() {
+            return Err(format!("its last line gives no finite number for `{}`", outcome.name));
+        }
+        for value in values {
+            let measurement = bo::Measurement { value, error: error.map(|error| error.as_f64().unwrap_or(f64::NAN)) };
+            let checked = measurement.check().and_then(|()| outcome.check(value));
+            checked.map_err(|error| format!("`{}`: {error}", outcome.name))?;
+        }
     }
     // The settings are what identifies the row, so a command cannot change them.
     let fixed = [space.parameter_names(), vec![space.task_column()]].concat();

@@ -91,6 +91,7 @@ pub fn read(path: &Path, text: &str, hints: &Hints) -> Result<Table> {
         }
         if index == titles {
             table.set_header(line, record.iter())?;
+            table.header_end = start + written.len();
         } else if index > titles && !(written.starts_with('#') && record.iter().skip(1).all(str::is_empty)) {
             table.push(line, start..start + written.len(), record.iter())?;
         }

@@ -120,15 +120,34 @@ impl Table {
         Self::delimited(texts, separator)
     }
 
+    /// Adds the `columns` to the header in `text`, and empty cells under them.
+    fn widen(&self, text: &str, columns: &[&str], separator: u8) -> Result<String> {
+        let mark = char::from(separator).to_string();
+        let names = Self::delimited(columns.iter().map(|name| guard(name)), separator)?;
+        let additions = self.rows.iter().map(|row| (row.span.end, mark.repeat(columns.len())));
+        let mut wider = String::new();
+        let mut copied = 0;
+        for (end, addition) in [(self.header_end, mark.clone() + &names)].into_iter().chain(additions) {
+            let Some(piece) = text.get(copied..end) else {
+                refuse!("another program changed it while it was being written")
+            };
+            wider.extend([piece, &addition]);
+            copied = end;
+        }
+        Ok(wider + &text[copied..])
+    }
+
     /// Sets cells of the row `changed`, and adds the `new` rows. The caller holds the lock, and read this table under
     /// it.
     ///
-    /// `numeric` names the columns whose style of number is followed.
+    /// `numeric` names the columns whose style of number is followed. The `needed` columns are added if new rows have
+    /// nowhere else to put them.
     pub(crate) fn write(
         &self,
         changed: Option<(usize, &Cells)>,
         new: &[Cells],
         numeric: &[&str],
+        needed: &[&str],
         hints: &Hints,
     ) -> Result<()> {
         self.check_writable()?;
@@ -160,6 +179,12 @@ impl Table {
             {
                 table.to_mut().header = first.iter().map(|(name, _)| guard(name)).collect();
                 lines.push(Self::delimited(table.header.clone(), *separator)?);
+            }
+            let missing: Vec<&str> =
+                needed.iter().copied().filter(|name| matches!(table.find(name), Ok(None))).collect();
+            if let (Format::Delimited(separator), None, false) = (&self.format, changed, missing.is_empty()) {
+                text = self.widen(&text, &missing, *separator)?;
+                table.to_mut().header.extend(missing.into_iter().map(guard));
             }
             for cells in new {
                 lines.push(table.render(None, cells, decimal_comma)?);

@@ -65,6 +65,8 @@ pub struct Table {
     pub(crate) in_folder: bool,
     pub(crate) header: Vec<String>,
     header_line: usize,
+    /// Where the header of delimited text ends in the decoded text.
+    header_end: usize,
     rows: Vec<Row>,
     /// All cells back to back, and where each ends.
     text: String,
@@ -97,6 +99,7 @@ impl Table {
             in_folder: false,
             header,
             header_line: 1,
+            header_end: 0,
             rows,
             text,
             ends,
@@ -171,7 +174,8 @@ impl Table {
             self.text.push_str(cell);
             self.ends.push(self.text.len());
         }
-        if (is_header && self.ends.len() - first == self.header.len()) || self.text[start..].trim().is_empty() {
+        // A repeated header lacks the columns that were added after the files were joined.
+        if (is_header && self.ends.len() - first >= self.header.len().min(2)) || self.text[start..].trim().is_empty() {
             self.ends.truncate(first);
             self.text.truncate(start);
         } else if self.rows.len() == MAX_ROWS {
@@ -239,16 +243,15 @@ impl Table {
 
     /// [`Table::find`] for a column that must be there.
     pub(crate) fn require(&self, name: &str) -> Result<usize> {
-        let Some(column) = self.find(name)? else {
-            let (hint, known) =
-                (names::did_you_mean(name, &self.header), names::list(self.header.iter().map(|own| shorten(own))));
-            refuse!(
-                "{}, line {}: there is no column `{name}`{hint} (the columns are {known})",
-                self.path.display(),
-                self.header_line
-            );
-        };
-        Ok(column)
+        self.find(name)?.ok_or_else(|| self.no_column(name))
+    }
+
+    /// The error that the column `name` is missing.
+    pub(crate) fn no_column(&self, name: &str) -> Error {
+        let hint = names::did_you_mean(name, &self.header);
+        let known = names::list(self.header.iter().map(|own| shorten(own)));
+        let place = format!("{}, line {}", self.path.display(), self.header_line);
+        Error::Input(format!("{place}: there is no column `{name}`{hint} (the columns are {known})"))
     }
 
     /// An error about one cell.

@@ -1,0 +1,44 @@
+//! Trials as the cells of a table's row.
+
+use bo::{Point, Space, Status, Trial};
+use serde_json::Value;
+
+use crate::frame::setting;
+use crate::table::Cells;
+use crate::trials::error_column;
+
+/// Each parameter's name and value. An inactive one's is null.
+pub fn settings(space: &Space, point: &Point) -> Cells {
+    let mut cells: indexmap::IndexMap<&str, Value> =
+        space.parameter_names().into_iter().map(|name| (name, Value::Null)).collect();
+    for (name, value) in space.values(point) {
+        cells[name] = match value {
+            bo::Value::Number(number) => setting(number),
+            bo::Value::Choice(choice) => choice.into(),
+        };
+    }
+    cells.into_iter().map(|(name, value)| (name.into(), value)).collect()
+}
+
+/// What is known of a trial before it runs: its task, its context and its setting.
+pub fn setting_of(space: &Space, task: &str, trial: &Trial) -> Cells {
+    let mut cells: Cells = vec![(space.task_column().into(), task.into())];
+    cells.extend(space.spec().context.iter().cloned().zip(trial.context.iter().map(|level| level.as_str().into())));
+    cells.extend(settings(space, &trial.point));
+    cells
+}
+
+/// A trial as a row of a table. Replicates stand in it as their mean, and its standard error if there is one.
+pub fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
+    let mut cells = setting_of(space, task, trial);
+    for (index, outcome) in space.outcomes().iter().enumerate() {
+        let measurement = trial.measurement(index);
+        let value =
+            if trial.status == Status::Failed { "failed".into() } else { measurement.map(|own| own.value).into() };
+        cells.push((outcome.name.clone(), value));
+        let error = measurement.and_then(|own| own.error);
+        let column = error_column(outcome).filter(|_| error.is_some() || outcome.error_column.is_some());
+        cells.extend(column.map(|column| (column, error.into())));
+    }
+    cells
+}
