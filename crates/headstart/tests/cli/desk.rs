@@ -42,6 +42,11 @@ pub fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into_owned()
 }
 
+#[track_caller]
+pub fn number(row: &serde_json::Value, column: &str) -> f64 {
+    row[column].as_f64().unwrap_or_else(|| panic!("{row} has no `{column}`"))
+}
+
 /// The cells of CSV text, header included.
 pub fn cells(csv: &str) -> Vec<Vec<String>> {
     let records = csv::ReaderBuilder::new().has_headers(false).from_reader(csv.as_bytes()).into_records();
@@ -111,6 +116,20 @@ impl Desk {
     #[track_caller]
     pub fn json(&self, line: &str) -> serde_json::Value {
         serde_json::from_str(&self.ok(&format!("{line} --format json"))).unwrap()
+    }
+
+    /// The rows that a command prints.
+    #[track_caller]
+    pub fn rows(&self, line: &str) -> Vec<serde_json::Value> {
+        self.json(line)["rows"].as_array().unwrap().clone()
+    }
+
+    /// Replaces the first `old` in a file, which must have one.
+    #[track_caller]
+    pub fn edit(&self, name: &str, old: &str, new: &str) {
+        let contents = self.read(name);
+        assert!(contents.contains(old), "{name} has no `{old}`");
+        self.write(name, contents.replacen(old, new, 1));
     }
 
     /// The command must end with status 2, print no result, and mention all of `expected`.

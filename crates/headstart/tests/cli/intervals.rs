@@ -1,12 +1,6 @@
 //! `--interval`, an objective's range, and the cases in which one result misled the model.
 
-use serde_json::Value;
-
 use crate::desk::*;
-
-fn number(row: &Value, column: &str) -> f64 {
-    row[column].as_f64().unwrap_or_else(|| panic!("{row} has no `{column}`"))
-}
 
 #[test]
 fn intervals_are_further_columns_that_only_a_table_has_unasked() {

@@ -8,3 +8,4 @@ mod reading;
 mod report;
 #[cfg(unix)]
 mod run;
+mod spaces;

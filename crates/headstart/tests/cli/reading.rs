@@ -153,7 +153,7 @@ fn percentages_follow_a_parameters_bounds_and_flags_settle_what_is_ambiguous() {
     };
     assert_eq!(best(LINE, b"x,y\n7%,1\n", ""), "0.07");
     assert_eq!(best(&LINE.replace("max = 1", "max = 100"), b"x,y\n7%,1\n", ""), "7");
-    assert_eq!(best(LINE, b"x,y\n\"1,200\",1\n", " --decimal comma"), "1.2");
+    assert_eq!(best(&LINE.replace("max = 1", "max = 2"), b"x,y\n\"1,200\",1\n", " --decimal comma"), "1.2");
     let (desk, words) = (Desk::with(LINE, encoding_rs::WINDOWS_1251.encode("task,x,y\nопыт,0.5,1\n").0), "best FILES");
     assert!(desk.both(words).1.contains("read as windows-1252"));
     assert_eq!(desk.json("best FILES --encoding cp1251")["task"], "опыт");
