@@ -3,13 +3,14 @@
 mod gp;
 mod work;
 
+use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use bo::{Options, Prior, Result, Shard, Space, SpaceSpec};
+use bo::{Options, Point, Prior, Result, Shard, Space, SpaceSpec};
 use headstart::{Device, Frame, Hints, Protocol, Setup, Table};
-use headstart_support::files;
+use headstart_support::{files, names};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use serde::Deserialize;
@@ -28,9 +29,15 @@ enum Source {
 
 impl Source {
     fn space(&self) -> Result<Space> {
+        self.space_beside(None)
+    }
+
+    fn space_beside(&self, prior: Option<&Prior>) -> Result<Space> {
         match self {
-            Self::Contents(json) => SpaceSpec::from_json(&String::from_utf8_lossy(json))?.build(),
-            Self::Path(path) => headstart::read_space(path),
+            Self::Contents(json) => {
+                headstart::build_space(SpaceSpec::from_json(&String::from_utf8_lossy(json))?, "".as_ref(), prior)
+            }
+            Self::Path(path) => headstart::read_space_beside(path, prior),
         }
     }
 
@@ -150,11 +157,30 @@ impl Campaign {
 
 /// The checked space as JSON, with the names of its outcomes and their signs.
 #[pyfunction]
-fn read_space(py: Python, space: Source) -> PyResult<String> {
+#[pyo3(signature = (space, prior = None))]
+fn read_space(py: Python, space: Source, prior: Option<Source>) -> PyResult<String> {
     Listener::default().run(py, || {
-        let space = space.space()?;
+        let space = space.space_beside(prior.as_ref().map(Source::prior).transpose()?.as_ref())?;
         let outcomes: Vec<_> = space.outcomes().iter().map(|own| (&own.name, own.sign, &own.error_column)).collect();
         Ok(serde_json::json!({ "spec": space.spec(), "outcomes": outcomes }).to_string())
+    })
+}
+
+/// Per setting, which maps parameters to their values as text, whether it has every parameter that is active in it.
+#[pyfunction]
+fn are_complete(py: Python, space: Source, settings: Vec<HashMap<String, String>>) -> PyResult<Vec<bool>> {
+    Listener::default().run(py, || {
+        let space = space.space()?;
+        let is_complete = |setting: &HashMap<String, String>| {
+            let value = |parameter: &bo::Parameter| {
+                let (text, levels) = (setting.get(&parameter.name)?, parameter.levels());
+                if levels.is_empty() { text.parse().ok() } else { names::position(text, &levels).map(|own| own as f64) }
+            };
+            let point = Point(space.parameters().iter().map(|own| value(own).unwrap_or(Point::EMPTY)).collect());
+            let mut each = space.parameters().iter().zip(space.activity(&point));
+            each.all(|(own, is_active)| !is_active || own.default.is_some() || setting.contains_key(&own.name))
+        };
+        Ok(settings.iter().map(is_complete).collect())
     })
 }
 
@@ -223,6 +249,7 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
-        Campaign, ExhaustedError, backtest, fit, gp::Gp, main, merge, read_prior, read_space, write_atomically,
+        Campaign, ExhaustedError, are_complete, backtest, fit, gp::Gp, main, merge, read_prior, read_space,
+        write_atomically,
     };
 }

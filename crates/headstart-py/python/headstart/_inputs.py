@@ -31,8 +31,29 @@ def encode(value: object) -> bytes:
     return json.dumps(value, default=_plain).encode()
 
 
+def _with_plain_descriptors(parameter: Any) -> Any:
+    """Descriptors may be a frame, whose first column or else its index names the choices, or a dict of their rows."""
+    table = parameter.get("descriptors") if isinstance(parameter, Mapping) else None
+    if table is not None and hasattr(table, "select_dtypes"):
+        numbers = table.select_dtypes(["number", "bool"])
+        names = table.index if table.columns[0] in numbers.columns else table.iloc[:, 0]
+        if len(set(names)) < len(names):
+            raise ValueError("each row of the descriptors must name a choice of its own")
+        table = dict(zip(names, numbers.to_numpy(float, na_value=np.nan), strict=True))
+    if not isinstance(table, Mapping):
+        return parameter
+    rows = {str(choice): np.atleast_1d(np.asarray(row, float)) for choice, row in table.items()}
+    plain = {choice: [None if np.isnan(value) else value for value in row.tolist()] for choice, row in rows.items()}
+    return {**parameter, "descriptors": plain}
+
+
 def space_source(space: Space) -> bytes | str:
-    return encode(dict(space)) if isinstance(space, Mapping) else os.fspath(space)
+    if not isinstance(space, Mapping):
+        return os.fspath(space)
+    plain = dict(space)
+    if isinstance(plain.get("parameters"), Mapping):
+        plain["parameters"] = {name: _with_plain_descriptors(own) for name, own in plain["parameters"].items()}
+    return encode(plain)
 
 
 def prior_source(prior: Prior) -> bytes | str:

@@ -32,10 +32,10 @@ class Study:
         context: Mapping[str, str] | None = None,
         replicates: bool = False,
     ) -> None:
-        described = json.loads(_native.read_space(space_source(space)))
+        self._prior = None if prior is None else _native.read_prior(prior_source(prior))
+        described = json.loads(_native.read_space(space_source(space), self._prior))
         self._space = encode(described["spec"])
         self._outcomes: list[str] = [name for name, *_ in described["outcomes"]]
-        self._prior = None if prior is None else _native.read_prior(prior_source(prior))
         self._context = [(column, str(level)) for column, level in (context or {}).items()]
         self._flags = flags(model, acquisition, device, seed, replicates)
         self._open(table_source(data), task)
@@ -69,7 +69,10 @@ class Study:
         given = columns if outcome is None else columns | {self._outcomes[0]: outcome}
         context = dict(self._context)
         told = [context | row | given for row in rows_of(rows)]
-        if any(self._outcomes[0].casefold() not in (str(name).strip().casefold() for name in row) for row in told):
+        objective = next(iter(json.loads(self._space)["objectives"].values()))
+        replicates = objective.get("columns", []) if isinstance(objective, dict) else []
+        results = {name.casefold() for name in [self._outcomes[0], *replicates]}
+        if any(results.isdisjoint(str(name).strip().casefold() for name in row) for row in told):
             raise ValueError(f"a row has no `{self._outcomes[0]}`")
         self._campaign.tell(encode(told))
 
