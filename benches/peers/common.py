@@ -79,6 +79,10 @@ def cached(key: str, fresh: bool, compute: Callable[[], Any]) -> Any:
     return json.loads(path.read_text())
 
 
+def mean_with_error(values: Any) -> str:
+    return f"{np.mean(values):.3f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.3f}"
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     for row in [header, ["---"] * len(header), *rows]:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

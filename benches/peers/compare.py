@@ -5,6 +5,9 @@ import warnings
 from pathlib import Path
 
 import campaigns
+import conditional
+import descriptors
+import fidelity
 import intervals
 import optuna
 import scale
@@ -36,6 +39,15 @@ def main() -> None:
     synthetic = sections.add_parser("campaigns", help="noise, constraints, batches, two objectives (1 minute per seed)")
     synthetic.add_argument("--seeds", type=int, default=20)
     synthetic.add_argument("--timed", type=int, default=2, help="seeds that are rerun side by side for the times")
+    branching = sections.add_parser("conditional", help="conditional parameters, beside Optuna (5 minutes)")
+    branching.add_argument("--seeds", type=int, default=20)
+    cheap = sections.add_parser("fidelity", help="augmented Hartmann 6-D, beside BoTorch (3 minutes per peer seed)")
+    cheap.add_argument("--seeds", type=int, default=20)
+    cheap.add_argument("--peer-seeds", type=int, default=8)
+    cheap.add_argument("--timed", type=int, default=1, help="seeds that are rerun side by side for the times")
+    described = sections.add_parser("descriptors", help="regret with and without descriptors, without peers")
+    described.add_argument("folders", nargs="+", type=Path, help="each also with descriptors/PARAMETER.csv")
+    described.add_argument("--past-rows", type=int, default=40)
     arguments = parser.parse_args()
 
     warnings.simplefilter("ignore")
@@ -50,6 +62,12 @@ def main() -> None:
         intervals.main(arguments.folders, arguments.runs)
     elif arguments.section == "campaigns":
         campaigns.main(arguments.seeds, arguments.timed)
+    elif arguments.section == "conditional":
+        conditional.main(arguments.seeds)
+    elif arguments.section == "fidelity":
+        fidelity.main(arguments.seeds, arguments.peer_seeds, arguments.timed)
+    elif arguments.section == "descriptors":
+        descriptors.main(arguments.folders, arguments.past_rows)
     elif arguments.section == "scale":
         scale.main()
     elif arguments.section == "variational":

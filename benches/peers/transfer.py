@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import frame, hartmann, hartmann_tasks, headstart, names, print_table, write_unit_space
+from common import frame, hartmann, hartmann_tasks, headstart, mean_with_error, names, print_table, write_unit_space
 from scipy.optimize import minimize
 
 # Rows and tasks of each past.
@@ -53,5 +53,5 @@ def many_tasks(seeds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for tasks in (64, 640, 6400):
             each = [first_pick(tasks, seed, Path(folder)) for seed in range(seeds)]
-            rows.append([tasks, f"{np.mean(each):.3f} ± {np.std(each, ddof=1) / np.sqrt(seeds):.3f}"])
+            rows.append([tasks, mean_with_error(each)])
     print_table(["past tasks of 6 rows", "regret of the first pick"], rows)
