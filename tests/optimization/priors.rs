@@ -26,7 +26,7 @@ fn a_file_that_is_cut_newer_or_for_another_space_is_refused() {
         (SpaceSpec::default().minimize("y").parameter("z", ParameterSpec::real(0.0, 1.0)), "are `x0`, not `z`"),
         (unit_space(1).parameter("x0", ParameterSpec::real(0.0, 2.0)), "`x0` had other bounds"),
         (unit_space(1).maximize("y"), "the other direction"),
-        (unit_space(1).constraint("impurity <= 1"), "not `impurity`"),
+        (SpaceSpec::default().minimize("z").parameter("x0", ParameterSpec::real(0.0, 1.0)), "`z`"),
     ] {
         assert_refused(Study::new(spec.build().unwrap(), "new", Options::default()).with_prior(prior()), expected);
     }

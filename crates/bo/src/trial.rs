@@ -46,12 +46,14 @@ pub struct Trial {
     pub status: Status,
     /// Its level of each of the space's context columns. Missing levels are unknown.
     pub context: Vec<String>,
+    /// Whether an outcome that it lacks went wrong. Its others inform their models, and otherwise it counts as failed.
+    pub failed_in_part: bool,
 }
 
 impl Trial {
     /// A trial without context.
     pub fn new(point: Point, status: Status) -> Self {
-        Self { point, status, context: Vec::new() }
+        Self { point, status, context: Vec::new(), failed_in_part: false }
     }
 
     /// The measurement of one outcome.
@@ -65,6 +67,11 @@ impl Trial {
     /// Whether the trial has a result.
     pub fn is_measured(&self) -> bool {
         matches!(self.status, Status::Measured(_))
+    }
+
+    /// Whether the trial has a result, and no part of it failed.
+    pub fn has_succeeded(&self) -> bool {
+        self.is_measured() && !self.failed_in_part
     }
 
     /// Whether every measurement lies within its outcome's bounds.

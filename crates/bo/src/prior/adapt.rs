@@ -24,11 +24,12 @@ fn check_parameters(old: &Space, new: &Space) -> Result<()> {
     Ok(())
 }
 
-/// Each of the `new` space's outcomes' position in the `old` one.
-fn outcome_positions(old: &Space, new: &Space) -> Result<Vec<usize>> {
+/// Each of the `new` space's outcomes' position in the `old` one. A bounded column may have none.
+fn outcome_positions(old: &Space, new: &Space) -> Result<Vec<Option<usize>>> {
     let position = |wanted: &Outcome| match old.outcomes().iter().position(|own| own.name == wanted.name) {
-        Some(position) if old.outcomes()[position].sign == wanted.sign => Ok(position),
+        Some(position) if old.outcomes()[position].sign == wanted.sign => Ok(Some(position)),
         Some(_) => refuse!("{ANOTHER_SPACE}: `{}` was optimised in the other direction", wanted.name),
+        None if !new.objectives().contains(wanted) => Ok(None),
         None => refuse!("{ANOTHER_SPACE}: it holds {}, not `{}`", names::list(old.outcome_names()), wanted.name),
     };
     new.outcomes().iter().map(position).collect()
@@ -94,7 +95,13 @@ impl Prior {
             refuse!("{ANOTHER_SPACE}: its context columns are [{}]", names::list(&self.spec.context));
         }
         let positions = outcome_positions(&own, space)?;
-        self.outcomes = positions.into_iter().map(|position| std::mem::take(&mut self.outcomes[position])).collect();
+        for (outcome, _) in space.outcomes().iter().zip(&positions).filter(|(_, position)| position.is_none()) {
+            options
+                .monitor
+                .note(&format!("the prior holds no `{}`, so that is learned from the target alone", outcome.name));
+        }
+        let taken = |position: Option<usize>| position.map(|own| std::mem::take(&mut self.outcomes[own]));
+        self.outcomes = positions.into_iter().map(taken).map(Option::unwrap_or_default).collect();
 
         let is_target = |task: &Task| names::fold(&task.name) == names::fold(target);
         let reason = if let Some(change) = change(&own, space) {

@@ -163,8 +163,15 @@ impl Space {
             let own = outcome.replicate_columns.iter().position(|column| *column == outcome.name);
             outcome.replicate_columns.iter().enumerate().filter(move |(k, _)| Some(*k) != own).map(|(_, column)| column)
         });
-        let others =
-            self.spec.context.iter().chain(replicates).chain(&self.spec.task).map(String::as_str).chain(errors);
+        let others = self
+            .spec
+            .context
+            .iter()
+            .chain(replicates)
+            .chain(&self.spec.task)
+            .chain(&self.spec.status)
+            .map(String::as_str)
+            .chain(errors);
         let mut seen = HashSet::new();
         for name in [self.parameter_names(), self.outcome_names(), others.collect()].concat() {
             if name.trim().is_empty() {

@@ -192,16 +192,33 @@ impl Space {
 
     /// Whether `point` is on the parameters' values and satisfies the constraints on them.
     pub fn contains(&self, point: &Point) -> bool {
+        self.domains_hold(point) && self.satisfies(point)
+    }
+
+    /// [`Space::contains`] for a setting as someone wrote it down: three parts of 0.333 add up to 1.
+    pub fn admits(&self, point: &Point) -> bool {
+        self.domains_hold(point) && self.satisfies_as_recorded(point)
+    }
+
+    fn domains_hold(&self, point: &Point) -> bool {
         let is_inside = |(domain, value): (&Domain, f64)| value.is_nan() || domain.contains(value);
-        self.domains().zip(self.complete(point).0).all(is_inside) && self.satisfies(point)
+        self.domains().zip(self.complete(point).0).all(is_inside)
     }
 
     /// Whether `point` has every active parameter and no retired choice, and satisfies the constraints on parameters.
     pub fn satisfies(&self, point: &Point) -> bool {
+        self.satisfies_by(point, Linear::holds)
+    }
+
+    pub(crate) fn satisfies_as_recorded(&self, point: &Point) -> bool {
+        self.satisfies_by(point, Linear::holds_as_recorded)
+    }
+
+    fn satisfies_by(&self, point: &Point, holds: fn(&Linear, &[f64]) -> bool) -> bool {
         let point = self.complete(point);
         self.lacking(&point).next().is_none()
             && !self.parameters.iter().zip(&point.0).any(|(parameter, &value)| parameter.is_retired(value))
-            && self.linear.iter().all(|constraint| constraint.holds(&point.0))
+            && self.linear.iter().all(|constraint| holds(constraint, &point.0))
             && self.meets_rules(&point)
     }
 

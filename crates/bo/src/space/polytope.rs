@@ -1,5 +1,8 @@
 //! Linear constraints, and the nearest point of a box that satisfies them.
 
+/// The most that the rounding of written values may take off a sum, or add to it, as a share of its size.
+const MOST_ROUNDING: f64 = 0.02;
+
 /// low ≤ coefficients · values ≤ high, in the user's units.
 #[derive(Clone, Debug)]
 pub(crate) struct Linear {
@@ -45,6 +48,19 @@ impl Linear {
 
     pub fn holds(&self, values: &[f64]) -> bool {
         self.excess(values) <= self.tolerance(values)
+    }
+
+    /// [`Linear::holds`], where an equality may be off by the rounding of `values` to the decimals that they have.
+    pub fn holds_as_recorded(&self, values: &[f64]) -> bool {
+        let read = || self.coefficients.iter().zip(values).filter(|&(&coefficient, _)| coefficient != 0.0);
+        let rounding = || {
+            let decimals = |value: &f64| value.to_string().split_once('.').map_or(0, |(_, digits)| digits.len());
+            let last_place = 0.1f64.powi(read().map(|(_, value)| decimals(value)).max().unwrap_or(0) as i32);
+            let weight: f64 =
+                read().filter(|(_, value)| **value != 0.0).map(|(coefficient, _)| coefficient.abs()).sum();
+            (0.5 * last_place * weight).min(MOST_ROUNDING * self.size(values))
+        };
+        self.holds(values) || (self.is_equality() && self.excess(values) <= rounding())
     }
 
     /// Whether any point of the box could satisfy this constraint.

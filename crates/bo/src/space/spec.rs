@@ -17,6 +17,8 @@ use crate::{Error, Result};
 pub struct SpaceSpec {
     /// The column that names each row's task, if not `task`.
     pub task: Option<String>,
+    /// The column that says how each trial ended, if there is one.
+    pub status: Option<String>,
     /// Further columns that describe a row's circumstances, such as its operator.
     pub context: Vec<String>,
     /// Rules on the parameters, and bounds on measured columns.

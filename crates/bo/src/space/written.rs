@@ -12,6 +12,8 @@ use crate::settings::{AcquisitionSettings, ModelSettings};
 #[serde(default, deny_unknown_fields, expecting = "a table of parameters, objectives and constraints")]
 pub struct WrittenSpace {
     task: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status: Option<String>,
     context: Vec<String>,
     constraints: Vec<String>,
     objectives: IndexMap<String, Objective>,
@@ -73,10 +75,30 @@ impl<'de> Deserialize<'de> for Objective {
 
 impl From<WrittenSpace> for SpaceSpec {
     fn from(written: WrittenSpace) -> Self {
-        let WrittenSpace { task, context, constraints, objectives, parameters, noise, costs, model, acquisition } =
-            written;
-        let mut spec =
-            Self { task, context, constraints, parameters, noise, costs, model, acquisition, ..Self::default() };
+        let WrittenSpace {
+            task,
+            status,
+            context,
+            constraints,
+            objectives,
+            parameters,
+            noise,
+            costs,
+            model,
+            acquisition,
+        } = written;
+        let mut spec = Self {
+            task,
+            status,
+            context,
+            constraints,
+            parameters,
+            noise,
+            costs,
+            model,
+            acquisition,
+            ..Self::default()
+        };
         for (name, objective) in objectives {
             let ObjectiveTable { goal, target, columns, min, max } = match objective {
                 Objective::Goal(goal) => ObjectiveTable { goal: Some(goal), ..ObjectiveTable::default() },
@@ -106,7 +128,7 @@ impl From<SpaceSpec> for WrittenSpace {
             (name.clone(), Objective::Table(ObjectiveTable { goal: Some(goal.clone()), ..table }))
         };
         let objectives = spec.objectives.iter().map(written).collect();
-        let SpaceSpec { task, context, constraints, parameters, noise, costs, model, acquisition, .. } = spec;
-        Self { task, context, constraints, objectives, parameters, noise, costs, model, acquisition }
+        let SpaceSpec { task, status, context, constraints, parameters, noise, costs, model, acquisition, .. } = spec;
+        Self { task, status, context, constraints, objectives, parameters, noise, costs, model, acquisition }
     }
 }

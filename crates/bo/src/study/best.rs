@@ -16,7 +16,7 @@ impl Study {
     /// The measured, feasible trial with the best posterior mean, or with several objectives their Pareto set.
     ///
     /// Each comes as its position among the target's trials, with its prediction. A trial is feasible if the space
-    /// [contains](crate::Space::contains) it, and it more likely than not meets the measured constraints. With a fidelity,
+    /// [admits](crate::Space::admits) it, and it more likely than not meets the measured constraints. With a fidelity,
     /// a trial stands for its setting at the target fidelity, and the prediction is for that.
     pub fn best(&mut self) -> Result<Vec<(usize, Prediction)>> {
         self.condition()?;
@@ -36,15 +36,16 @@ impl Study {
     /// Per setting that could be the best: its trial nearest to the target fidelity, and its point at that fidelity.
     fn eligible(&self) -> Vec<(usize, Point)> {
         let (space, trials) = (&self.space, &self.target.trials);
-        let mut rows: Vec<usize> =
-            (0..trials.len()).filter(|&row| trials[row].is_measured() && !self.has_gone_wrong(&trials[row])).collect();
+        let mut rows: Vec<usize> = (0..trials.len())
+            .filter(|&row| trials[row].has_succeeded() && !self.has_gone_wrong(&trials[row]))
+            .collect();
         if let Some((k, fidelity)) = space.fidelity() {
             let distance = |row: usize| (trials[row].point.0[k] - fidelity.target).abs();
             rows.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
         }
         let mut seen = HashSet::new();
         let settings = rows.into_iter().map(|row| (row, space.at_target_fidelity(&trials[row].point)));
-        settings.filter(|(_, point)| space.contains(point) && seen.insert(point.key())).collect()
+        settings.filter(|(_, point)| space.admits(point) && seen.insert(point.key())).collect()
     }
 
     /// Whether a wild measurement, such as a diverged loss, counts against `trial`. The model all but ignores it, so its

@@ -26,11 +26,11 @@ pub(super) fn temper(score: Tensor) -> Tensor {
 /// What to add to a tempered score for the risk of failure, if any of `trials` has failed.
 pub(super) fn success_score(space: &Space, trials: &[Trial], options: &Options) -> Result<Option<Scorer>> {
     let finished: Vec<&Trial> = trials.iter().filter(|trial| trial.status != Status::Pending).collect();
-    if finished.iter().all(|trial| trial.is_measured()) {
+    if finished.iter().all(|trial| trial.has_succeeded()) {
         return Ok(None);
     }
     let points: Vec<Vec<f64>> = finished.iter().map(|trial| space.encode([&trial.point])).collect();
-    let succeeded: Vec<f64> = finished.iter().map(|trial| f64::from(trial.is_measured())).collect();
+    let succeeded: Vec<f64> = finished.iter().map(|trial| f64::from(trial.has_succeeded())).collect();
 
     let classifier = GaussianProcess::new(hyperpriors::failure_kernel(&space.inputs()))
         .with_likelihood(Bernoulli)

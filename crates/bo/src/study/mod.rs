@@ -142,7 +142,8 @@ impl Study {
     }
 
     fn trial(&self, point: Point, status: Status) -> Trial {
-        Trial { point, status, context: self.levels.iter().map(|level| level.clone().unwrap_or_default()).collect() }
+        let context = self.levels.iter().map(|level| level.clone().unwrap_or_default()).collect();
+        Trial { context, ..Trial::new(point, status) }
     }
 
     /// A task's trials, about to change. If they gain a `result`, what was fitted on them is dropped.

@@ -55,10 +55,11 @@ impl<'a> Round<'a> {
         };
         // A result that could not be had again is no incumbent. Candidates may lie beyond the bounds.
         let is_within_reach = |point: &Point| {
-            space.satisfies(point) && (candidates.is_some() || space.bounds_hold(&space.at_target_fidelity(point)))
+            space.satisfies_as_recorded(point)
+                && (candidates.is_some() || space.bounds_hold(&space.at_target_fidelity(point)))
         };
         let results: Vec<&Trial> =
-            study.target.trials.iter().filter(|trial| trial.is_measured() && is_within_reach(&trial.point)).collect();
+            study.target.trials.iter().filter(|trial| trial.has_succeeded() && is_within_reach(&trial.point)).collect();
 
         let merit = |trial: &&Trial| trial.merit(space).unwrap_or(f64::NEG_INFINITY);
         let order = ranking(&results.iter().map(merit).collect::<Vec<_>>());
