@@ -1,6 +1,7 @@
 //! Replacing a file all at once.
 
-use std::io::Write;
+use std::fs::{File, Metadata};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 /// How the name of a file that is to replace `path` starts.
@@ -20,6 +21,9 @@ pub fn remove_drafts(path: &Path) {
 }
 
 /// Replaces `path` with `bytes`, or leaves it as it was: readers and crashes never see half a file.
+///
+/// The file keeps its owner, group, permissions and links. Where a new file could not, as when a colleague owns the old
+/// one, that is changed in place instead, with a whole copy beside it meanwhile.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
     // Writing through a link keeps the link.
     let path = std::fs::canonicalize(path).unwrap_or_else(|_| path.into());
@@ -29,14 +33,61 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
     }
 
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let create = |path: &Path| std::fs::File::create_new(path);
-    let mut file = tempfile::Builder::new().prefix(&draft_prefix(&path)).make_in(folder, create)?;
+    let create = |path: &Path| File::create_new(path);
+    let mut draft = tempfile::Builder::new().prefix(&draft_prefix(&path)).make_in(folder, create)?;
+    let mut can_replace = true;
     if let Some(existing) = existing {
-        file.as_file().set_permissions(existing.permissions())?;
+        can_replace = take_identity(draft.as_file(), &existing) && !has_access_list(&path);
+        draft.as_file().set_permissions(existing.permissions())?;
     }
-    file.as_file_mut().write_all(bytes)?;
-    file.as_file().sync_all()?;
+    draft.as_file_mut().write_all(bytes)?;
+    draft.as_file().sync_all()?;
 
-    file.persist(&path)?;
-    if cfg!(unix) { std::fs::File::open(folder)?.sync_all() } else { Ok(()) }
+    if can_replace {
+        draft.persist(&path)?;
+        return if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) };
+    }
+    let file = File::options().read(true).write(true).open(&path)?;
+    let copy = path.with_added_extension("headstart-copy");
+    draft.persist(&copy)?;
+    overwrite(file, bytes).map_err(|error| {
+        std::io::Error::new(error.kind(), format!("{error}; its whole new contents are in {}", copy.display()))
+    })?;
+    std::fs::remove_file(copy)
+}
+
+/// Gives `file` the owner and group of the `existing` one, and returns whether it can then stand in for that.
+#[cfg(unix)]
+fn take_identity(file: &File, existing: &Metadata) -> bool {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    // Each fails without the right to it, which the comparison below then shows.
+    fchown(file, None, Some(existing.gid())).ok();
+    fchown(file, Some(existing.uid()), None).ok();
+    file.metadata().is_ok_and(|own| (own.uid(), own.gid()) == (existing.uid(), existing.gid())) && existing.nlink() == 1
+}
+
+#[cfg(not(unix))]
+fn take_identity(_: &File, _: &Metadata) -> bool {
+    true
+}
+
+#[cfg(target_os = "linux")]
+fn has_access_list(path: &Path) -> bool {
+    rustix::fs::getxattr(path, "system.posix_acl_access", &mut [0u8; 0]).is_ok()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn has_access_list(_: &Path) -> bool {
+    false
+}
+
+/// Writes only from the first byte that differs, so that adding rows never touches the earlier ones.
+fn overwrite(mut file: File, bytes: &[u8]) -> std::io::Result<()> {
+    let mut old = Vec::new();
+    file.read_to_end(&mut old)?;
+    let same = old.iter().zip(bytes).take_while(|(old, new)| old == new).count();
+    file.seek(SeekFrom::Start(same as u64))?;
+    file.write_all(&bytes[same..])?;
+    file.set_len(bytes.len() as u64)?;
+    file.sync_all()
 }

@@ -10,6 +10,20 @@ pub fn fold(name: &str) -> String {
     visible.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
+/// The runs of letters and digits in `name`, in lower case. A capital after a small letter starts a new one.
+pub fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for letter in name.nfkc() {
+        // A single small letter before a capital is a prefix, as in mL or pH.
+        let is_hump =
+            letter.is_uppercase() && spaced.chars().rev().take(2).filter(|own| own.is_lowercase()).count() == 2;
+        spaced.extend(is_hump.then_some(' '));
+        spaced.push(letter);
+    }
+    let runs = spaced.split(|letter: char| !letter.is_alphanumeric());
+    runs.filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+}
+
 /// The position of `name`: an exact match if there is one, or else the only match once folded.
 pub fn position<S: AsRef<str>>(name: &str, known: &[S]) -> Option<usize> {
     known.iter().position(|known| known.as_ref() == name.trim()).or_else(|| {

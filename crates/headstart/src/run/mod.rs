@@ -5,14 +5,19 @@
 //! that were left pending.
 
 mod process;
+#[cfg(unix)]
+mod watchdog;
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use bo::{Error, History, Monitor, Result, Status, Trial, refuse};
 use headstart_support::files::remove_drafts;
+use indexmap::IndexMap;
 
 use crate::Campaign;
 use crate::cli::Run;
@@ -21,8 +26,8 @@ use crate::frame::exact_text;
 use crate::invocation::Invocation;
 use crate::rows::{row_of, setting_of, settings};
 use crate::store::Store;
-use crate::table::{Cells, Lock, Table};
-use crate::trials::{Dataset, name_key};
+use crate::table::{Cells, Lock, Table, open_lock_file};
+use crate::trials::{Dataset, Ending, EndingReader, name_key};
 use process::Process;
 
 /// This many failures before any success mean that the command is broken, not the settings.
@@ -68,17 +73,14 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
     let whole_path = store.path.canonicalize().map_err(Error::file(&store.path))?;
     let logs = arguments.logs.clone().unwrap_or(whole_path.with_added_extension("logs"));
     let marker = logs.join(format!(".{}.lock", file_name(target)));
-    let owner = std::fs::create_dir_all(&logs).and_then(|()| File::create(&marker)).map_err(Error::file(&logs))?;
+    let owner = std::fs::create_dir_all(&logs).and_then(|()| open_lock_file(&marker)).map_err(Error::file(&logs))?;
     if matches!(owner.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
         refuse!(
             "another `headstart run` is working on `{target}` in {}; use --workers to run trials side by side",
             store.path.display()
         );
     }
-    let flag = console.clone();
-    if ctrlc::set_handler(move || flag.stopping.store(true, Ordering::Relaxed)).is_err() {
-        console.note("Ctrl-C cannot be caught in this process, so it will not wait for the trials to stop");
-    }
+    stop_on_signals(console);
 
     let mut runner = Runner {
         arguments,
@@ -101,6 +103,26 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
         invocation.print(&runner.campaign.best()?)
     } else {
         Ok(())
+    }
+}
+
+/// Makes Ctrl-C, SIGTERM and a hang-up stop the run. A hang-up that is being ignored, as under `nohup`, stays so.
+fn stop_on_signals(console: &Arc<Console>) {
+    #[cfg(unix)]
+    use nix::sys::signal::{SigHandler, Signal, signal};
+    // SAFETY: ignoring a signal installs no code.
+    #[cfg(unix)]
+    let ignore_hang_up = || unsafe { signal(Signal::SIGHUP, SigHandler::SigIgn) };
+    #[cfg(unix)]
+    let was_ignored = ignore_hang_up().is_ok_and(|before| matches!(before, SigHandler::SigIgn));
+
+    let flag = console.clone();
+    if ctrlc::set_handler(move || flag.stopping.store(true, Ordering::Relaxed)).is_err() {
+        console.note("Ctrl-C cannot be caught in this process, so it will not wait for the trials to stop");
+    }
+    #[cfg(unix)]
+    if was_ignored {
+        ignore_hang_up().ok();
     }
 }
 
@@ -224,7 +246,8 @@ impl Runner<'_> {
         let (space, [output, errors]) = (&self.store.space, &ended.process.logs);
         let failed: Cells = space.outcome_names().into_iter().map(|name| (name.into(), "failed".into())).collect();
         let (cells, setting) = (outcome.as_ref().unwrap_or(&failed), describe(&settings(space, &ended.trial.point)));
-        self.write_result(ended, cells).inspect_err(|_| {
+        let ending = if outcome.is_ok() { Ending::Complete } else { Ending::Failed };
+        self.write_result(ended, cells, ending).inspect_err(|_| {
             self.console.say(&format!("this result could not be recorded: {setting} gave {}", describe(cells)))
         })?;
         self.refresh(&self.store.read()?)?;
@@ -251,27 +274,26 @@ impl Runner<'_> {
     }
 
     /// Completes the trial's pending row, or adds a row if someone has removed it meanwhile.
-    fn write_result(&self, Running { task, trial, .. }: &Running, result: &Cells) -> Result<()> {
+    fn write_result(&self, Running { task, trial, .. }: &Running, result: &Cells, ending: Ending) -> Result<()> {
         let _lock = Lock::acquire(&self.store.path)?;
-        let tables = self.store.read()?;
-        let mut data = Dataset::new(&tables, &self.store.space, task, &bo::Silent)?;
+        let (space, tables) = (&self.store.space, self.store.read()?);
+        let (trials, places) = Dataset::new(&tables, space, task, &bo::Silent)?.trials(task, true)?;
         let is_own = |own: &Trial| own.status == Status::Pending && own.point.key() == trial.point.key();
-        match data
-            .history(task, true)?
-            .trials
-            .iter()
-            .position(is_own)
-            .map(|position| data.tasks[&name_key(task)].rows[position])
-        {
-            Some((table, row)) => self.store.write(&tables[table], Some((row, result)), &[]),
-            None => {
-                let cells = row_of(&self.store.space, task, trial).into_iter().chain(result.iter().cloned());
-                self.store.write(
-                    &*self.store.destination(&tables, task)?,
-                    None,
-                    &[cells.collect::<indexmap::IndexMap<_, _>>().into_iter().collect()],
-                )
-            }
+        let place = trials.iter().position(is_own).map(|position| places[position]);
+        let table = match place {
+            Some((table, _)) => Cow::Borrowed(&tables[table]),
+            None => self.store.destination(&tables, task)?,
+        };
+
+        let mut cells: IndexMap<_, _> = row_of(space, task, trial).into_iter().filter(|_| place.is_none()).collect();
+        cells.extend(result.iter().cloned());
+        if let Some(column) = &space.spec().status {
+            cells.insert(column.clone(), EndingReader::new(&table, space, &bo::Silent)?.word_for(ending).into());
+        }
+        let cells: Cells = cells.into_iter().collect();
+        match place {
+            Some((_, row)) => self.store.write(&table, Some((row, &cells)), &[]),
+            None => self.store.write(&table, None, &[cells]),
         }
     }
 

@@ -11,6 +11,8 @@ use bo::{Error, Result, Space, refuse};
 use headstart_support::names;
 use serde_json::Value;
 
+#[cfg(unix)]
+use super::watchdog::Watchdog;
 use crate::frame::exact_text;
 use crate::table::{Cells, number, quote_non_finite};
 
@@ -105,6 +107,8 @@ fn outcome_of(line: &str, space: &Space) -> std::result::Result<Cells, String> {
 /// A running trial. Dropping it ends the process and those it started.
 pub struct Process {
     child: Child,
+    #[cfg(unix)]
+    watchdog: Watchdog,
     started: Instant,
     /// When it was asked to stop.
     asked: Option<Instant>,
@@ -123,19 +127,27 @@ impl Process {
         process.args(&arguments[1..]).stdin(Stdio::null()).stdout(output?).stderr(errors?);
         process.envs(values.iter().map(|(name, value)| (variable(name), exact_text(value))));
         process.env("HEADSTART_SETTINGS", Value::Object(values.iter().cloned().collect()).to_string());
+        // SAFETY: the closure makes one system call, which is safe between fork and exec. In a session of its own, the
+        // trial and all that it starts can be told from other processes.
         #[cfg(unix)]
-        std::os::unix::process::CommandExt::process_group(&mut process, 0);
-        #[cfg(target_os = "linux")]
-        // SAFETY: the closure makes one system call, which is safe between fork and exec. It keeps a trial from
-        // outliving a killed run, which would run it again.
         unsafe {
-            let die_with_parent = || Ok(nix::sys::prctl::set_pdeathsig(nix::sys::signal::Signal::SIGKILL)?);
-            std::os::unix::process::CommandExt::pre_exec(&mut process, die_with_parent);
+            std::os::unix::process::CommandExt::pre_exec(&mut process, || Ok(nix::unistd::setsid().map(drop)?));
         }
+        #[cfg(unix)]
+        let mut watchdog = Watchdog::start().map_err(Error::file("/bin/sh"))?;
         let child = process
             .spawn()
             .map_err(|error| Error::Input(format!("cannot start `{}`: {error}", arguments[0].display())))?;
-        Ok(Self { child, started: Instant::now(), asked: None, logs })
+        #[cfg(unix)]
+        watchdog.watch(&child);
+        Ok(Self {
+            child,
+            #[cfg(unix)]
+            watchdog,
+            started: Instant::now(),
+            asked: None,
+            logs,
+        })
     }
 
     fn signal(&mut self, kill: bool) {
@@ -189,6 +201,10 @@ impl Drop for Process {
         if self.asked.is_some() || self.child.try_wait().is_ok_and(|status| status.is_none()) {
             self.signal(true);
             self.child.wait().ok();
+        } else {
+            // What a finished trial has left running, it meant to.
+            #[cfg(unix)]
+            self.watchdog.dismiss();
         }
     }
 }
