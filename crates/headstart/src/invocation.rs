@@ -34,6 +34,7 @@ impl Invocation {
         Hints {
             encoding: self.common.encoding.clone(),
             decimal_comma: self.common.decimal.map(|mark| mark == Decimal::Comma),
+            sheet: self.common.sheet.clone(),
             ..hints
         }
     }

@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use bo::{Result, Space, Status, Suggestion, Trial, refuse};
+use serde_json::Value;
 
 use crate::rows::row_of;
-use crate::table::{Cells, Hints, Table, read_bytes};
+use crate::table::{Cells, Hints, Table, is_workbook, read_bytes};
 use crate::trials::{name_key, outcome_columns};
 
 /// DATA, with what is needed to read and write it.
@@ -20,25 +21,25 @@ impl Store {
         Table::open(&self.path, &self.hints)
     }
 
-    /// Reads a table of settings.
+    /// Reads a table of settings. If DATA is another workbook, `--sheet` is about that.
     pub fn read_other(&self, path: &Path) -> Result<Table> {
-        Table::parse(path, &read_bytes(path)?, &self.hints)
+        let is_datas =
+            || path != self.path && (self.path.is_dir() || read_bytes(&self.path).is_ok_and(|own| is_workbook(&own)));
+        let sheet = self.hints.sheet.clone().filter(|_| !is_datas());
+        Table::parse(path, &read_bytes(path)?, &Hints { sheet, ..self.hints.clone() })
     }
 
     /// The table that takes new rows of `task`. In a folder, that is the file named after it.
     pub fn destination<'a>(&self, tables: &'a [Table], task: &str) -> Result<std::borrow::Cow<'a, Table>> {
-        let is_own = |table: &&Table| {
-            !table.in_folder
-                || name_key(&table.path.file_stem().unwrap_or_default().to_string_lossy()) == name_key(task)
-        };
-        let Some(table) = tables.iter().find(is_own) else {
+        let is_own = |table: &&Table| table.task.as_ref().is_none_or(|own| name_key(own) == name_key(task));
+        let Some(table) = tables.iter().find(is_own).or(tables.first().filter(|_| !self.path.is_dir())) else {
             if task.starts_with(['.', '~']) || task.contains(['/', '\\', ':', '\0']) {
                 refuse!("the task `{task}` cannot be the name of a file in {}", self.path.display());
             }
-            return Ok(std::borrow::Cow::Owned(Table::to_create(&self.path.join(format!("{task}.csv")))));
+            return Ok(std::borrow::Cow::Owned(Table::to_create(&self.path.join(format!("{task}.csv")), task)));
         };
         table.check_writable()?;
-        if self.space.spec().costs.len() > 1 && !table.in_folder && !table.header.is_empty() {
+        if self.space.spec().costs.len() > 1 && table.task.is_none() && !table.header.is_empty() {
             table.require(self.space.task_column())?;
         }
         Ok(std::borrow::Cow::Borrowed(table))
@@ -82,6 +83,7 @@ impl Store {
             let (table, mut trial) = (self.destination(tables, task)?, Trial::new(point.clone(), Status::Pending));
             trial.context = self.space.spec().context.iter().map(|column| level(column).unwrap_or_default()).collect();
             let mut cells = row_of(&self.space, task, &trial);
+            cells.extend(self.space.spec().status.iter().map(|column| (column.clone(), Value::Null)));
             if !table.header.is_empty() && table.find(self.space.task_column())?.is_none() {
                 cells.remove(0);
             }

@@ -1,6 +1,5 @@
-//! Writing into a user's table: under a lock, in its own format, keeping its other bytes, and all at once.
+//! Writing into a user's table: in its own format, keeping its other bytes, and all at once.
 
-use std::fs::File;
 use std::path::Path;
 
 use bo::{Error, Result, refuse};
@@ -34,39 +33,10 @@ pub fn unguard(cell: &str) -> &str {
     quoted.or(guarded).unwrap_or(text)
 }
 
-/// Keeps other writers out of a table, or a folder of tables, until it is dropped.
-pub struct Lock {
-    _file: File,
-}
-
-impl Lock {
-    /// Waits for the lock on `path`.
-    #[cfg(unix)]
-    pub fn acquire(path: &Path) -> Result<Self> {
-        use std::os::unix::fs::MetadataExt;
-        let acquire = || loop {
-            let file = File::options().read(true).write(!path.is_dir()).open(path)?;
-            file.lock()?;
-            // The writer before us may have replaced the file that we locked.
-            if file.metadata()?.ino() == std::fs::metadata(path)?.ino() {
-                return Ok(Self { _file: file });
-            }
-        };
-        acquire().map_err(Error::file(path))
-    }
-
-    /// Waits for the lock on `path`. A locked file could not be replaced here, so a file beside it is locked.
-    #[cfg(not(unix))]
-    pub fn acquire(path: &Path) -> Result<Self> {
-        let file = File::create(path.with_added_extension("lock")).map_err(Error::file(path))?;
-        file.lock().map_err(Error::file(path)).map(|()| Self { _file: file })
-    }
-}
-
 impl Table {
     /// A table that does not exist yet, as the file of one task in a folder.
-    pub(crate) fn to_create(path: &Path) -> Self {
-        Self { in_folder: true, ..Self::new(path, Format::Delimited(b',')) }
+    pub(crate) fn to_create(path: &Path, task: &str) -> Self {
+        Self { task: Some(task.into()), ..Self::new(path, Format::Delimited(b',')) }
     }
 
     /// Refuses a table that writing would damage.

@@ -5,24 +5,30 @@ mod edit;
 mod encoding;
 mod header;
 mod json_lines;
+mod lock;
 pub(crate) mod number;
+pub(crate) mod units;
 mod workbook;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use bo::{Error, Result, refuse};
 use headstart_support::names;
 
-pub(crate) use edit::{Cells, Lock, guard};
+pub(crate) use edit::{Cells, guard};
 pub(crate) use encoding::decode;
 pub(crate) use json_lines::quote_non_finite;
+pub(crate) use lock::{Lock, open_lock_file};
+pub(crate) use workbook::is_workbook;
 
 const MAX_BYTES: u64 = 2 << 30;
 const MAX_ROWS: usize = 5_000_000;
 const MAX_COLUMNS: usize = 16_384;
 const MAX_CELL_BYTES: usize = 1 << 17;
 /// File endings that count as tables in a folder.
-const ENDINGS: [&str; 10] = ["csv", "tsv", "tab", "txt", "jsonl", "ndjson", "json", "xlsx", "xlsm", "ods"];
+const ENDINGS: [&str; 12] =
+    ["csv", "tsv", "tab", "txt", "jsonl", "ndjson", "json", "xlsx", "xlsm", "xlsb", "xls", "ods"];
 
 /// What is known about a table before it is read.
 #[derive(Clone, Debug, Default)]
@@ -30,12 +36,16 @@ const ENDINGS: [&str; 10] = ["csv", "tsv", "tab", "txt", "jsonl", "ndjson", "jso
 pub struct Hints {
     /// Columns to expect. They tell the header from title rows, and one separator from another.
     pub columns: Vec<String>,
+    /// Those of them that hold results. They tell a sheet of trials from one of candidates.
+    pub results: Vec<String>,
     /// Other text to expect, such as choices. It tells one code page from another.
     pub words: Vec<String>,
     /// The encoding's name, if the user gave it.
     pub encoding: Option<String>,
     /// Whether the decimal mark is a comma, if the user said.
     pub decimal_comma: Option<bool>,
+    /// The only sheet to read of a workbook, if the user named one.
+    pub sheet: Option<String>,
 }
 
 /// How a table is stored, so that rows can be written the same way.
@@ -61,9 +71,13 @@ struct Row {
 pub struct Table {
     /// The file, or what else to call the table in messages.
     pub(crate) path: PathBuf,
-    /// Whether it is one file of a folder, and so named after its task.
-    pub(crate) in_folder: bool,
+    /// The task that it is named after, as a file of a folder or one of several sheets is.
+    pub(crate) task: Option<String>,
     pub(crate) header: Vec<String>,
+    /// The row of units under the header, if there is one.
+    units: Vec<String>,
+    /// Per column of a sheet that has one, the line of its first formula without a stored value.
+    uncomputed: BTreeMap<usize, usize>,
     header_line: usize,
     /// Where the header of delimited text ends in the decoded text.
     header_end: usize,
@@ -96,7 +110,9 @@ impl Table {
         let (header, rows, text, ends, notes) = Default::default();
         Self {
             path: path.into(),
-            in_folder: false,
+            task: None,
+            units: Vec::new(),
+            uncomputed: BTreeMap::new(),
             header,
             header_line: 1,
             header_end: 0,
@@ -109,10 +125,10 @@ impl Table {
         }
     }
 
-    /// Reads a file, or every table in a folder.
+    /// Reads every table in a file or a folder.
     pub fn open(path: &Path, hints: &Hints) -> Result<Vec<Self>> {
         if !path.is_dir() {
-            return Ok(vec![Self::parse(path, &read_bytes(path)?, hints)?]);
+            return Self::parse_all(path, &read_bytes(path)?, hints);
         }
         let entries = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut files: Vec<PathBuf> = entries.map_err(Error::file(path))?;
@@ -123,26 +139,55 @@ impl Table {
             !is_hidden && file.is_file() && ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known))
         });
         files.sort();
-        files.iter().map(|file| Ok(Self { in_folder: true, ..Self::parse(file, &read_bytes(file)?, hints)? })).collect()
+
+        let mut tables = Vec::new();
+        for file in &files {
+            let stem = file.file_stem().unwrap_or_default().to_string_lossy();
+            for table in Self::parse_all(file, &read_bytes(file)?, hints)? {
+                let task = table.task.as_ref().map_or(stem.trim().into(), |sheet| format!("{} {sheet}", stem.trim()));
+                tables.push(Self { task: Some(task), ..table });
+            }
+        }
+        Ok(tables)
     }
 
     /// Reads the contents of a file, whose kind is told from them. `path` names it in messages.
+    ///
+    /// Of several sheets that hold such a table, the first is read.
     pub fn parse(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Self> {
-        let parse = || {
-            if workbook::is_workbook(bytes) {
-                return workbook::read(path, bytes, hints);
-            }
-            let (text, encoding) = decode(bytes, hints)?;
-            let mut table = if json_lines::is_json(&text) {
-                json_lines::read(path, &text)?
-            } else {
-                delimited::read(path, &text, hints)?
-            };
-            table.notes.extend(encoding.guess_note().map(|note| format!("{}: {note}", path.display())));
-            Ok(table)
+        let mut table = Self::parse_all(path, bytes, hints)?.swap_remove(0);
+        if let Some(sheet) = table.task.take() {
+            table.notes =
+                vec![format!("{}: several sheets hold such a table, and only `{sheet}` is read", path.display())];
+        }
+        Ok(table)
+    }
+
+    fn parse_all(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Self>> {
+        let tables = if workbook::is_workbook(bytes) {
+            workbook::read(path, bytes, hints)
+        } else {
+            Self::parse_text(path, bytes, hints).map(|table| vec![table])
         };
-        let table = parse().map_err(|error| error.at(path.display()))?;
-        Ok(Self { decimal_comma: hints.decimal_comma, ..table })
+        let mut tables = tables.map_err(|error| error.at(path.display()))?;
+        for table in &mut tables {
+            table.decimal_comma = hints.decimal_comma;
+            table.take_units();
+        }
+        Ok(tables)
+    }
+
+    fn parse_text(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Self> {
+        let (text, encoding) = decode(bytes, hints)?;
+        let mut table = if json_lines::is_json(&text) {
+            json_lines::read(path, &text)?
+        } else {
+            delimited::read(path, &text, hints)?
+        };
+        let no_sheets = hints.sheet.as_ref().map(|_| "this is no workbook, so --sheet does not apply to it".to_owned());
+        let notes = encoding.guess_note().into_iter().chain(no_sheets);
+        table.notes.extend(notes.map(|note| format!("{}: {note}", path.display())));
+        Ok(table)
     }
 
     /// Adds a row unless it is blank or repeats the header, as in files that were joined.
@@ -209,6 +254,11 @@ impl Table {
         self.rows.is_empty()
     }
 
+    /// The columns' names, without the spaces and guards around them.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.header.iter().map(|name| edit::unguard(name))
+    }
+
     /// A cell as it was written. Cells missing from a short row are empty.
     pub(crate) fn raw(&self, row: usize, column: usize) -> &str {
         let index = self.rows[row].cells.clone().nth(column);
@@ -222,13 +272,19 @@ impl Table {
         edit::unguard(self.raw(row, column))
     }
 
-    /// The column of that name, whatever its letter case and spacing.
+    /// The column of that name, whatever its letter case, spacing and punctuation, and with or without a unit.
     pub(crate) fn find(&self, name: &str) -> Result<Option<usize>> {
-        let (folded, names) = (names::fold(name), || self.header.iter().map(|own| edit::unguard(own)).enumerate());
-        let mut matches: Vec<usize> = names().filter(|(_, own)| *own == name).map(|(column, _)| column).collect();
-        if matches.is_empty() {
-            matches = names().filter(|(_, own)| names::fold(own) == folded).map(|(column, _)| column).collect();
-        }
+        let matching = |form: fn(&str) -> String| -> Vec<usize> {
+            let wanted = form(name);
+            (0..self.header.len()).filter(|&column| form(edit::unguard(&self.header[column])) == wanted).collect()
+        };
+        let forms: [fn(&str) -> String; 3] = [str::to_owned, names::fold, header::key];
+        let with_unit = || {
+            let is_named =
+                |&column: &usize| header::key(units::without_unit(&self.header[column])) == header::key(name);
+            (0..self.header.len()).filter(is_named).collect()
+        };
+        let mut matches = forms.into_iter().map(matching).find(|found| !found.is_empty()).unwrap_or_else(with_unit);
         if let [first, second, ..] = matches[..] {
             refuse!(
                 "{}, line {}: columns {} and {} are both named `{name}`",
@@ -236,6 +292,12 @@ impl Table {
                 self.header_line,
                 first + 1,
                 second + 1
+            );
+        }
+        if let Some(line) = matches.first().and_then(|column| self.uncomputed.get(column)) {
+            refuse!(
+                "{}, line {line}, column `{name}`: a formula has no stored value; open the file in a spreadsheet program and save it",
+                self.path.display()
             );
         }
         Ok(matches.pop())

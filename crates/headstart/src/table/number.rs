@@ -1,9 +1,9 @@
-//! Numbers as people write them: `45%`, `1 234,5`, `−3`.
+//! Numbers as people write them: `45%`, `1 234,5`, `−3`, `60 °C`, `≥90`.
 
 use bo::{Monitor, Result};
 use headstart_support::names;
 
-use super::{Format, Table};
+use super::{Format, Table, units};
 
 /// What a cell could mean. `1,234` and `1.234` have two readings; most numbers have one.
 #[derive(Clone, Copy, Debug)]
@@ -75,8 +75,8 @@ pub fn unambiguous(text: String) -> String {
 
 /// Whether `cell` stands for no value.
 pub fn is_missing(cell: &str) -> bool {
-    const MARKS: [&str; 13] =
-        ["", "na", "n/a", "#n/a", "#na", "<na>", "n.a.", "null", "none", "-", "–", "—", "pending"];
+    const MARKS: [&str; 15] =
+        ["", "na", "n/a", "#n/a", "#na", "<na>", "n.a.", "null", "none", "-", "–", "—", "pending", "tbd", "not run"];
     MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
@@ -84,6 +84,17 @@ pub fn is_missing(cell: &str) -> bool {
 pub fn is_failure(cell: &str) -> bool {
     let word = names::fold(cell);
     ["failed", "fail", "nan", "inf", "infinity", "∞"].contains(&word.trim_start_matches(['+', '-', '−']))
+}
+
+/// The number of a cell that only gives a bound, such as `≥90` or `<0.1`.
+pub fn bound_in(cell: &str) -> Option<&str> {
+    let rest = cell.strip_prefix(['<', '>', '≤', '≥', '⩽', '⩾', '＜', '＞'])?;
+    Some(rest.strip_prefix('=').unwrap_or(rest).trim_start())
+}
+
+/// The readings of a number that may have a unit after it.
+fn read_amount(text: &str) -> Option<Readings> {
+    read(text).or_else(|| read(units::split(text)?.0))
 }
 
 /// How to read the numbers of one column.
@@ -94,20 +105,33 @@ pub struct Numbers<'a> {
     decimal_comma: Option<bool>,
     /// What `45%` is divided by, if anything tells.
     percent: Option<f64>,
+    /// The first unit that a cell has.
+    unit: Option<&'a str>,
+    /// The rows that only give a bound.
+    bounds: Vec<usize>,
 }
 
 /// What the cells of a column say about how it is written.
 #[derive(Default)]
-struct Survey {
+struct Survey<'a> {
     marks: [bool; 2],
     /// The largest size among percentages, and among other numbers.
     largest: [Option<f64>; 2],
+    unit: Option<&'a str>,
+    bounds: Vec<usize>,
 }
 
 impl Table {
-    fn survey(&self, column: usize) -> Survey {
+    fn survey(&self, column: usize) -> Survey<'_> {
         let mut survey = Survey::default();
-        for readings in (0..self.len()).filter_map(|row| read(self.cell(row, column))) {
+        for row in 0..self.len() {
+            let cell = self.cell(row, column);
+            let text = bound_in(cell).unwrap_or(cell);
+            let Some(readings) = read_amount(text) else { continue };
+            survey.bounds.extend((text.len() < cell.len()).then_some(row));
+            if survey.unit.is_none() && !text.ends_with(|letter: char| letter.is_ascii_digit()) {
+                survey.unit = units::split(text).map(|(_, unit)| unit);
+            }
             survey.marks = [0, 1].map(|mark| survey.marks[mark] || readings.evidence()[mark]);
             let largest = &mut survey.largest[usize::from(!readings.percent)];
             *largest = Some(readings.value().abs().max(largest.unwrap_or(0.0)));
@@ -130,7 +154,8 @@ impl Table {
     pub(crate) fn numbers(&self, columns: &[(usize, Option<f64>)], monitor: &dyn Monitor) -> Vec<Numbers<'_>> {
         let surveys: Vec<Survey> = columns.iter().map(|&(column, _)| self.survey(column)).collect();
         let overall = [0, 1].map(|mark| surveys.iter().any(|survey| survey.marks[mark]));
-        let reader = |(&(column, bound), survey): (&(usize, Option<f64>), &Survey)| {
+        let mut readers = Vec::new();
+        for (&(column, bound), survey) in columns.iter().zip(surveys) {
             let marks = if survey.marks == [false; 2] { overall } else { survey.marks };
             let percent = match (survey.largest, bound) {
                 ([Some(percent), _], Some(bound)) => {
@@ -147,25 +172,55 @@ impl Table {
                     45.0 / divisor
                 ));
             }
-            Numbers {
+            let decimal_comma = self.decimal_comma.or((marks[0] != marks[1]).then_some(marks[1]));
+            readers.push(Numbers {
                 table: self,
                 column,
-                decimal_comma: self.decimal_comma.or((marks[0] != marks[1]).then_some(marks[1])),
+                decimal_comma,
                 percent,
-            }
-        };
-        columns.iter().zip(&surveys).map(reader).collect()
+                unit: survey.unit,
+                bounds: survey.bounds,
+            });
+        }
+        readers
     }
 }
 
 impl Numbers<'_> {
     pub fn get(&self, row: usize) -> Result<f64> {
-        let (cell, fault) =
-            (self.table.cell(row, self.column), |cause: &str| self.table.fault(row, self.column, cause));
-        let readings = read(cell).ok_or_else(|| fault("a number is needed"))?;
+        self.value_of(row, self.table.cell(row, self.column))
+    }
+
+    /// [`Numbers::get`] for an outcome, of which a bound such as `≥90` counts as its value.
+    pub fn get_or_bound(&self, row: usize) -> Result<f64> {
+        let cell = self.table.cell(row, self.column);
+        self.value_of(row, bound_in(cell).unwrap_or(cell))
+    }
+
+    /// Says so if any cell only gives a bound.
+    pub fn note_bounds(&self, monitor: &dyn Monitor) {
+        if let Some(&first) = self.bounds.first() {
+            let cause = format!("{} such result(s) are read as their bound", self.bounds.len());
+            monitor.note(&self.table.fault(first, self.column, cause).to_string());
+        }
+    }
+
+    /// The number that the `text` of a row's cell stands for.
+    fn value_of(&self, row: usize, text: &str) -> Result<f64> {
+        let fault = |cause: &str| self.table.fault(row, self.column, cause);
+        let readings = match read(text) {
+            Some(readings) => Some(readings),
+            None => {
+                let (amount, unit) = units::split(text).ok_or_else(|| fault("a number is needed"))?;
+                let first = self.unit.unwrap_or(unit);
+                self.table.check_unit(self.column, amount, unit, first).map_err(|cause| fault(&cause))?;
+                read(amount)
+            }
+        };
+        let readings = readings.ok_or_else(|| fault("a number is needed"))?;
         let value = match (readings.with_point, readings.with_comma, self.decimal_comma) {
             (_, Some(value), Some(true)) => value,
-            (Some(point), Some(comma), None) if point != comma && cell.contains(',') => match self.table.format {
+            (Some(point), Some(comma), None) if point != comma && text.contains(',') => match self.table.format {
                 Format::Delimited(b';') => comma,
                 _ => {
                     return Err(fault(&format!(

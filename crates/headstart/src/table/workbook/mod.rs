@@ -1,0 +1,112 @@
+//! Excel and LibreOffice workbooks: which of their sheets hold tables.
+
+mod excel;
+mod ods;
+mod sheet;
+
+use std::path::Path;
+
+use bo::{Error, Result, refuse};
+use headstart_support::names;
+
+use super::{Format, Hints, Table, header};
+use sheet::Sheet;
+
+/// How the container of the older Excel format starts.
+const COMPOUND_FILE: &[u8] = b"\xd0\xcf\x11\xe0";
+
+/// A ZIP archive, or the container of the older Excel format.
+pub fn is_workbook(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(COMPOUND_FILE)
+}
+
+fn unreadable(error: impl std::fmt::Display) -> Error {
+    Error::Input(format!("the workbook cannot be read ({error}); it may be damaged or have a password"))
+}
+
+/// A sheet, and how well its likeliest header suits the hints.
+struct Headed<'a> {
+    sheet: &'a Sheet,
+    /// The rows above the header.
+    titles: usize,
+    /// How many of the expected columns it has, whether one of them holds results, and whether it heads a table.
+    known: usize,
+    has_results: bool,
+    is_table: bool,
+}
+
+impl<'a> Headed<'a> {
+    fn find(sheet: &'a Sheet, hints: &Hints) -> Option<Self> {
+        let rows = || sheet.rows().map(|(_, cells)| cells.into_iter().map(str::to_owned).collect::<Vec<_>>());
+        let (titles, (known, below, _)) = header::find(rows(), hints)?;
+        let header: Vec<String> = rows().nth(titles)?.iter().map(|name| header::key(name)).collect();
+        let has_results = hints.results.iter().any(|name| header.contains(&header::key(name)));
+        Some(Self { sheet, titles, known, has_results, is_table: below > 0 })
+    }
+
+    fn merit(&self) -> (usize, bool) {
+        (self.known, self.is_table)
+    }
+
+    /// Whether it holds trials, as the `best` sheet does. It may lack a few parameters, as an earlier task does.
+    fn is_like(&self, best: &Self) -> bool {
+        self.merit() == best.merit() || (self.has_results && 2 * self.known > best.known + 1)
+    }
+
+    fn table(&self, path: &Path) -> Result<Table> {
+        let mut table = Table::new(path, Format::Closed("a workbook"));
+        for (line, cells) in self.sheet.rows().skip(self.titles) {
+            if table.header.is_empty() {
+                table.set_header(line, cells.into_iter())?;
+            } else {
+                // Cells right of the header are remarks: unlike in text, they cannot have slipped there.
+                table.push(line, 0..0, cells.into_iter().take(table.header.len()))?;
+            }
+        }
+        table.uncomputed = self.sheet.uncomputed_below(table.header_line);
+        Ok(table)
+    }
+}
+
+/// The sheets that the user asked for, or else the visible ones.
+fn wanted<'a>(sheets: &'a [Sheet], hints: &Hints) -> Result<Vec<&'a Sheet>> {
+    let Some(asked) = &hints.sheet else { return Ok(sheets.iter().filter(|sheet| !sheet.is_hidden).collect()) };
+    let known: Vec<&str> = sheets.iter().map(|sheet| sheet.name.as_str()).collect();
+    match names::position(asked, &known) {
+        Some(position) => Ok(vec![&sheets[position]]),
+        None => {
+            let (hint, known) = (names::did_you_mean(asked, &known), names::list(&known));
+            refuse!("there is no sheet `{asked}`{hint} (the sheets are {known})")
+        }
+    }
+}
+
+/// The sheets that have most of the expected columns. If there are several, each is named as a task.
+pub fn read(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Table>> {
+    let sheets = if ods::is_ods(bytes) { ods::sheets(bytes)? } else { excel::sheets(bytes)? };
+    let found: Vec<Headed> = wanted(&sheets, hints)?.into_iter().filter_map(|own| Headed::find(own, hints)).collect();
+    let Some(best) = found.iter().rev().max_by_key(|own| own.merit()) else { refuse!("the workbook is empty") };
+    let (chosen, others): (Vec<&Headed>, Vec<&Headed>) = found.iter().partition(|own| own.is_like(best));
+
+    let mut tables = Vec::new();
+    for own in &chosen {
+        let name = &own.sheet.name;
+        let mut table = own.table(path).map_err(|error| error.at(format_args!("sheet `{name}`")))?;
+        if chosen.len() > 1 {
+            table.path = format!("{}, sheet `{name}`", path.display()).into();
+            table.task = Some(name.trim().into());
+        }
+        tables.push(table);
+    }
+
+    let list = |sheets: &[&Headed]| names::list(sheets.iter().map(|own| &own.sheet.name));
+    let mut note = |text: String| tables[0].notes.push(format!("{}: {text}", path.display()));
+    if chosen.len() > 1 {
+        note(format!("the sheets {} are all read; --sheet reads one alone", list(&chosen)));
+    }
+    let partial: Vec<&Headed> = others.into_iter().filter(|own| own.has_results && own.is_table).collect();
+    if !partial.is_empty() {
+        note(format!("too many columns are missing from the sheet(s) {}, which are not read", list(&partial)));
+    }
+    Ok(tables)
+}
