@@ -7,6 +7,7 @@ use serde_json::Value;
 use crate::device::Device;
 use crate::frame::Frame;
 use crate::rows::{row_of, settings};
+use crate::scope;
 use crate::table::Table;
 use crate::trials::{Dataset, ONLY_TASK, name_key, read_points, with_retired_choices};
 
@@ -99,7 +100,7 @@ impl Campaign {
                 names::did_you_mean(&target, data.task_names())
             ));
         }
-        if let outside @ 1.. = trials.iter().filter(|trial| !space.contains(&trial.point)).count() {
+        if let outside @ 1.. = trials.iter().filter(|trial| !space.admits(&trial.point)).count() {
             monitor.note(&format!("{outside} of the target's rows lie outside the space's bounds, steps or constraints; they still inform the model"));
         }
         let past = if setup.prior.is_some() { Vec::new() } else { data.past(&[&target], &*monitor)? };
@@ -114,6 +115,7 @@ impl Campaign {
             let spelled = known.into_iter().find(|known| name_key(known) == key).cloned();
             *level = position.map_or(level.clone(), |position| data.level(position, spelled.as_ref().unwrap_or(level)));
         }
+        data.note_omissions(&*monitor);
         drop(data);
 
         setup.options.compute = setup.device.open(&past)?;
@@ -181,7 +183,9 @@ impl Campaign {
                 "suggestions are for an unseen `{column}`; fix its level with --context {column}=LEVEL"
             ));
         }
-        let Some(table) = candidates else { return self.study.ask(count) };
+        let Some(table) = candidates else {
+            return self.study.ask(count).inspect_err(|error| scope::note_if_listed(&self.study, error, monitor));
+        };
         let mut points = read_points(table, space, monitor)?;
         let within = |point: &Point| {
             let mut pairs = space.parameters().iter().map(|parameter| parameter.domain.bounds()).zip(&point.0);
@@ -197,6 +201,7 @@ impl Campaign {
                 table.len() - points.len()
             ));
         }
+        scope::release(&mut self.study, table, &points, monitor)?;
         self.study.ask_among(count, &points)
     }
 
@@ -269,7 +274,7 @@ impl Campaign {
         }
         let (rows, predictions): (Vec<usize>, Vec<Prediction>) = self.study.best()?.into_iter().unzip();
         let (space, monitor) = (self.study.space(), &self.setup.options.monitor);
-        let is_inside = |trial: &Trial| trial.is_measured() && space.contains(&space.at_target_fidelity(&trial.point));
+        let is_inside = |trial: &Trial| trial.is_measured() && space.admits(&space.at_target_fidelity(&trial.point));
         if !trials.iter().any(is_inside) {
             monitor
                 .note("no finished trial of the target lies within the space's bounds, steps, choices and constraints");

@@ -33,8 +33,12 @@ pub fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
     let mut cells = setting_of(space, task, trial);
     for (index, outcome) in space.outcomes().iter().enumerate() {
         let measurement = trial.measurement(index);
-        let value =
-            if trial.status == Status::Failed { "failed".into() } else { measurement.map(|own| own.value).into() };
+        let value = match measurement {
+            Some(own) => own.value.into(),
+            None if trial.status == Status::Failed => "failed".into(),
+            None if trial.failed_in_part => "NaN".into(),
+            None => Value::Null,
+        };
         cells.push((outcome.name.clone(), value));
         let error = measurement.and_then(|own| own.error);
         let column = error_column(outcome).filter(|_| error.is_some() || outcome.error_column.is_some());

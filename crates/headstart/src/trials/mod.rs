@@ -1,20 +1,26 @@
 //! From the cells of tables to the trials of tasks.
 
+mod endings;
+mod omissions;
 mod outcomes;
 mod points;
+mod reader;
 mod replicates;
 mod retired;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
-use bo::{History, Monitor, Point, Result, Space, Status, Trial, refuse};
+use bo::{History, Monitor, Result, Space, Status, Trial, refuse};
 use headstart_support::names;
 use indexmap::IndexMap;
 
 use crate::table::{Hints, Table, number};
-use outcomes::OutcomeReader;
+pub use endings::{Ending, EndingReader, is_status};
+use omissions::Omissions;
+use points::Unusable;
 pub use points::is_empty;
-use points::{PointReader, Unusable};
+use reader::Reader;
+pub use reader::read_points;
 pub use replicates::error_column;
 pub use retired::with_retired_choices;
 
@@ -35,7 +41,13 @@ impl Hints {
         let columns: Vec<&str> = space.parameter_names().into_iter().chain(outcome_columns(space)).collect();
         let choices = space.parameters().iter().filter_map(|parameter| parameter.domain.choices()).flatten().cloned();
         let words = [space.task_column().into()].into_iter().chain(choices);
-        Self { columns: columns.into_iter().map(str::to_owned).collect(), words: words.collect(), ..Self::default() }
+        let results = outcome_columns(space).map(str::to_owned).collect();
+        Self {
+            columns: columns.into_iter().map(str::to_owned).collect(),
+            results,
+            words: words.collect(),
+            ..Self::default()
+        }
     }
 }
 
@@ -50,47 +62,6 @@ pub fn name_key(name: &str) -> String {
     } else {
         folded
     }
-}
-
-/// Reads the rows of one table.
-struct Reader<'a> {
-    points: PointReader<'a>,
-    outcomes: OutcomeReader<'a>,
-}
-
-impl<'a> Reader<'a> {
-    fn new(table: &'a Table, space: &'a Space, monitor: &dyn Monitor) -> Result<Self> {
-        table.notes.iter().for_each(|note| monitor.note(note));
-        let mut points = PointReader::new(table, space, monitor)?;
-        let mut outcomes = OutcomeReader::new(table, space)?;
-        // The columns are surveyed together, since one may show the decimal mark of another.
-        let of_parameters = points.numeric_columns();
-        let all = [of_parameters.clone(), outcomes.columns().map(|column| (column, None)).collect()].concat();
-        let mut numbers = table.numbers(&all, monitor).into_iter().map(|own| (own.column, own));
-        points.numbers.extend(numbers.by_ref().take(of_parameters.len()));
-        outcomes.numbers.extend(numbers);
-        Ok(Self { points, outcomes })
-    }
-
-    /// Whether the row says nothing in any column that the space names, as a remark beside the table does.
-    fn is_blank(&self, row: usize) -> bool {
-        self.points
-            .columns()
-            .chain(self.outcomes.columns())
-            .all(|column| self.points.table.cell(row, column).is_empty())
-    }
-}
-
-/// The points of a table of settings.
-pub fn read_points(table: &Table, space: &Space, monitor: &dyn Monitor) -> Result<Vec<Point>> {
-    if table.header.is_empty() {
-        return Ok(Vec::new());
-    }
-    table.notes.iter().for_each(|note| monitor.note(note));
-    let mut reader = PointReader::new(table, space, monitor)?;
-    let numbers = table.numbers(&reader.numeric_columns(), monitor);
-    reader.numbers.extend(numbers.into_iter().map(|own| (own.column, own)));
-    (0..table.len()).map(|row| Ok(reader.point(row, &[])?)).collect()
 }
 
 /// The rows of one task: pairs of table and row.
@@ -120,66 +91,64 @@ pub struct Dataset<'a> {
     readers: Vec<Option<Reader<'a>>>,
     /// One spelling for each context level, by column and [`name_key`].
     levels: HashMap<(usize, String), String>,
-    /// Past rows that were left out: without a result, and with a misspelt choice, the first of which is kept.
-    unfinished: usize,
-    misspelt: (usize, Option<bo::Error>),
-    /// Per parameter, the past tasks with a row in which it is unknown.
-    lacking: BTreeMap<usize, Vec<String>>,
+    omissions: Omissions,
+}
+
+/// Points out a `table` whose rows become the target's for want of a task column.
+fn note_no_tasks(table: &Table, space: &Space, monitor: &dyn Monitor) {
+    let (path, column) = (table.path.display(), space.task_column());
+    let hint = names::did_you_mean(column, &table.header);
+    monitor.note(&format!("{path} has no column `{column}`, so all its rows are the target's{hint}"));
 }
 
 impl<'a> Dataset<'a> {
-    /// Rows without a task column belong to the task named after their file in a folder, and else to `unnamed`.
+    /// Rows without a task column belong to the task that their file or sheet is named after, and else to `unnamed`.
     pub fn new(tables: &'a [Table], space: &'a Space, unnamed: &str, monitor: &dyn Monitor) -> Result<Self> {
-        let (mut tasks, mut readers) = (IndexMap::<String, TaskRows>::new(), Vec::new());
-        for (index, table) in tables.iter().enumerate() {
-            readers.push((!table.header.is_empty()).then(|| Reader::new(table, space, monitor)).transpose()?);
-            let (column, stem) =
-                (table.find(space.task_column())?, table.path.file_stem().unwrap_or_default().to_string_lossy());
-            if column.is_none()
-                && !table.in_folder
-                && !table.is_empty()
-                && (space.spec().task.is_some() || unnamed != ONLY_TASK)
-            {
-                let hint = names::did_you_mean(space.task_column(), &table.header);
-                monitor.note(&format!(
-                    "{} has no column `{}`, so all its rows are the target's{hint}",
-                    table.path.display(),
-                    space.task_column()
-                ));
+        let (tasks, readers, levels, omissions) = Default::default();
+        let mut data = Self { tables, tasks, space, readers, levels, omissions };
+        for table in tables {
+            let reader = (!table.header.is_empty()).then(|| Reader::new(table, space, monitor)).transpose()?;
+            let column = table.find(space.task_column())?;
+            let expects_tasks = space.spec().task.is_some() || unnamed != ONLY_TASK;
+            if column.is_none() && table.task.is_none() && !table.is_empty() && expects_tasks {
+                note_no_tasks(table, space, monitor);
             }
-            let (fallback, mut last) = (if table.in_folder { stem.trim() } else { unnamed }, None);
-            for row in
-                (0..table.len()).filter(|&row| readers[index].as_ref().is_some_and(|reader| !reader.is_blank(row)))
-            {
-                let name = match column.map(|column| (column, table.cell(row, column))) {
-                    Some((column, "")) if !table.in_folder => {
-                        return Err(table.fault(row, column, "every row needs its task's name"));
-                    }
-                    Some((_, name)) if !name.is_empty() => name,
-                    _ => fallback,
-                };
-                let position =
-                    last.filter(|(known, _)| *known == name).map(|(_, position)| position).unwrap_or_else(|| {
-                        let entry = tasks.entry(name_key(name));
-                        let position = entry.index();
-                        entry.or_insert_with(|| TaskRows { name: name.into(), rows: Vec::new() });
-                        position
-                    });
-                tasks[position].rows.push((index, row));
-                last = Some((name, position));
+            if let Some(reader) = &reader {
+                data.sort_rows(reader, column, unnamed)?;
             }
+            data.readers.push(reader);
         }
-        note_slips(tasks.values(), monitor);
-        Ok(Self {
-            tables,
-            tasks,
-            space,
-            readers,
-            levels: HashMap::new(),
-            unfinished: 0,
-            misspelt: (0, None),
-            lacking: BTreeMap::new(),
-        })
+        note_slips(data.tasks.values(), monitor);
+        Ok(data)
+    }
+
+    /// Gives each row of the next table to the task that its `column` names.
+    fn sort_rows(&mut self, reader: &Reader, column: Option<usize>, unnamed: &str) -> Result<()> {
+        let (table, index) = (reader.points.table, self.readers.len());
+        let mut last: Option<(&str, usize)> = None;
+        for row in (0..table.len()).filter(|&row| !reader.is_blank(row)) {
+            if let Some(fault) = reader.points.without_setting(row) {
+                self.omissions.unset.add(|| fault);
+                continue;
+            }
+            let name = match (column.map(|column| (column, table.cell(row, column))), &table.task) {
+                (Some((_, name)), _) if !name.is_empty() => name,
+                (_, Some(name)) => name,
+                (Some((column, _)), None) => return Err(table.fault(row, column, "every row needs its task's name")),
+                (None, None) => unnamed,
+            };
+            // Rows of one task mostly stand together, which spares looking each name up.
+            let position =
+                last.filter(|(known, _)| *known == name).map(|(_, position)| position).unwrap_or_else(|| {
+                    let entry = self.tasks.entry(name_key(name));
+                    let position = entry.index();
+                    entry.or_insert_with(|| TaskRows { name: name.into(), rows: Vec::new() });
+                    position
+                });
+            self.tasks[position].rows.push((index, row));
+            last = Some((name, position));
+        }
+        Ok(())
     }
 
     pub fn task_names(&self) -> impl Iterator<Item = &str> + Clone {
@@ -207,9 +176,13 @@ impl<'a> Dataset<'a> {
         self.levels.entry((column, name_key(level))).or_insert_with(|| level.trim().into()).clone()
     }
 
-    /// The trials of the task `name`. If it is `live` there is one per row, in order; otherwise rows that teach
-    /// nothing are skipped and counted.
+    /// The trials of the task `name`. Unless it is `live`, rows that teach nothing are skipped and counted.
     pub fn history(&mut self, name: &str, live: bool) -> Result<History> {
+        Ok(History { task: name.into(), trials: self.trials(name, live)?.0 })
+    }
+
+    /// The trials of [`Dataset::history`], and the table and row of each.
+    pub fn trials(&mut self, name: &str, live: bool) -> Result<(Vec<Trial>, Vec<(usize, usize)>)> {
         let rows = self.tasks.get(&name_key(name)).map_or(Vec::new(), |task| task.rows.clone());
         let readers = || rows.iter().filter_map(|&(table, row)| Some((self.readers[table].as_ref()?, row)));
         let labelled = !live && readers().any(|(reader, row)| reader.outcomes.passes(row));
@@ -220,32 +193,59 @@ impl<'a> Dataset<'a> {
         };
         let optional: Vec<usize> = (0..parameters.len()).filter(|_| !live).filter(may_lack).collect();
 
-        let mut trials = Vec::with_capacity(rows.len());
+        let (mut trials, mut places) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
         let mut spreads = Vec::new();
         for (table, row) in rows {
-            let Some(reader) = &mut self.readers[table] else { continue };
-            let (status, own_spreads) = reader.outcomes.status(row, labelled)?;
-            if !live && !matches!(status, Status::Measured(_)) {
-                self.unfinished += 1;
-                continue;
-            }
-            let mut trial = match reader.points.point(row, &optional) {
-                Err(Unusable::UnknownChoice(error)) if !live => {
-                    self.misspelt = (self.misspelt.0 + 1, self.misspelt.1.take().or(Some(error)));
-                    continue;
-                }
-                point => Trial::new(point?, status),
-            };
+            let Some((trial, own_spreads)) = self.trial(table, row, live, labelled, &optional)? else { continue };
             spreads.extend(own_spreads.into_iter().map(|spread| (trials.len(), spread)));
-            let table = &self.tables[table];
-            for (position, column) in self.space.spec().context.iter().enumerate() {
-                trial.context.push(self.level(position, table.cell(row, table.require(column)?)));
-            }
             trials.push(trial);
+            places.push((table, row));
         }
         replicates::set_errors(&mut trials, &spreads);
+        if !live {
+            rank_pruned_last(&mut trials, self.space);
+        }
         self.record_unknowns(name, &trials);
-        Ok(History { task: name.into(), trials })
+        Ok((trials, places))
+    }
+
+    /// One row's trial and the spreads of its replicates, unless it is skipped. A past task's pruned trial is kept.
+    fn trial(
+        &mut self,
+        table: usize,
+        row: usize,
+        live: bool,
+        labelled: bool,
+        optional: &[usize],
+    ) -> Result<Option<(Trial, Vec<replicates::Spread>)>> {
+        let Some(reader) = &mut self.readers[table] else { return Ok(None) };
+        let (results, ending) = (reader.results(row, labelled)?, reader.endings.ending(row)?);
+        if !(live || matches!(results.status, Status::Measured(_)) || ending == Some(Ending::Pruned)) {
+            self.omissions.unfinished += 1;
+            return Ok(None);
+        }
+        let mut trial = match reader.points.point(row, optional) {
+            Err(Unusable::UnknownChoice(fault)) if !live => {
+                self.omissions.misspelt.add(|| fault);
+                return Ok(None);
+            }
+            Err(Unusable::Lacking(fault)) if reader.is_unfinished(row)? => {
+                self.omissions.unset.add(|| fault);
+                return Ok(None);
+            }
+            point => Trial::new(point?, results.status),
+        };
+        trial.failed_in_part = results.failed_in_part;
+
+        let table = &self.tables[table];
+        let has_number = |&column: &usize| number::read(table.cell(row, column)).is_some();
+        if let Some(column) = reader.outcomes.columns().find(|own| ending == Some(Ending::Pending) && has_number(own)) {
+            self.omissions.intermediate.add(|| table.fault(row, column, "the trial has not ended"));
+        }
+        for (position, column) in self.space.spec().context.iter().enumerate() {
+            trial.context.push(self.level(position, table.cell(row, table.require(column)?)));
+        }
+        Ok(Some((trial, results.spreads)))
     }
 
     fn record_unknowns(&mut self, task: &str, trials: &[Trial]) {
@@ -254,7 +254,7 @@ impl<'a> Dataset<'a> {
             let activity = self.space.activity(point);
             unknown.extend((0..activity.len()).filter(|&k| activity[k] && point.get(k).is_none()));
         }
-        unknown.into_iter().for_each(|k| self.lacking.entry(k).or_default().push(task.into()));
+        unknown.into_iter().for_each(|k| self.omissions.lacking.entry(k).or_default().push(task.into()));
     }
 
     /// Every task but the `excluded` ones, with a note on the rows that were skipped. Tasks that can be run are live.
@@ -267,22 +267,34 @@ impl<'a> Dataset<'a> {
             .map(|(key, task)| (costs.get(key).map_or(&task.name, |name| name).clone(), costs.contains_key(key)))
             .collect();
         let past = tasks.iter().map(|(name, live)| self.history(name, *live)).collect::<Result<Vec<_>>>()?;
-        if self.unfinished > 0 {
-            monitor.note(&format!("skipped {} pending or failed row(s) of past tasks", self.unfinished));
-        }
-        if let (count, Some(first)) = &self.misspelt {
-            monitor.note(&format!(
-                "skipped {count} row(s) of past tasks with a choice that the space lacks. The first is {first}"
-            ));
-        }
-        for (&k, tasks) in &self.lacking {
-            monitor.note(&format!(
-                "`{}` has no column or no value in {} past task(s), where it counts as unknown; a `default` would say what it was: {}",
-                self.space.parameters()[k].name,
-                tasks.len(),
-                names::list(tasks)
-            ));
-        }
+        self.note_omissions(monitor);
         Ok(past)
     }
+
+    /// Says which rows of the tasks read so far were skipped, or read in part.
+    pub fn note_omissions(&self, monitor: &dyn Monitor) {
+        self.omissions.note(self.space, monitor);
+    }
+}
+
+/// Gives a past task's pruned `trials`, which are those without a result, each objective's worst value in that task.
+///
+/// Leaving them out would leave the bad regions empty, and their intermediate values are not comparable with final ones.
+fn rank_pruned_last(trials: &mut Vec<Trial>, space: &Space) {
+    if trials.iter().all(Trial::is_measured) {
+        return;
+    }
+    let worst = |(position, objective): (usize, &bo::Outcome)| {
+        let measured = trials.iter().filter_map(|trial| trial.measurement(position));
+        measured.min_by(|a, b| objective.gain(a.value).total_cmp(&objective.gain(b.value)))
+    };
+    let mut outcomes: Vec<_> = space.objectives().iter().enumerate().map(worst).collect();
+    outcomes.resize(space.outcomes().len(), None);
+    if outcomes.iter().any(Option::is_some) {
+        trials
+            .iter_mut()
+            .filter(|own| !own.is_measured())
+            .for_each(|own| own.status = Status::Measured(outcomes.clone()));
+    }
+    trials.retain(Trial::is_measured);
 }

@@ -19,8 +19,25 @@ struct Columns {
 
 enum Cell {
     Empty,
+    /// The word `failed`, which is about the whole trial.
     Failed,
+    /// NaN or an infinity, which is about this outcome.
+    NotFinite,
     Value(f64),
+}
+
+/// What came of a row.
+pub struct Results {
+    pub status: Status,
+    pub failed_in_part: bool,
+    /// Of each outcome that has replicates in the row.
+    pub spreads: Vec<Spread>,
+}
+
+impl Results {
+    pub fn only(status: Status) -> Self {
+        Self { status, failed_in_part: false, spreads: Vec::new() }
+    }
 }
 
 pub struct OutcomeReader<'a> {
@@ -50,6 +67,10 @@ fn label_value(outcome: &Outcome, passed: bool) -> f64 {
 }
 
 impl Columns {
+    fn all(&self) -> impl Iterator<Item = usize> {
+        self.own.iter().chain(&self.errors).chain(&self.replicates).copied()
+    }
+
     /// JSON has no header: a key that no row has yet is an empty column.
     fn find(table: &Table, space: &Space, outcome: &Outcome) -> Result<Self> {
         let is_json = matches!(table.format, Format::JsonLines | Format::Closed("a JSON array"));
@@ -63,7 +84,7 @@ impl Columns {
             table.require(outcome.replicate_columns.first().unwrap_or(&outcome.name))?;
         }
         // The files of a folder may have different numbers of replicates.
-        if !(replicates.is_empty() || is_json || table.in_folder) {
+        if !(replicates.is_empty() || is_json || table.task.is_some()) {
             outcome.replicate_columns.iter().try_for_each(|name| table.require(name).map(drop))?;
         }
         let errors = match &outcome.error_column {
@@ -81,7 +102,17 @@ impl<'a> OutcomeReader<'a> {
     }
 
     pub fn columns(&self) -> impl Iterator<Item = usize> {
-        self.columns.iter().flat_map(|own| own.own.iter().chain(&own.errors).chain(&own.replicates)).copied()
+        self.columns.iter().flat_map(Columns::all)
+    }
+
+    /// Those columns, each with the largest size that its values can have, if the space says.
+    pub fn numeric_columns(&self) -> Vec<(usize, Option<f64>)> {
+        let mut numeric = Vec::new();
+        for (columns, outcome) in self.columns.iter().zip(self.space.outcomes()) {
+            let largest = Some(outcome.range[0].abs().max(outcome.range[1].abs())).filter(|size| size.is_finite());
+            numeric.extend(columns.all().map(|column| (column, largest)));
+        }
+        numeric
     }
 
     /// Whether the row's first outcome is the word `pass`.
@@ -96,12 +127,12 @@ impl<'a> OutcomeReader<'a> {
             _ if number::is_missing(cell) => return Ok(Cell::Empty),
             Some(passed) => label_value(outcome, passed),
             None if cell.bytes().all(|byte| !byte.is_ascii_digit()) && number::is_failure(cell) => {
-                return Ok(Cell::Failed);
+                return Ok(if names::fold(cell).starts_with("fail") { Cell::Failed } else { Cell::NotFinite });
             }
             None if labelled => {
                 return Err(self.table.fault(row, column, "this task's other outcomes are `pass` or `fail`"));
             }
-            None => self.numbers[&column].get(row)?,
+            None => self.numbers[&column].get_or_bound(row)?,
         };
         let checked = Measurement { value, error: None }.check().and_then(|()| outcome.check(value));
         checked.map(|()| Cell::Value(value)).map_err(|cause| self.table.fault(row, column, cause))
@@ -116,13 +147,11 @@ impl<'a> OutcomeReader<'a> {
         Measurement { value: 0.0, error }.check().map(|()| error).map_err(|cause| self.table.fault(row, column, cause))
     }
 
-    /// What came of a row, and the spread of each outcome that has replicates in it.
-    ///
-    /// A failed replicate among good ones is left out.
-    pub fn status(&self, row: usize, labelled: bool) -> Result<(Status, Vec<Spread>)> {
+    /// What a row's outcome cells say. A failed replicate among good ones is left out.
+    pub fn results(&self, row: usize, labelled: bool) -> Result<Results> {
         let mut measurements = Vec::with_capacity(self.columns.len());
         let mut spreads = Vec::new();
-        let mut failed = false;
+        let (mut failed, mut failed_in_part) = (false, false);
         for (index, (columns, outcome)) in self.columns.iter().zip(self.space.outcomes()).enumerate() {
             let cell = |column: usize| self.cell(row, column, outcome, labelled && index == 0);
             let replicates: Vec<Cell> = columns.replicates.iter().copied().map(cell).collect::<Result<_>>()?;
@@ -138,14 +167,15 @@ impl<'a> OutcomeReader<'a> {
 
             let own = columns.own.map_or(Ok(Cell::Empty), cell)?;
             failed |= replicates.iter().chain([&own]).any(|cell| matches!(cell, Cell::Failed));
+            failed_in_part |= replicates.iter().chain([&own]).any(|cell| matches!(cell, Cell::NotFinite));
             let error = || columns.errors.map_or(Ok(None), |column| self.error(row, column));
             measurements
                 .push(value_of(&own).map(|value| error().map(|error| Measurement { value, error })).transpose()?);
         }
         Ok(match measurements.iter().any(Option::is_some) {
-            _ if failed => (Status::Failed, Vec::new()),
-            true => (Status::Measured(measurements), spreads),
-            false => (Status::Pending, Vec::new()),
+            true if !failed => Results { status: Status::Measured(measurements), failed_in_part, spreads },
+            false if !(failed || failed_in_part) => Results::only(Status::Pending),
+            _ => Results::only(Status::Failed),
         })
     }
 }

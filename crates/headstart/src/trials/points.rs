@@ -12,12 +12,14 @@ use crate::table::number::{self, Numbers};
 /// Why a row has no point.
 pub enum Unusable {
     UnknownChoice(Error),
+    /// An active parameter has no value.
+    Lacking(Error),
     Other(Error),
 }
 
 impl From<Unusable> for Error {
     fn from(unusable: Unusable) -> Self {
-        let (Unusable::UnknownChoice(error) | Unusable::Other(error)) = unusable;
+        let (Unusable::UnknownChoice(error) | Unusable::Lacking(error) | Unusable::Other(error)) = unusable;
         error
     }
 }
@@ -90,6 +92,18 @@ impl<'a> PointReader<'a> {
         self.columns[parameter].is_none_or(|column| is_empty(self.table.cell(row, column)))
     }
 
+    /// What a row lacks, if it needs several values and has none: it is a total, or a run that only holds others.
+    pub fn without_setting(&self, row: usize) -> Option<Error> {
+        if self.columns().any(|column| !self.table.cell(row, column).is_empty()) {
+            return None;
+        }
+        let parameters = self.space.parameters();
+        let is_needed = |&k: &usize| parameters[k].default.is_none() && parameters[k].when.is_none();
+        // With a single parameter and no status, that is as likely a cell that was forgotten.
+        let may_skip = parameters.len() > 1 || self.space.spec().status.is_some();
+        (0..parameters.len()).find(is_needed).filter(|_| may_skip).map(|k| self.lack(row, k))
+    }
+
     /// One parameter's value, which may be empty.
     fn value(&mut self, row: usize, k: usize) -> std::result::Result<f64, Unusable> {
         let (table, parameter, levels) = (self.table, &self.space.parameters()[k], &self.levels[k]);
@@ -150,6 +164,6 @@ impl<'a> PointReader<'a> {
         }
         let is_void = point.0.iter().all(|value| value.is_nan());
         let is_lacking = |&k: &usize| activity[k] && point.get(k).is_none() && (is_void || !optional.contains(&k));
-        (0..activity.len()).find(is_lacking).map_or(Ok(point), |k| Err(Unusable::Other(self.lack(row, k))))
+        (0..activity.len()).find(is_lacking).map_or(Ok(point), |k| Err(Unusable::Lacking(self.lack(row, k))))
     }
 }

@@ -1,0 +1,75 @@
+//! The rows of one table, as settings and what came of them.
+
+use bo::{Monitor, Point, Result, Space, Status};
+
+use super::endings::{self, Ending, EndingReader};
+use super::outcomes::{OutcomeReader, Results};
+use super::points::PointReader;
+use crate::table::Table;
+
+pub struct Reader<'a> {
+    pub points: PointReader<'a>,
+    pub outcomes: OutcomeReader<'a>,
+    pub endings: EndingReader<'a>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(table: &'a Table, space: &'a Space, monitor: &dyn Monitor) -> Result<Self> {
+        table.notes.iter().for_each(|note| monitor.note(note));
+        let mut points = PointReader::new(table, space, monitor)?;
+        let mut outcomes = OutcomeReader::new(table, space)?;
+        // The columns are surveyed together, since one may show the decimal mark of another.
+        let of_parameters = points.numeric_columns();
+        let all = [of_parameters.clone(), outcomes.numeric_columns()].concat();
+        let mut numbers = table.numbers(&all, monitor).into_iter().map(|own| (own.column, own));
+        points.numbers.extend(numbers.by_ref().take(of_parameters.len()));
+        outcomes.numbers.extend(numbers);
+        outcomes.numbers.values().for_each(|numbers| numbers.note_bounds(monitor));
+
+        let reader = Self { points, outcomes, endings: EndingReader::new(table, space, monitor)? };
+        if space.spec().status.is_none() {
+            let used: Vec<usize> = reader.columns().collect();
+            endings::note_unused(table, (0..table.header.len()).filter(|column| !used.contains(column)), monitor);
+        }
+        Ok(reader)
+    }
+
+    fn columns(&self) -> impl Iterator<Item = usize> {
+        self.points.columns().chain(self.outcomes.columns())
+    }
+
+    /// Whether the row says nothing in any column that the space names, as a remark beside the table does.
+    pub fn is_blank(&self, row: usize) -> bool {
+        self.columns().all(|column| self.points.table.cell(row, column).is_empty())
+    }
+
+    /// Whether the row's trial has not run its course, by its status.
+    pub fn is_unfinished(&self, row: usize) -> Result<bool> {
+        Ok(self.endings.ending(row)?.is_some_and(|ending| ending != Ending::Complete))
+    }
+
+    /// What came of a row. Its status, if it has one, comes before its outcome cells.
+    pub fn results(&self, row: usize, labelled: bool) -> Result<Results> {
+        match self.endings.ending(row)? {
+            Some(Ending::Pending) => Ok(Results::only(Status::Pending)),
+            Some(Ending::Pruned | Ending::Failed) => Ok(Results::only(Status::Failed)),
+            Some(Ending::Complete) => {
+                let results = self.outcomes.results(row, labelled)?;
+                Ok(if results.status == Status::Pending { Results::only(Status::Failed) } else { results })
+            }
+            None => self.outcomes.results(row, labelled),
+        }
+    }
+}
+
+/// The points of a table of settings.
+pub fn read_points(table: &Table, space: &Space, monitor: &dyn Monitor) -> Result<Vec<Point>> {
+    if table.header.is_empty() {
+        return Ok(Vec::new());
+    }
+    table.notes.iter().for_each(|note| monitor.note(note));
+    let mut reader = PointReader::new(table, space, monitor)?;
+    let numbers = table.numbers(&reader.numeric_columns(), monitor);
+    reader.numbers.extend(numbers.into_iter().map(|own| (own.column, own)));
+    (0..table.len()).map(|row| Ok(reader.point(row, &[])?)).collect()
+}
