@@ -45,6 +45,9 @@ pub struct Common {
     /// The decimal mark, for tables whose numbers do not show it
     #[arg(long, global = true, value_enum)]
     pub decimal: Option<Decimal>,
+    /// Read only this sheet of a workbook [default: every sheet with the expected columns, each a task]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub sheet: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -192,17 +195,7 @@ pub enum Command {
     },
     /// Print a draft SPACE for a table
     #[command(after_help = "Example:\n  headstart init trials.csv --maximize yield > space.toml")]
-    #[command(group = clap::ArgGroup::new("objective").required(true).multiple(true))]
-    Init {
-        /// The table
-        data: PathBuf,
-        /// An objective to maximise
-        #[arg(long, value_name = "COLUMN", group = "objective", alias = "maximise")]
-        maximize: Vec<String>,
-        /// An objective to minimise
-        #[arg(long, value_name = "COLUMN", group = "objective", alias = "minimise")]
-        minimize: Vec<String>,
-    },
+    Init(Init),
     /// Run a published experiment, or compare devices
     #[command(after_help = "Example:\n  headstart bench scaml --runs 128 -o scaml.html")]
     Bench(Bench),
@@ -217,6 +210,28 @@ pub enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("objective").required(true).multiple(true))]
+pub struct Init {
+    /// The table: your own, or an export of Optuna, scikit-learn, W&B, MLflow, Ray Tune, Ax or EDBO+
+    pub data: PathBuf,
+    /// An objective to maximise
+    #[arg(long, value_name = "COLUMN", group = "objective", alias = "maximise")]
+    pub maximize: Vec<String>,
+    /// An objective to minimise
+    #[arg(long, value_name = "COLUMN", group = "objective", alias = "minimise")]
+    pub minimize: Vec<String>,
+    /// The column that names each row's task; "" for none
+    #[arg(long, value_name = "COLUMN")]
+    pub task_column: Option<String>,
+    /// The columns that are parameters; no other is
+    #[arg(long, value_name = "A,B")]
+    pub parameters: Vec<String>,
+    /// Columns to leave out
+    #[arg(long, value_name = "A,B")]
+    pub ignore: Vec<String>,
 }
 
 #[derive(Args)]

@@ -10,7 +10,7 @@ use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
 
 use crate::campaign::USUAL_LEVEL;
-use crate::cli::{Backtest, Cli, Command, Files, Target};
+use crate::cli::{Backtest, Cli, Command, Files, Init, Target};
 use crate::console::Console;
 use crate::invocation::Invocation;
 use crate::table::Lock;
@@ -89,10 +89,7 @@ impl Invocation {
                 )?;
                 self.write_report(report::of_campaign(&mut self.campaign(&target, Some(USUAL_LEVEL))?.1)?, &output)
             }
-            Command::Init { data, maximize, minimize } => {
-                let hints = self.with_flags(Hints { columns: [&maximize[..], &minimize].concat(), ..Hints::default() });
-                print_text(init::draft(&Table::open(&data, &hints)?, &maximize, &minimize, &*self.console)?.as_bytes())
-            }
+            Command::Init(arguments) => self.init(&arguments),
             Command::Bench(arguments) => {
                 arguments.output.iter().try_for_each(|output| check_output(output, &[]))?;
                 let (frame, page) = bench::run(&arguments, &self.small_job()?)?;
@@ -106,6 +103,14 @@ impl Invocation {
                 print_text(&script)
             }
         }
+    }
+
+    fn init(&self, arguments: &Init) -> Result<()> {
+        let objectives = [&arguments.maximize[..], &arguments.minimize].concat();
+        let hints = self.with_flags(Hints { columns: objectives.clone(), results: objectives, ..Hints::default() });
+        let draft = init::draft(&Table::open(&arguments.data, &hints)?, arguments, &*self.console)?;
+        self.console.say(&draft.summary());
+        print_text(draft.toml().as_bytes())
     }
 
     fn suggest(

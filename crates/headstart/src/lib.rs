@@ -26,6 +26,7 @@ mod invocation;
 mod report;
 mod rows;
 mod run;
+mod scope;
 mod space_file;
 mod store;
 mod table;

@@ -1,0 +1,133 @@
+//! Drafting a SPACE from a table.
+//!
+//! Each column gets a role. The user's flags come first, then the conventions of known `exports`. The rest goes by the
+//! data: `records` and `results` are left out, and so is what other columns determine (`dependence`). What remains are the
+//! `parameters`, with their `mixtures` and `conditions`.
+
+mod column;
+mod conditions;
+mod dependence;
+mod exports;
+mod mixtures;
+mod objectives;
+mod parameters;
+mod records;
+mod results;
+mod survey;
+mod writing;
+
+use bo::{Monitor, Result, Space, refuse};
+
+use crate::Table;
+use crate::cli::Init;
+use crate::trials::{Dataset, ONLY_TASK};
+use exports::Export;
+use survey::{Role, Survey, Trust, Verdict};
+pub use writing::Draft;
+
+/// Gives the columns that the user named their roles.
+fn follow_flags(survey: &mut Survey, flags: &Init) -> Result<()> {
+    let task = flags.task_column.iter().filter(|name| !name.is_empty()).cloned().collect();
+    let named = [(&task, Role::Task), (&flags.parameters, Role::Parameter), (&flags.ignore, Role::LeftOut)];
+    for (lists, role) in named {
+        for list in lists {
+            // A column's name may itself have a comma.
+            let names = if survey.find(list).is_some() { vec![list.as_str()] } else { list.split(',').collect() };
+            for name in names {
+                let column = survey.require(name)?;
+                let reason = if role == Role::Parameter { "" } else { "as asked" };
+                if survey.verdicts[column].replace(Verdict::new(role, Trust::Given, reason)).is_some() {
+                    refuse!("the column `{name}` is given two roles");
+                }
+                if role == Role::Parameter && survey[column].distinct() == 0 {
+                    refuse!("the column `{name}` has no value to draft a parameter from");
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A column that is still open is a parameter. If none is, the doubtful ones are: a table has some setting.
+fn take_the_rest(survey: &mut Survey) {
+    let is_sorted_by = |survey: &Survey, k: usize| {
+        let changes = survey[k].cells.windows(2).filter(|pair| pair[0] != pair[1]).count();
+        !survey[k].is_numeric()
+            && changes + 1 == survey[k].distinct()
+            && 8 * survey[k].distinct() <= survey.rows().len()
+    };
+    let has_tasks = survey.has_named_tables || !survey.with_role(Role::Task).is_empty();
+    survey.judge_open(|survey, k| {
+        Some(if !has_tasks && is_sorted_by(survey, k) {
+            Verdict::new(Role::Parameter, Trust::Doubtful, "the rows are grouped by it, so it may name tasks")
+        } else {
+            Verdict::new(Role::Parameter, Trust::Likely, "")
+        })
+    });
+    if survey.with_role(Role::Parameter).is_empty() {
+        for k in survey.with_role(Role::LeftOut) {
+            let is_usable = (2..=records::MAX_CHOICES).contains(&survey[k].distinct()) || survey[k].is_numeric();
+            let doubtful = survey.verdicts[k].iter_mut().filter(|own| own.trust == Trust::Doubtful && is_usable);
+            doubtful.for_each(|own| own.role = Role::Parameter);
+        }
+    }
+}
+
+/// The draft for `tables`, which is known to read them.
+pub fn draft(tables: &[Table], flags: &Init, monitor: &dyn Monitor) -> Result<Draft> {
+    let Some(first) = tables.iter().find(|table| !table.is_empty()) else {
+        refuse!("the data hold no rows to draft a space from")
+    };
+    let at_table = |error: bo::Error| error.at(first.path.display());
+    let mut survey = Survey::new(tables);
+    let export = Export::recognise(&survey);
+    export.iter().for_each(|export| monitor.note(&format!("recognised an export of {}", export.name())));
+
+    follow_flags(&mut survey, flags).map_err(at_table)?;
+    let asked = flags.maximize.iter().map(|name| (name, "maximize"));
+    let asked: Vec<_> = asked.chain(flags.minimize.iter().map(|name| (name, "minimize"))).collect();
+    let objectives = objectives::assign(&mut survey, &asked, export.is_none()).map_err(at_table)?;
+    records::find_status(&mut survey);
+    let is_marked = export.is_some_and(|export| export.marks_parameters(&survey));
+    if flags.task_column.is_none() {
+        records::find_task(&mut survey, |column| export.is_some_and(|export| export.has_searched(column)));
+    }
+    if !flags.parameters.is_empty() {
+        survey.judge_open(|_, _| Some(Verdict::new(Role::LeftOut, Trust::Likely, "not among --parameters")));
+    }
+    export.iter().for_each(|export| export.judge(&mut survey));
+
+    // An ingredient may look like anything else, and the rest of its mixture would make no sense without it.
+    let candidates = [survey.open(), survey.with_role(Role::Parameter)].concat();
+    let mixtures = mixtures::find(&survey, &candidates);
+    let ingredients: Vec<usize> = mixtures.iter().flat_map(|own| own.ingredients.clone()).collect();
+    survey.judge_open(|survey, k| if ingredients.contains(&k) { None } else { records::judge(survey, k) });
+    survey.judge_open(|survey, k| if is_marked || ingredients.contains(&k) { None } else { results::judge(survey, k) });
+    take_the_rest(&mut survey);
+    dependence::judge(&mut survey, &ingredients);
+
+    let parameters = parameters::draft(&mut survey, &ingredients, export);
+    let draft = Draft { survey, objectives, parameters, mixtures };
+    if draft.parameters.is_empty() {
+        let cause = format!("no column looks like a setting; name them with --parameters\n{}", draft.summary());
+        return Err(at_table(bo::Error::Input(cause)));
+    }
+    check(&draft, tables, monitor)?;
+    Ok(draft)
+}
+
+/// Reads every task as a target, so that a fault in the table shows now.
+fn check(draft: &Draft, tables: &[Table], monitor: &dyn Monitor) -> Result<()> {
+    let space = Space::from_toml(&draft.toml()).map_err(|error| error.at("the draft would not be usable"))?;
+    let mut data = Dataset::new(tables, &space, ONLY_TASK, monitor)?;
+    let tasks: Vec<String> = data.task_names().map(str::to_owned).collect();
+    let mut pending = 0;
+    for task in &tasks {
+        pending += data.history(task, true)?.trials.iter().filter(|trial| trial.status == bo::Status::Pending).count();
+    }
+    data.note_omissions(monitor);
+    if 2 * pending > draft.survey.rows().len() {
+        monitor.note("most rows are pending; if they list what could be run, pass the table as --candidates too");
+    }
+    Ok(())
+}
