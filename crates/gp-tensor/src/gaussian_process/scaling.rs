@@ -88,12 +88,12 @@ impl Scaling {
         Self { outcome: Scale::by(self.outcome.length.hypot(self.outcome.origin)), ..self }
     }
 
-    /// Scales the row-major points `x`, after checking that each category is a known code.
+    /// Scales the row-major points `x`, after checking that each category is a known code, or −1 for none.
     pub fn points(&self, mut x: Vec<f64>, inputs: &Inputs) -> Result<Vec<f64>> {
         for (row, point) in x.chunks_mut(inputs.width()).enumerate() {
             for (column, value) in point.iter_mut().enumerate() {
                 if let Some(levels) = inputs.levels()[column]
-                    && (value.fract() != 0.0 || !(0.0..levels as f64).contains(value))
+                    && (value.fract() != 0.0 || !(-1.0..levels as f64).contains(value))
                 {
                     refuse!(
                         "row {row}, column {column} of x is {value}; a category's code is whole and below {levels}"

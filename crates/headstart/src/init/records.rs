@@ -1,6 +1,6 @@
 //! Columns that keep records: the task, the status, and what only labels a row.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use headstart_support::names;
 
@@ -110,7 +110,12 @@ fn counts_rows(column: &Column, tasks: &[usize]) -> Option<Verdict> {
     let values = column.values();
     let mut seen = HashSet::new();
     let is_unique = column.filled().all(|row| seen.insert((tasks[row], column.entry(row))));
-    let is_dense = values[values.len() - 1] - values[0] + 1.0 <= 1.25 * values.len() as f64;
+    // It runs through the whole table, or starts again with each task and runs through that.
+    let mut task_sizes = HashMap::<usize, usize>::new();
+    tasks.iter().for_each(|&task| *task_sizes.entry(task).or_default() += 1);
+    let expected =
+        if values.len() == column.filled().count() { values.len() } else { task_sizes.into_values().max()? };
+    let is_dense = values[values.len() - 1] - values[0] + 1.0 <= 1.25 * expected as f64;
     let steps: Vec<f64> = column.filled().filter_map(|row| column.number(row)).collect();
     match () {
         _ if !is_unique || values.len() < 3 => None,
