@@ -177,33 +177,6 @@ fn scamls_priors_and_shards_of_format_1_are_what_a_fit_of_their_rows_is_today() 
 }
 
 #[test]
-fn init_drafts_a_space_that_works_at_once() {
-    let desk = Desk::with_example();
-    let noted = desk
-        .read("data.csv")
-        .lines()
-        .zip(0..)
-        .map(|(line, row)| if row == 0 { format!("Run,{line},notes\n") } else { format!("{row},{line},\n") })
-        .collect::<String>();
-    desk.write("data.csv", noted.replacen("task", "Data set", 1));
-    let draft = desk.ok("init data.csv --minimize BRIER");
-    let space = bo::Space::from_toml(&draft).unwrap();
-    assert_eq!((space.task_column(), space.parameter_names()), ("Data set", vec!["cost", "gamma", "scaler"]));
-    assert!(space.parameters()[0].domain.is_log() && draft.contains("# Run = "), "{draft}");
-    desk.write("space.toml", draft);
-    assert!(!desk.both("suggest FILES --task wine").1.contains("outside"));
-
-    desk.write("data.csv", with_decimal_commas());
-    let draft = desk.ok("init data.csv --maximize yield");
-    assert!(
-        draft.contains("heat = { min = -100, max = 1900 }")
-            && draft.contains("passes = { min = 1, max = 8, integer = true }"),
-        "{draft}"
-    );
-    desk.refuses("init data.csv --maximize yeild", &["did you mean `yield`?"]);
-}
-
-#[test]
 fn backtest_gives_regret_by_trial_and_a_verdict() {
     let desk = Desk::with_example();
     let (printed, verdict) = desk.both("backtest FILES --budget 5 --repeats 2 --source-rows 160");

@@ -66,10 +66,15 @@ impl Desk {
         Self::with(std::fs::read(example("space.toml")).unwrap(), std::fs::read(example("trials.csv")).unwrap())
     }
 
-    /// One of the cases in `fixtures/cases`.
+    /// The files of one of the cases in `fixtures/cases`. Its `trials.csv` is `data.csv`.
     pub fn with_case(name: &str) -> Self {
-        let read = |file: &str| std::fs::read(fixture(&format!("cases/{name}/{file}"))).unwrap();
-        Self::with(read("space.toml"), read("trials.csv"))
+        let desk = Self(tempfile::tempdir().unwrap());
+        let files = std::fs::read_dir(fixture("cases").join(name)).unwrap().map(|entry| entry.unwrap().path());
+        for file in files.filter(|path| path.is_file()) {
+            let name = file.file_name().unwrap().to_str().unwrap().replace("trials.csv", "data.csv");
+            desk.write(&name, std::fs::read(&file).unwrap());
+        }
+        desk
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

@@ -3,9 +3,14 @@
 mod append;
 mod commands;
 mod desk;
+mod endings;
+mod exports;
+mod fuzz;
+mod init;
 mod intervals;
 mod reading;
 mod report;
 #[cfg(unix)]
 mod run;
 mod spaces;
+mod workbooks;
