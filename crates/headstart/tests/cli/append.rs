@@ -87,3 +87,49 @@ fn append_keeps_a_link_and_the_files_permissions() {
     assert!(desk.path("link.csv").is_symlink() && cells(&desk.read("data.csv")).len() == 12);
     assert_eq!(desk.path("data.csv").metadata().unwrap().permissions().mode() & 0o777, 0o640);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_colleagues_append_keeps_the_owner_and_the_group() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+    use std::os::unix::process::CommandExt;
+
+    let (owner, colleague, group) = (60001, 60002, 60003);
+    let desk = Desk::with(SPACE, DATA);
+    if chown(desk.path("data.csv"), Some(owner), Some(group)).is_err() {
+        return eprintln!("skipped: only root can act as two users");
+    }
+    std::fs::copy(env!("CARGO_BIN_EXE_headstart"), desk.path("program")).unwrap();
+    for (name, mode) in [(".", 0o777), ("data.csv", 0o660), ("space.toml", 0o644)] {
+        std::fs::set_permissions(desk.path(name), std::fs::Permissions::from_mode(mode)).unwrap();
+    }
+    for (user, rows) in [(colleague, 12), (owner, 13), (0, 14)] {
+        let mut command = std::process::Command::new(desk.path("program"));
+        command.args("suggest space.toml data.csv --task New --append".split(' ')).current_dir(desk.path("."));
+        let output = command.uid(user).gid(group).output().unwrap();
+        assert!(output.status.success(), "{}", text(&output.stderr));
+        let metadata = desk.path("data.csv").metadata().unwrap();
+        assert_eq!((metadata.uid(), metadata.gid(), metadata.mode() & 0o777), (owner, group, 0o660));
+        assert_eq!(cells(&desk.read("data.csv")).len(), rows);
+    }
+}
+
+/// On SMB a lock on the table would bar reading it, and on NFS one on its folder would reach no other host.
+#[test]
+fn the_lock_is_on_a_file_of_its_own() {
+    let desk = Desk::with(SPACE, DATA);
+    let locked = |name: &str| {
+        let file = std::fs::File::open(desk.path(name)).unwrap();
+        file.lock().unwrap();
+        file
+    };
+    let _table_and_folder = cfg!(unix).then(|| [locked("data.csv"), locked(".")]);
+    desk.write(".data.csv.lock", "");
+    let lock = locked(".data.csv.lock");
+    let mut writer = desk.command("suggest FILES --task New --append");
+    let mut writer = writer.stdout(std::process::Stdio::null()).stderr(std::process::Stdio::null()).spawn().unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    assert_eq!(desk.read("data.csv"), DATA);
+    drop(lock);
+    assert!(writer.wait().unwrap().success() && cells(&desk.read("data.csv")).len() == 12);
+}

@@ -215,3 +215,18 @@ proptest! {
         prop_assert_eq!(rows[0]["yield"].as_f64(), Some(expected));
     }
 }
+
+#[test]
+fn units_and_other_spellings_of_a_column_change_nothing() {
+    let space = "objectives.yield = 'maximize'\nparameters.residence_time_s = { min = 0, max = 99 }\nparameters.heat = { min = 0, max = 99 }";
+    let expected = Desk::with(space, "residence_time_s,heat,yield\n10,20,5\n50,70,9\n90,40,7\n").ok("suggest FILES");
+    for data in [
+        "Residence Time S,Heat,Yield\n10,20,5\n50,70,9\n90,40,7\n",
+        "residence_time_s,heat,yield\ns,°C,%\n10,20,5\n50,70,9\n90,40,7\n",
+        "Residence time (s),Heat [°C],yield\n10 s,20 °C,5\n50s,70,9\n90,40°C,7\n",
+    ] {
+        assert_eq!(Desk::with(space, data).ok("suggest FILES"), expected, "{data}");
+    }
+    let other_unit = "Residence time (s),heat,yield\n10 s,20,5\n2 min,70,9\n";
+    Desk::with(space, other_unit).refuses("suggest FILES", &["line 3", "`2 min`"]);
+}

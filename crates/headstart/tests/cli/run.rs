@@ -111,6 +111,34 @@ fn ctrl_c_stops_the_children_and_the_same_command_reruns_them() {
 }
 
 #[test]
+fn a_run_under_nohup_outlives_the_logout() {
+    let desk = Desk::with(LINE, "");
+    let trial = "echo >> started; until [ -e go ]; do sleep 0.01; done; echo 1";
+    let mut command = Command::new("nohup");
+    command.args([env!("CARGO_BIN_EXE_headstart"), "run", "space.toml", "data.csv", "--budget", "3", "--", "sh", "-c"]);
+    command.arg(trial).current_dir(desk.path(".")).stdout(Stdio::null()).stderr(Stdio::null());
+    let mut child = command.spawn().unwrap();
+    wait_until(|| desk.path("started").exists());
+    Command::new("sh").args(["-c", &format!("kill -HUP {}", child.id())]).status().unwrap();
+    desk.write("go", "");
+    assert!(child.wait().unwrap().success() && rows(&desk).iter().filter(|(_, y)| y == "1").count() == 3);
+}
+
+#[test]
+fn a_killed_run_takes_the_children_of_a_wrapper_with_it() {
+    let desk = Desk::with(LINE, "");
+    Command::new("mkfifo").arg(desk.path("alive")).status().unwrap();
+    let script = "(exec 3> alive; sleep 30; echo >> finished) & wait";
+    let mut child = spawn(&desk, "--budget 1", script);
+    let mut alive = std::fs::File::open(desk.path("alive")).unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    // The pipe ends when the last process that holds it does.
+    std::io::copy(&mut alive, &mut std::io::sink()).unwrap();
+    assert!(!desk.path("finished").exists());
+}
+
+#[test]
 fn two_hundred_kills_lose_no_recorded_result() {
     let (mut random, mut kills) = (StdRng::seed_from_u64(0), 0);
     while kills < 200 {
