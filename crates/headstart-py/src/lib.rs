@@ -155,13 +155,14 @@ impl Campaign {
     }
 }
 
-/// The checked space as JSON, with the names of its outcomes and their signs.
+/// The checked space as JSON, with each outcome's name, sign, error column and bounds.
 #[pyfunction]
 #[pyo3(signature = (space, prior = None))]
 fn read_space(py: Python, space: Source, prior: Option<Source>) -> PyResult<String> {
     Listener::default().run(py, || {
         let space = space.space_beside(prior.as_ref().map(Source::prior).transpose()?.as_ref())?;
-        let outcomes: Vec<_> = space.outcomes().iter().map(|own| (&own.name, own.sign, &own.error_column)).collect();
+        let outcomes: Vec<_> =
+            space.outcomes().iter().map(|own| (&own.name, own.sign, &own.error_column, own.bounds)).collect();
         Ok(serde_json::json!({ "spec": space.spec(), "outcomes": outcomes }).to_string())
     })
 }

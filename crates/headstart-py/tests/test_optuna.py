@@ -1,4 +1,6 @@
+import math
 import multiprocessing
+import pickle
 
 import headstart
 import optuna
@@ -9,7 +11,7 @@ from optuna.testing import pytest_samplers
 from optuna.trial import TrialState
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
-pytestmark = pytest.mark.filterwarnings("ignore:.*sampling.* at random")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(at random|repeating one)")
 
 
 def bowl(trial, best=0.7):
@@ -93,31 +95,93 @@ def test_four_processes_share_a_study_and_repeat_no_point(tmp_path):
     assert study.best_value == 0
 
 
-def parameter_for(distribution):
-    if isinstance(distribution, optuna.distributions.CategoricalDistribution):
-        return {"choices": [str(choice) if choice is None else choice for choice in distribution.choices]}
-    integer = isinstance(distribution, optuna.distributions.IntDistribution)
-    kind = {"min": distribution.low, "max": distribution.high, "log": distribution.log, "integer": integer}
-    return kind | {"step": distribution.step}
+def loaded(trial, report):
+    x = trial.suggest_float("x", 0, 1)
+    report(trial, x)
+    return -x
 
 
-class SpaceFromTheObjective(HeadstartSampler):
-    """Optuna's cases give no space, so each parameter declares its own: all values still come from headstart."""
+def test_the_best_trial_keeps_to_a_bound_of_the_space(line):
+    study = optuna.create_study(sampler=HeadstartSampler(line | {"constraints": ["load <= 0.4"]}))
+    study.optimize(lambda trial: loaded(trial, lambda trial, x: trial.set_user_attr("load", x)), n_trials=12)
+    assert 0.35 < study.best_params["x"] <= 0.4 < max(trial.params["x"] for trial in study.trials)
 
-    def __init__(self):
-        pass
 
-    def sample_independent(self, study, trial, name, distribution):
-        objectives = {f"objective {k}": direction.name.lower() for k, direction in enumerate(study.directions)}
-        space = {"objectives": objectives, "parameters": {name: parameter_for(distribution)}}
-        study._storage.set_trial_system_attr(trial._trial_id, "headstart:setting", None)
-        return HeadstartSampler(space).sample_independent(study, trial, name, distribution)
+@pytest.mark.parametrize("has_space", [True, False])
+def test_set_constraint_steers_the_search(line, has_space):
+    study = optuna.create_study(sampler=HeadstartSampler(line if has_space else None))
+    study.optimize(lambda trial: loaded(trial, lambda trial, x: trial.set_constraint("load", x - 0.4)), n_trials=12)
+    assert 0.37 < study.best_params["x"] <= 0.4
+    assert sum(trial.params["x"] < 0.45 for trial in study.trials[6:]) >= 5
 
-    def reseed_rng(self):
-        pass
+
+def test_under_hyperband_no_setting_is_repeated():
+    def objective(trial):
+        value = (trial.suggest_int("a", 0, 7) - 2) ** 2 + trial.suggest_int("b", 0, 7)
+        for step in range(27):
+            trial.report(value + 1 / (1 + step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    pruner = optuna.pruners.HyperbandPruner(min_resource=1, max_resource=27)
+    study = optuna.create_study(study_name="brackets", sampler=HeadstartSampler(GRID), pruner=pruner)
+    study.optimize(objective, n_trials=20)
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 20
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rule", ["a + b + c <= 1", "a + b + c = 1"])
+@pytest.mark.parametrize("enqueued", [{"a": 0.9}, {"c": 0.876543210987}, {"b": 0.5, "c": 0.45}])
+def test_a_partly_enqueued_trial_keeps_the_constraints(rule, enqueued):
+    parameters = {name: {"min": 0, "max": 1} for name in "abc"}
+    space = {"objectives": {"y": "maximize"}, "parameters": parameters, "constraints": [rule]}
+    study = optuna.create_study(direction="maximize", sampler=HeadstartSampler(space))
+    for _ in range(2):
+        study.enqueue_trial(enqueued)
+        study.optimize(lambda trial: sum(trial.suggest_float(name, 0, 1) for name in "abc"), n_trials=3)
+    assert all(trial.value < 1 + 1e-6 and ("<" in rule or trial.value > 1 - 1e-6) for trial in study.trials)
+    assert study.trials[3].params.items() >= enqueued.items()
+
+
+@pytest.mark.parametrize("space", [GRID, None])
+def test_a_range_may_depend_on_another_parameter(space):
+    def objective(trial):
+        a = trial.suggest_int("a", 0, 7)
+        return (a - 4) ** 2 - trial.suggest_int("b", 0, a)
+
+    study = optuna.create_study(sampler=HeadstartSampler(space))
+    study.optimize(objective, n_trials=16)
+    assert all(trial.params["b"] <= trial.params["a"] for trial in study.trials) and study.best_value == -4
+
+
+def test_whole_values_arrive_as_integers(line):
+    space = line | {"parameters": {"batch": {"values": [16, 32]}}}
+    sampler = HeadstartSampler(space)
+    assert type(optuna.create_study(sampler=sampler).ask(sampler.distributions).params["batch"]) is int
+    assert type(headstart.Study(space).suggest()[0]["batch"]) is int
+
+
+@pytest.mark.filterwarnings("error")
+def test_past_studies_bring_their_space_in_either_direction():
+    def loss(trial):
+        rate = trial.suggest_float("rate", 1e-5, 1, log=True)
+        if trial.suggest_categorical("decay", [None, "cosine"]) is None:
+            return 3 + abs(math.log10(rate) + 3)
+        return abs(math.log10(rate) + 3) + trial.suggest_int("warmup", 0, 20, step=5) / 100
+
+    past = []
+    for seed, (direction, sign) in enumerate([("minimize", 1), ("maximize", -1), ("maximize", -1)]):
+        past.append(optuna.create_study(direction=direction, sampler=optuna.samplers.RandomSampler(seed)))
+        past[-1].optimize(lambda trial, sign=sign: sign * loss(trial), n_trials=25)
+    study = optuna.create_study(sampler=pickle.loads(pickle.dumps(HeadstartSampler(past=past))))
+    study.optimize(lambda trial: loss(trial) + trial.suggest_float("new", 0, 0.01), n_trials=3)
+    assert study.trials[0].value < 0.6
+    with pytest.raises(ValueError, match="needs a `space`"):
+        HeadstartSampler(past=[{"x": 1}])
 
 
 class TestOptunasOwnCases(pytest_samplers.BasicSamplerTestCase, pytest_samplers.MultiObjectiveSamplerTestCase):
     @pytest.fixture
     def sampler(self):
-        return SpaceFromTheObjective
+        return HeadstartSampler

@@ -12,7 +12,7 @@ def _may_decide(kind: Mapping[str, Any]) -> bool:
     return bool(kind["choices"] or kind["values"] or is_small) and "fidelity" not in kind
 
 
-def _literal(value: object, kind: Mapping[str, Any]) -> str | None:
+def literal(value: object, kind: Mapping[str, Any]) -> str | None:
     """`value` as a rule writes it, unless it is a choice that the space lacks or that no quote can hold."""
     if not kind["choices"]:
         return str(value)
@@ -33,8 +33,8 @@ def _condition(name: str, parameters: Mapping[str, Any], settings: Sequence[Mapp
         comes_first = all(parent in list(own)[: list(own).index(name)] for own in used)
         if not (comes_first and _may_decide(kind)) or "`" in parent or name in kind.get("when", ""):
             continue
-        on = {_literal(own[parent], kind) for own in used}
-        off = {_literal(own[parent], kind) for own in unused if parent in own}
+        on = {literal(own[parent], kind) for own in used}
+        off = {literal(own[parent], kind) for own in unused if parent in own}
         if off and None not in off and on.isdisjoint(off):
             # Values that have not been seen count as active, since an unused value does less harm than a missing one.
             found.append((len(on | off), f"`{parent}` not in [{', '.join(sorted(map(str, off)))}]"))

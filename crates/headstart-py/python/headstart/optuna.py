@@ -1,22 +1,28 @@
 """An Optuna sampler that starts from past experiments."""
 
-import json
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from headstart import ExhaustedError, Study, _native, fit
 from headstart._branches import with_branches
-from headstart._inputs import Prior, Row, Space, Table, encode, space_source
-
-# A trial's whole setting, stored as soon as it is chosen so that other workers see it as pending.
-_CLAIM = "headstart:setting"
+from headstart._distributions import allows, distribution_of, nearest, parameters_of, rule_for, stands_for
+from headstart._inputs import Prior, Row, Space, Table, encode
+from headstart._trials import (
+    CLAIM,
+    CONSTRAINT,
+    OWN_CONSTRAINT,
+    CheckedSpace,
+    Record,
+    constraint_columns,
+    rows_of_trials,
+)
 
 
 def _is_prior(past: object) -> bool:
@@ -26,47 +32,27 @@ def _is_prior(past: object) -> bool:
     return isinstance(past, bytes)
 
 
-def _completed(study: optuna.Study) -> list[FrozenTrial]:
-    return study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-
-
-def _worst(values: list[float], sign: float, goal: Row) -> float:
-    return min(values, key=lambda value: -abs(value - goal["target"]) if "target" in goal else sign * value)
-
-
-def _distribution(kind: dict[str, Any]) -> BaseDistribution:
-    if kind["choices"] or kind["values"]:
-        return CategoricalDistribution(kind["choices"] or kind["values"])
-    log = bool(kind["log"]) and kind["step"] is None
-    if kind["integer"]:
-        return IntDistribution(int(kind["min"]), int(kind["max"]), log=log, step=int(kind["step"] or 1))
-    return FloatDistribution(kind["min"], kind["max"], log=log, step=kind["step"])
-
-
-def _as_value_of(distribution: BaseDistribution, name: str, value: Any) -> Any:
-    if isinstance(distribution, CategoricalDistribution):
-        for choice in distribution.choices:
-            if choice == value or value in (str(choice), json.dumps(choice, default=str)):
-                return choice
-    elif not isinstance(value, str) and distribution._contains(value):
-        return distribution.to_external_repr(value)
-    raise ValueError(f"the space gives `{name}` = {value!r}, which is outside the objective's {distribution}")
+def _with_rules(spec: Row, rules: Sequence[str]) -> Row:
+    return spec | {"constraints": [*spec.get("constraints", ()), *rules]}
 
 
 class HeadstartSampler(optuna.samplers.BaseSampler):
-    """Samples the parameters of `space` with headstart, from the very first trial.
+    """Samples with headstart, from the very first trial.
 
-    `past` is a table, a prior file, or a list of earlier Optuna studies. Running trials are pending, failed ones steer
-    the search away, and a pruned one counts as no better than the worst completed trial. Bounded columns and standard
-    errors are read from a trial's user attributes. A parameter that `space` lacks is drawn at random, with a warning.
+    `past` is a list of earlier Optuna studies, a table or a prior. Without a `space`, the space is what the objectives
+    of those studies and of this one ask for. A table or a prior needs one.
 
-    The objective may branch. A parameter's `when` says where it is used; without one, that is worked out from the
-    completed trials. For an objective with a `target`, the objective returns the measurement itself.
+    Running trials are pending, failed ones steer the search away, and a pruned one counts as no better than the worst
+    completed trial. Bounded columns and standard errors are read from a trial's user attributes, and the values of
+    `trial.set_constraint` are kept at or below zero. A parameter that a given `space` lacks is drawn at random.
+
+    The objective may branch, and a range may depend on earlier parameters. For an objective with a `target`, the
+    objective returns the measurement itself.
     """
 
     def __init__(
         self,
-        space: Space,
+        space: Space | None = None,
         past: Table | Prior | Sequence[optuna.Study] | None = None,
         *,
         model: str = "auto",
@@ -74,93 +60,115 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         device: str = "auto",
         seed: int = 0,
     ) -> None:
-        described = json.loads(_native.read_space(space_source(space)))
-        self._space: dict[str, Any] = described["spec"]
-        self._outcomes: list[tuple[str, float, str | None]] = described["outcomes"]
-        self._options: dict[str, Any] = {"model": model, "acquisition": acquisition, "device": device, "seed": seed}
+        self._given = None if space is None else CheckedSpace.read(space)
+        self._fitting: dict[str, Any] = {"model": model, "device": device, "seed": seed}
+        self._acquisition = acquisition
         self._random = optuna.samplers.RandomSampler(seed)
-        self._past_settings: list[Row] = []
-        source: Any = past
-        if isinstance(past, list | tuple) and all(isinstance(study, optuna.Study) for study in past):
-            self._past_settings = [trial.params for study in source for trial in _completed(study)]
-            source = self._past_rows(source) or None
-        if source is not None and _is_prior(source):
-            self._prior: bytes | None = _native.read_prior(source if isinstance(source, bytes) else os.fspath(source))
-        else:
-            branched = with_branches(self._space, self._past_settings)
-            self._prior = None if source is None else fit(branched, source, model=model, device=device, seed=seed)
+        self._past: list[Record] = []
+        self._prior: bytes | None = None
+        # The space for which the past studies were last fitted.
+        self._fitted_for = b""
+
+        source: Any = [past] if isinstance(past, optuna.Study) else past
+        if isinstance(source, list | tuple) and all(isinstance(study, optuna.Study) for study in source):
+            self._past = [Record.of(study) for study in source]
+            if self._given is not None:
+                self._prior_for(self._space_for(Record("", [], []), {}))
+        elif source is not None and self._given is None:
+            raise ValueError("a table or a prior needs a `space`; only Optuna studies bring their own")
+        elif _is_prior(source):
+            self._prior = _native.read_prior(source if isinstance(source, bytes) else os.fspath(source))
+        elif source is not None and self._given is not None:
+            self._prior = fit(self._given.spec, source, **self._fitting)
 
     @property
     def distributions(self) -> dict[str, BaseDistribution]:
         """The space in Optuna's terms, for `study.ask` or for Ray Tune's `OptunaSearch`."""
-        return {name: _distribution(kind) for name, kind in self._space["parameters"].items()}
+        if self._given is None:
+            return {name: own for trial in self._past_trials() for name, own in trial.distributions.items()}
+        return {name: distribution_of(kind) for name, kind in self._given.spec["parameters"].items()}
 
-    def _past_rows(self, studies: Sequence[optuna.Study]) -> list[Row]:
-        names = [study.study_name for study in studies]
-        space = with_branches(self._space, self._past_settings)
-        rows = []
-        for position, (name, study) in enumerate(zip(names, studies, strict=True)):
-            task = {self._space["task"] or "task": name if names.count(name) == 1 else f"{name} {position}"}
-            trials = _completed(study)
-            # A parameter that the whole study lacks is unknown in it.
-            lacking = [own for own in space["parameters"] if all(own not in trial.params for trial in trials)]
-            own = self._rows(study, trials, space, lacking)
-            if not own:
-                warnings.warn(f"the past study {name!r} has no completed trial with the parameters", stacklevel=3)
-            rows += [row | task for row in own]
-        return rows
+    def _past_trials(self) -> list[FrozenTrial]:
+        return [trial for record in self._past for trial in record.completed]
 
-    def _rows(
-        self, study: optuna.Study, trials: Sequence[FrozenTrial], space: Row, unknown: Sequence[str] = ()
-    ) -> list[Row]:
-        """The `trials` that have every parameter which is active in them, but for the `unknown` ones."""
-        objectives = self._outcomes[: len(space["objectives"])]
-        goals = [own if isinstance(own, dict) else {} for own in space["objectives"].values()]
-        signs = [1.0 if direction == optuna.study.StudyDirection.MAXIMIZE else -1.0 for direction in study.directions]
-        wanted = zip(signs, objectives, goals, strict=False)
-        if len(signs) != len(goals) or any(sign != own and "target" not in goal for sign, (_, own, _), goal in wanted):
-            raise ValueError(f"the directions of study {study.study_name!r} are not {space['objectives']}")
-        results = [trial.values for trial in trials if trial.state == TrialState.COMPLETE]
-        finite = [values for values in results if all(map(math.isfinite, values))]
-        worst = [_worst([values[k] for values in finite], signs[k], goal) for k, goal in enumerate(goals) if finite]
-        failed = ["failed"] * len(signs)
-        others = [name for name, *_ in self._outcomes[len(signs) :]] + [error for *_, error in self._outcomes if error]
+    def _space_for(self, record: Record, asked: Mapping[str, BaseDistribution]) -> CheckedSpace:
+        """The space with the branches and constraints that trials have shown, and what the newest has `asked` for."""
+        past = self._past_trials()
+        if self._given is None:
+            goals = {f"objective {k}": "maximize" if sign > 0 else "minimize" for k, sign in enumerate(record.signs)}
+            parameters = parameters_of([*(trial.distributions for trial in past + record.trials), asked])
+            task = "past study" if "task" in map(str.casefold, parameters) else None
+            spec = CheckedSpace.read({"task": task, "objectives": goals, "parameters": parameters}).spec
+        else:
+            spec = self._given.spec
+        spec = with_branches(spec, [trial.params for trial in past + record.completed])
+        # Until this study has shown its constraints, they are taken to be those of the past.
+        columns = constraint_columns(record.completed or past)
+        return CheckedSpace.read(_with_rules(spec, [f"`{column}` <= 0" for column in columns]))
 
-        given = [(trial.system_attrs.get(_CLAIM) or {}) | trial.params for trial in trials]
-        texts = [{name: str(own[name]) for name in space["parameters"] if name in own} for own in given]
-        complete = _native.are_complete(encode(space), [dict.fromkeys(unknown, "") | own for own in texts])
-        rows = []
-        for trial, setting, text, is_complete in zip(trials, given, texts, complete, strict=True):
-            if text and is_complete:
-                by_state = {TrialState.COMPLETE: trial.values, TrialState.PRUNED: worst, TrialState.FAIL: failed}
-                values = by_state.get(trial.state) or [None] * len(signs)
-                row: Row = dict.fromkeys(space["parameters"])
-                row |= {name: "None" if setting[name] is None else setting[name] for name in text}
-                row |= {name: value for (name, *_), value in zip(objectives, values, strict=True)}
-                row |= {name: trial.user_attrs.get(name) if trial.state.is_finished() else None for name in others}
-                rows.append(row | {name: trial.user_attrs.get(name, "") for name in self._space["context"]})
-        return rows
+    def _rows_of_past(self, record: Record, space: CheckedSpace) -> list[Row]:
+        if self._given is not None or len(record.signs) != len(space.objectives):
+            record.check_directions(space)
+        # A parameter that the whole study lacks is unknown in it.
+        trials = record.completed
+        lacking = [name for name in space.spec["parameters"] if all(name not in trial.params for trial in trials)]
+        rows = rows_of_trials(trials, space, lacking)
+        if not rows:
+            warnings.warn(f"the past study {record.name!r} has no completed trial with the parameters", stacklevel=2)
+        # Without a space, a study that maximised an accuracy still teaches one that minimises an error.
+        turned = [own.name for own, sign in zip(space.objectives, record.signs, strict=True) if own.sign != sign]
+        return [row | {name: -row[name] for name in turned if self._given is None} for row in rows]
 
-    def _choose(self, study: optuna.Study, trial: FrozenTrial) -> Row:
-        """Claims a setting. Each worker writes its claim and then looks, so of two equal claims at least one yields."""
+    def _prior_for(self, space: CheckedSpace) -> bytes | None:
+        if self._past and self._fitted_for != encode(space.spec):
+            names = [record.name for record in self._past]
+            rows: list[Row] = []
+            for position, (name, record) in enumerate(zip(names, self._past, strict=True)):
+                task = {space.spec["task"] or "task": name if names.count(name) == 1 else f"{name} {position}"}
+                rows += [row | task for row in self._rows_of_past(record, space)]
+            self._prior = fit(space.spec, rows, **self._fitting) if rows else None
+            self._fitted_for = encode(space.spec)
+        return self._prior
 
-        def others() -> list[FrozenTrial]:
-            return [other for other in study.get_trials(deepcopy=False) if other.number != trial.number]
-
-        known = others()
-        while True:
+    def _suggest(self, record: Record, space: CheckedSpace, fixed: Row, name: str, within: BaseDistribution) -> Row:
+        """The best setting that keeps the `fixed` values and has `name` `within` the objective's distribution."""
+        record.check_directions(space)
+        kinds = space.spec["parameters"]
+        whole = distribution_of(kinds[name])
+        ends = getattr(whole, "choices", None) or [kinds[name]["min"], kinds[name]["max"]]
+        limit = [] if all(allows(within, end) for end in ends) else [rule_for(name, kinds[name], within)]
+        pins = [rule_for(own, kinds[own], CategoricalDistribution([fixed[own]])) for own in fixed if own in kinds]
+        try:
+            spec = CheckedSpace.read(_with_rules(space.spec, limit + pins)).spec
+        except ValueError:
             try:
-                space = with_branches(self._space, self._past_settings + [own.params for own in _completed(study)])
-                (row,) = Study(space, self._rows(study, known, space), prior=self._prior, **self._options).suggest()
-                setting = {name: row[name] for name in space["parameters"] if row[name] is not None}
-            except ExhaustedError:
-                warnings.warn("every setting of the space is tried or running: sampling at random", stacklevel=2)
-                setting = {}
-            study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, setting)
-            taken = [other.system_attrs.get(_CLAIM) for other in known]
-            known = others()
-            # A claim that was known can only come back if that trial's own parameters overrode it.
-            if not setting or setting in taken or all(other.system_attrs.get(_CLAIM) != setting for other in known):
+                spec = CheckedSpace.read(_with_rules(space.spec, limit)).spec
+            except ValueError as error:
+                raise ValueError(f"the space has no `{name}` within the objective's {within}") from error
+            warnings.warn(f"no setting of the space has {fixed}, so its constraints may not hold", stacklevel=2)
+
+        rows = rows_of_trials(record.trials, space)
+        options = self._fitting | {"acquisition": self._acquisition, "prior": self._prior_for(space)}
+        try:
+            (row,) = Study(spec, rows, **options).suggest()
+        except ExhaustedError:
+            warnings.warn("every setting of the space is tried or running: repeating one", stacklevel=2)
+            objective = space.objectives[0].name
+            measured = [row for row in rows if row[objective] not in (None, "failed")]
+            (row,) = Study(spec, measured, replicates=True, **options).suggest()
+        return {own: row[own] for own in kinds if row[own] is not None}
+
+    def _claim(self, study: optuna.Study, trial: FrozenTrial, fixed: Row, name: str, within: BaseDistribution) -> Row:
+        """Claims a setting. Each worker writes its claim and then looks, so of two equal claims at least one yields."""
+        record = Record.of(study, leaving_out=trial)
+        while True:
+            space = self._space_for(record, trial.distributions | {name: within})
+            setting = self._suggest(record, space, fixed, name, within) | fixed
+            study._storage.set_trial_system_attr(trial._trial_id, CLAIM, setting)
+            # A claim that was known comes back only if nothing else is left, or its trial overrode it.
+            was_known = any(other.system_attrs.get(CLAIM) == setting for other in record.trials)
+            record = Record.of(study, leaving_out=trial)
+            if was_known or all(other.system_attrs.get(CLAIM) != setting for other in record.trials):
                 return setting
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
@@ -175,16 +183,48 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        if param_name in self._space["parameters"]:
-            setting = study._storage.get_trial_system_attrs(trial._trial_id).get(_CLAIM)
-            setting = self._choose(study, trial) if setting is None else setting
-            if param_name in setting:
-                return _as_value_of(param_distribution, param_name, setting[param_name])
-            if setting and "when" in self._space["parameters"][param_name]:
-                warnings.warn(f"`{param_name}` is inactive by its `when`: sampling it at random", stacklevel=2)
-        else:
+        if self._given is not None and param_name not in self._given.spec["parameters"]:
             warnings.warn(f"`{param_name}` is not in the space: sampling it at random", stacklevel=2)
+            return self._random.sample_independent(study, trial, param_name, param_distribution)
+
+        stored = study._storage.get_trial_system_attrs(trial._trial_id)
+        setting = stored.get(CLAIM) or {}
+        fixed = stored.get("fixed_params", {}) | trial.params
+        is_overridden = any(name in setting and not stands_for(setting[name], fixed[name]) for name in fixed)
+        if is_overridden or param_name not in setting or not allows(param_distribution, setting[param_name]):
+            setting = self._claim(study, trial, fixed, param_name, param_distribution)
+        if param_name in setting:
+            return nearest(param_distribution, setting[param_name])
+
+        if self._given is not None and "when" in self._given.spec["parameters"][param_name]:
+            warnings.warn(f"`{param_name}` is inactive by its `when`: sampling it at random", stacklevel=2)
         return self._random.sample_independent(study, trial, param_name, param_distribution)
+
+    def after_trial(
+        self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Tells Optuna by how much the trial exceeds each bound of the space, so that `best_trial` keeps to them."""
+        if self._given is None or state != TrialState.COMPLETE:
+            return
+        objectives = self._given.objectives
+        measured = trial.user_attrs | {own.name: value for own, value in zip(objectives, values or (), strict=False)}
+        excesses = {}
+        # A bound on the only objective cannot change which trial is best.
+        for name, _, _, (low, high) in self._given.outcomes[1 if len(objectives) == 1 else 0 :]:
+            if low is None and high is None:
+                continue
+            if measured.get(name) is not None:
+                value = float(measured[name])
+                excess = max(-math.inf if low is None else low - value, -math.inf if high is None else value - high)
+                excesses[name] = math.inf if math.isnan(value) else excess
+            elif CONSTRAINT + name not in trial.system_attrs:
+                warnings.warn(f"trial {trial.number} has no user attribute `{name}` to check", stacklevel=2)
+
+        # Before `set_constraint`, Optuna kept the values in one list.
+        named: Row = {OWN_CONSTRAINT + name: excess for name, excess in excesses.items()}
+        attributes = named if hasattr(optuna.Trial, "set_constraint") else {"constraints": list(excesses.values())}
+        for key, attribute in attributes.items() if excesses else ():
+            study._storage.set_trial_system_attr(trial._trial_id, key, attribute)
 
     def reseed_rng(self) -> None:
         self._random.reseed_rng()
