@@ -34,7 +34,7 @@ macro_rules! with_profile {
 }
 
 // pulp compiles `with_simd` once per instruction set, so everything that it calls must be inlined into it.
-struct Fill<'a, T>(&'a Columns<'a, T>, &'a [T], &'a mut [T]);
+struct Fill<'a, T>(&'a Columns<'a, T>, &'a [T], &'a mut [T], bool);
 struct PullBack<'a, T>(&'a Columns<'a, T>, &'a [T], &'a [T], bool);
 
 impl<T: Real> pulp::WithSimd for Fill<'_, T> {
@@ -42,7 +42,7 @@ impl<T: Real> pulp::WithSimd for Fill<'_, T> {
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) {
-        with_profile!(self.0, fill_with(self.1, self.2))
+        with_profile!(self.0, fill_with(self.1, self.2, self.3))
     }
 }
 
@@ -115,25 +115,42 @@ impl<'a, T: Real> Columns<'a, T> {
         sums
     }
 
-    /// Fills `block` `[rows, count]` for the left-hand points `rows`.
-    pub fn fill(&self, rows: &[T], block: &mut [T]) {
-        pulp::Arch::new().dispatch(Fill(self, rows, block))
+    /// Fills `block` `[rows, count]` for the left-hand points `rows`. If it `is_symmetric`, they are the right-hand ones.
+    pub fn fill(&self, rows: &[T], block: &mut [T], is_symmetric: bool) {
+        pulp::Arch::new().dispatch(Fill(self, rows, block, is_symmetric));
+        // A tile at a time, so that each cache line of the upper triangle is used whole.
+        for first in (0..self.count).step_by(LANES).filter(|_| is_symmetric) {
+            let (above, below) = block.split_at_mut(first * self.count);
+            for (j, source) in above.chunks_exact(self.count).enumerate() {
+                let targets = below.chunks_exact_mut(self.count).take(LANES);
+                targets.zip(&source[first..]).for_each(|(row, &entry)| row[j] = entry);
+            }
+        }
     }
 
     #[inline(always)]
-    fn fill_with(&self, profile: Profile, rows: &[T], block: &mut [T]) {
+    fn fill_with(&self, profile: Profile, rows: &[T], block: &mut [T], is_symmetric: bool) {
         let (d, variance) = (self.axes.len(), self.scales[self.axes.len()]);
-        for (point, row) in rows.chunks_exact(d).zip(block.chunks_exact_mut(self.count)) {
-            for (group, entries) in self.groups.chunks_exact(d).zip(row.chunks_mut(LANES)) {
+        for (i, (point, row)) in rows.chunks_exact(d).zip(block.chunks_exact_mut(self.count)).enumerate() {
+            let skipped = if is_symmetric { i / LANES } else { 0 };
+            let row = &mut row[skipped * LANES..];
+            for (group, entries) in self.groups[skipped * d..].chunks_exact(d).zip(row.chunks_mut(LANES)) {
                 let sums = self.squared_distances(point, group);
                 match entries.as_mut_array() {
                     Some(whole) => *whole = sums,
                     None => entries.copy_from_slice(&sums[..entries.len()]),
                 }
             }
+            if is_symmetric {
+                for entry in row {
+                    *entry = variance * evaluate(profile, *entry).0;
+                }
+            }
         }
-        for entry in block {
-            *entry = variance * evaluate(profile, *entry).0;
+        if !is_symmetric {
+            for entry in block {
+                *entry = variance * evaluate(profile, *entry).0;
+            }
         }
     }
 

@@ -19,6 +19,8 @@ use real::Real;
 
 /// Rows of a Gram matrix that make one job. It is fixed so that sums do not depend on the thread count.
 const GRAM_ROWS: usize = 256;
+/// From this many rows on, mirroring one triangle is faster than computing both.
+const SYMMETRIC_ROWS: usize = 96;
 
 macro_rules! by_precision {
     ($tensor:ident, $function:ident($($argument:expr),*)) => {
@@ -189,7 +191,8 @@ fn gram<T: Real>(inputs: [FlexTensor; 3], metric: &Metric) -> FlexTensor {
         blocks.map(move |block| (member, block))
     });
     run_jobs(jobs, batch * n * m * 16, |(member, (rows, block))| {
-        gram::Columns::new(right.get(member), scales.get(member), metric).fill(rows, block)
+        let is_symmetric = m >= SYMMETRIC_ROWS && rows == right.get::<T>(member);
+        gram::Columns::new(right.get(member), scales.get(member), metric).fill(rows, block, is_symmetric)
     });
     tensor(entries, [batch, n, m])
 }
