@@ -31,11 +31,23 @@ pub struct Search<'a> {
     pub size: usize,
 }
 
+/// What a search found.
+pub struct Found {
+    /// The best allowed point, and its score.
+    pub point: Point,
+    pub score: f64,
+    /// Where its climbs ended.
+    pub peaks: Vec<Point>,
+    /// The positions of the pool's points, best first.
+    pub ranking: Vec<usize>,
+}
+
 impl Search<'_> {
     /// One score per `size` points. NaN never wins.
     pub fn scores(&self, points: &[Point]) -> Result<Vec<f64>> {
-        let chunks: Vec<&[Point]> =
-            points.chunks(POINTS_PER_CHUNK / self.size.min(POINTS_PER_CHUNK) * self.size).collect();
+        // Smaller chunks let the CPU's threads share a short list.
+        let most = if self.compute.is_cpu() { POINTS_PER_CHUNK / 2 } else { POINTS_PER_CHUNK };
+        let chunks: Vec<&[Point]> = points.chunks((most / self.size).max(1) * self.size).collect();
         let scores = in_parallel(self.compute, &chunks, |chunk| -> Result<_> {
             self.monitor.check()?;
             let space = self.region.space;
@@ -44,22 +56,22 @@ impl Search<'_> {
         Ok(scores.concat().into_iter().map(|score| if score.is_nan() { f64::NEG_INFINITY } else { score }).collect())
     }
 
-    /// The best `allowed` point, and its score, from `pool` and from climbing its best points and the `favourite`.
+    /// The best `allowed` point from `pool` and from climbing its best points and the `favourite`.
     pub fn best(
         &self,
         pool: &[Point],
         favourite: Option<&Point>,
         starts: usize,
         allowed: &dyn Fn(&Point) -> bool,
-    ) -> Result<(Point, f64)> {
+    ) -> Result<Found> {
         let scores = self.scores(pool)?;
         let order = ranking(&scores);
-        let mut best = (pool[order[0]].clone(), scores[order[0]]);
+        let mut found = Found { point: pool[order[0]].clone(), score: scores[order[0]], peaks: vec![], ranking: order };
         if starts == 0 {
-            return Ok(best);
+            return Ok(found);
         }
-        let mut points: Vec<Point> =
-            favourite.into_iter().chain(order.iter().map(|&index| &pool[index])).take(starts).cloned().collect();
+        let best_first = found.ranking.iter().map(|&index| &pool[index]);
+        let mut points: Vec<Point> = favourite.into_iter().chain(best_first).take(starts).cloned().collect();
         for _ in 0..TURNS {
             points = self.climb(&points)?;
             let mut scores = self.scores(&points)?;
@@ -70,14 +82,14 @@ impl Search<'_> {
                 .for_each(|(_, score)| *score = f64::NEG_INFINITY);
             let moved = self.step(&mut points, &mut scores, allowed)?;
             let winner = ranking(&scores)[0];
-            if scores[winner] > best.1 {
-                best = (points[winner].clone(), scores[winner]);
+            if scores[winner] > found.score {
+                (found.point, found.score) = (points[winner].clone(), scores[winner]);
             }
             if !moved || self.region.space.domains().all(|domain| domain.count().is_some()) {
                 break;
             }
         }
-        Ok(best)
+        Ok(Found { peaks: points, ..found })
     }
 
     /// Moves each point to its best neighbour until none is better. Returns whether any moved.

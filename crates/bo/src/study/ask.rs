@@ -137,12 +137,15 @@ impl Study {
         let round = Round::new(self, candidates, chooses_fidelity)?;
         let mut region = round.region_of_batch(acquisition, count)?;
         let (mut tasks, mut points) = (Vec::new(), Vec::new());
+        let mut wave = None;
         for pick in 0..count {
             self.options.monitor.progress("choosing points", pick, count);
             let on_target = |point| (self.target.task.clone(), point);
             let next = match acquisition {
                 _ if chooses_task => round.pick_with_task(&tasks, &points, self.seed_of_pick(pick)),
-                Some(acquisition) => round.pick(acquisition, &region, &points, true).map(|(point, _)| on_target(point)),
+                Some(acquisition) => {
+                    round.next_of_batch(acquisition, &region, &points, count, &mut wave).map(on_target)
+                }
                 None => round.spread(&region, &points).map(on_target),
             };
             if pick > 0 && matches!(next, Err(Error::Exhausted(_))) {

@@ -9,6 +9,8 @@ mod predict;
 mod round;
 mod shared_setting;
 mod side_tasks;
+mod tabulated;
+mod waves;
 
 use std::sync::Arc;
 

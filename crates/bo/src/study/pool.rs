@@ -58,6 +58,22 @@ impl<'a> Taken<'a> {
     }
 }
 
+/// At most `count` random points of the `region`, at several distances from the `centres`.
+pub fn around(region: &Region, centres: &[Point], count: usize, seed: u64) -> Vec<Point> {
+    let (space, width) = (region.space, region.space.parameters().len());
+    let steps = normals(count, width, !seed);
+    let mut points = Vec::new();
+    for (index, (steps, centre)) in steps.chunks(width).zip(centres.iter().cycle()).enumerate() {
+        let radius = RADII[index / centres.len() % RADII.len()];
+        let mut x = space.encode([centre]);
+        for (k, _) in space.domains().enumerate().filter(|(_, domain)| domain.choices().is_none()) {
+            x[k] = (x[k] + radius * steps[k]).clamp(0.0, 1.0);
+        }
+        points.extend(region.repair(&space.decode(&x)));
+    }
+    points
+}
+
 /// Allowed points of a region: all of them if `complete`, or else a sample.
 pub struct Pool<'a> {
     pub region: Region<'a>,
@@ -79,19 +95,9 @@ impl<'a> Pool<'a> {
         if let Some(points) = region.enumerate(LISTED + taken.count) {
             return Self { region, points, complete: true };
         }
-        let space = region.space;
-        let (size, width) = (space.spec().acquisition.pool, space.parameters().len());
+        let size = region.space.spec().acquisition.pool;
         let mut points = region.sample(size, seed);
-
-        let steps = normals(size / 8, width, !seed);
-        for (index, (steps, centre)) in steps.chunks(width).zip(favourites.iter().cycle()).enumerate() {
-            let radius = RADII[index / favourites.len() % RADII.len()];
-            let mut x = space.encode([centre]);
-            for (k, _) in space.domains().enumerate().filter(|(_, domain)| domain.choices().is_none()) {
-                x[k] = (x[k] + radius * steps[k]).clamp(0.0, 1.0);
-            }
-            points.extend(region.repair(&space.decode(&x)));
-        }
+        points.extend(around(&region, favourites, size / 8, seed));
         let mut seen = HashSet::new();
         points.retain(|point| seen.insert(point.0.iter().map(|value| value.to_bits()).collect::<Vec<_>>()));
         Self { region, points, complete: false }

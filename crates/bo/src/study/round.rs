@@ -1,14 +1,17 @@
 //! What one call to `ask` works out once, and the search for a point that all its picks share.
 
+use std::sync::Arc;
+
 use gp_tensor::Tensor;
 use gp_tensor::ops::log_mean_exp;
+use gp_tensor::optim::in_parallel;
 
 use super::Study;
 use super::failures::{success_score, temper};
 use super::pool::{Pool, Taken};
 use crate::acquisitions::{Acquisition, AcquisitionContext, Belief, FidelityAxis, Scorer, closeness};
-use crate::models::Component;
-use crate::search::Search;
+use crate::models::{Component, Fitted};
+use crate::search::{Found, Search};
 use crate::space::Region;
 use crate::statistics::ranking;
 use crate::{Outcome, Point, Result, Status, Trial};
@@ -18,6 +21,7 @@ const FAVOURITES: usize = 4;
 /// The most recent pending trials are fantasized; older ones only stay unrepeated.
 const FANTASIZED_PENDING: usize = 256;
 
+#[derive(Clone)]
 pub(super) struct Round<'a> {
     pub study: &'a Study,
     pub candidates: Option<&'a [Point]>,
@@ -25,9 +29,11 @@ pub(super) struct Round<'a> {
     pub region: Region<'a>,
     /// The fidelity, if the acquisition chooses it.
     fidelity: Option<FidelityAxis>,
-    observed: Vec<f64>,
+    /// Per outcome, the components of its belief.
+    pub components: Vec<Vec<Component>>,
+    pub observed: Vec<f64>,
     pub favourites: Vec<Point>,
-    pub success: Option<Scorer>,
+    pub success: Option<Arc<Scorer>>,
 }
 
 pub(super) fn pending(trials: &[Trial]) -> impl Iterator<Item = &Point> {
@@ -70,7 +76,8 @@ impl<'a> Round<'a> {
             fidelity: FidelityAxis::of(space).filter(|_| chooses_fidelity),
             observed: space.encode(results.iter().map(|trial| &trial.point).filter(|point| region.agrees_with(point))),
             favourites: favourites.collect(),
-            success: success_score(space, &study.target.trials, &study.options)?,
+            success: success_score(space, &study.target.trials, &study.options)?.map(Arc::new),
+            components: study.fitted.iter().map(Fitted::components).collect(),
             region,
         })
     }
@@ -107,12 +114,13 @@ impl<'a> Round<'a> {
     }
 
     pub fn acquisition_context<'s>(&'s self, pending: &'s [f64], pool: &'s [f64], seed: u64) -> AcquisitionContext<'s> {
-        let (Study { space, options, fitted, .. }, width) = (self.study, self.study.space.parameters().len());
-        let beliefs = fitted.iter().zip(space.outcomes()).map(|(own, outcome)| belief(&own.components()[0], outcome));
+        let (Study { space, options, .. }, width) = (self.study, self.study.space.parameters().len());
+        let beliefs = self.components.iter().zip(space.outcomes()).map(|(own, outcome)| belief(&own[0], outcome));
         // Bounds on an objective with a target are on the measurement, so they need a belief of their own.
-        let bounded = fitted.iter().zip(space.objectives()).filter(|(_, own)| own.target.is_some() && own.is_bounded());
+        let bounded =
+            self.components.iter().zip(space.objectives()).filter(|(_, own)| own.target.is_some() && own.is_bounded());
         AcquisitionContext {
-            beliefs: beliefs.chain(bounded.map(|(own, outcome)| measured(&own.components()[0], outcome))).collect(),
+            beliefs: beliefs.chain(bounded.map(|(own, outcome)| measured(&own[0], outcome))).collect(),
             objectives: space.objectives().len(),
             width,
             observed: &self.observed,
@@ -131,19 +139,19 @@ impl<'a> Round<'a> {
     pub fn averaged(
         &self,
         likeliest: AcquisitionContext,
-        prepare: impl Fn(&AcquisitionContext) -> Result<Scorer>,
+        prepare: impl Fn(&AcquisitionContext) -> Result<Scorer> + Sync,
     ) -> Result<Scorer> {
-        let mut scorers = vec![prepare(&likeliest)?];
+        let mut contexts = vec![likeliest.clone()];
         let mut log_odds = vec![0.0];
-        for (position, (fitted, outcome)) in self.study.fitted.iter().zip(self.study.space.objectives()).enumerate() {
-            let components = fitted.components();
+        for (position, (components, outcome)) in self.components.iter().zip(self.study.space.objectives()).enumerate() {
             for rival in &components[1..] {
                 let mut context = likeliest.clone();
                 context.beliefs[position] = belief(rival, outcome);
-                scorers.push(prepare(&context)?);
+                contexts.push(context);
                 log_odds.push((rival.weight / components[0].weight).ln());
             }
         }
+        let mut scorers = in_parallel(likeliest.compute, &contexts, prepare)?;
         if scorers.len() == 1 {
             return Ok(scorers.remove(0));
         }
@@ -178,6 +186,17 @@ impl<'a> Round<'a> {
         climb: bool,
         taken: &Taken,
     ) -> Result<(Point, f64)> {
+        self.explore(score, pool, climb, taken).map(|found| (found.point, found.score))
+    }
+
+    /// [`Round::maximise`], with what else the search found.
+    pub fn explore(
+        &self,
+        score: &(dyn Fn(Tensor) -> Tensor + Sync),
+        pool: &Pool,
+        climb: bool,
+        taken: &Taken,
+    ) -> Result<Found> {
         let score = |x: Tensor| self.with_risk(score, x);
         let starts = if climb && !pool.complete { self.study.space.spec().acquisition.starts } else { 0 };
         let favourite = self.favourites.first().and_then(|point| pool.region.repair(&point.0));
