@@ -43,6 +43,11 @@ pub(crate) fn weight(initial: f64) -> Hyperparameter {
     Hyperparameter::normal(0.0, 1.0).starting_at(initial).named("weight")
 }
 
+/// The lengthscale of one of a network's `count` features, which start out of order one.
+pub(crate) fn feature_lengthscale(count: usize) -> Hyperparameter {
+    Hyperparameter::around(0.3 * (count as f64).sqrt(), 1.0, [1e-2, 1e3]).named("lengthscale")
+}
+
 /// A constant mean.
 pub fn mean() -> Hyperparameter {
     Hyperparameter::normal(0.0, 3.0).named("constant").in_unit(Unit::Outcome)

@@ -75,6 +75,7 @@ pub(super) struct Block {
 }
 
 /// What rows say about whitened values u: the log-likelihood is bᵀu − ½ uᵀΛu.
+#[derive(Clone)]
 pub(super) struct Information {
     /// Λ, `[1, m, m]`.
     pub precision: Tensor,

@@ -5,12 +5,13 @@ use super::{HierarchicalGp, Levels};
 use crate::error::refuse;
 use crate::ops::{cholesky, invert_lower};
 use crate::optim::in_parallel;
-use crate::{Compute, Monitor, Posterior, Projection, Result, Rows, Tensor, read};
+use crate::{Compute, Error, Monitor, Posterior, Projection, Result, Rows, Tensor, read};
 
 /// The most tasks whose deviations are kept, as examples of how a task may differ from g.
 const EXAMPLES: usize = 256;
 /// Batches of tasks that are in memory at once.
 const WAVE: usize = 32;
+const STAGE: &str = "fitting past tasks";
 
 /// A [`HierarchicalGp`] given its tasks. As a [`Posterior`], it is that of the shared function g:
 ///
@@ -44,37 +45,29 @@ impl HierarchicalGp {
         exact_rows: usize,
         monitor: &dyn Monitor,
     ) -> Result<Population> {
-        if tasks.is_empty() || tasks.iter().any(Rows::is_empty) {
-            refuse!("a hierarchical GP needs a task, and a row in each");
-        }
+        self.condition_in_chunks(theta, [Ok(tasks)], tasks.len(), inducing, exact_rows, monitor)
+    }
+
+    /// [`HierarchicalGp::condition`] on about `count` tasks that arrive in `chunks`, of which one is in memory at a time.
+    pub fn condition_in_chunks<E: From<Error>>(
+        &self,
+        theta: &[f64],
+        chunks: impl IntoIterator<Item = std::result::Result<impl AsRef<[Rows]>, E>>,
+        count: usize,
+        inducing: Tensor,
+        exact_rows: usize,
+        monitor: &dyn Monitor,
+    ) -> std::result::Result<Population, E> {
         let (compute, m) = (Compute::of(&inducing), inducing.dims()[1]);
         compute.check_dense(1, m)?;
         let levels = self.levels(compute.row(theta));
         let basis = Basis { whitener: whitener(levels.shared.gram(&inducing, &inducing))?, levels, inducing };
-        let (sum, examples) = basis.gather(tasks, exact_rows, monitor)?;
-
-        // The whitened values at Z have the covariance Σ = (I + Λ)⁻¹ and the mean Σ b.
-        let identity = compute.identity(m);
-        let root = invert_lower(cholesky(sum.precision + identity.clone())?);
-        let covariance = root.clone().transpose().matmul(root);
-        let mean = covariance.clone().matmul(sum.shift);
-        let explained = cholesky(identity * (1.0 + compute.nugget()) - covariance)?;
-
-        let own = &basis.levels.own;
-        let deviations = Tensor::cat(examples.iter().map(|block| block.deviations(&basis, &mean)).collect(), 0);
-        let deviations = deviations.swap_dims(0, 2);
-        let known = deviations.clone().square().mean_dim(2).mean_dim(1) / own.diagonal(&basis.inducing).mean_dim(1);
-        let own_whitener = whitener(own.gram(&basis.inducing, &basis.inducing))?;
-
-        Ok(Population {
-            theta: theta.into(),
-            mean_weights: basis.whitener.clone().matmul(mean),
-            explained: basis.whitener.matmul(explained),
-            deviation_weights: own_whitener.clone().matmul(own_whitener.transpose().matmul(deviations)),
-            known_share: read(known)?[0].min(1.0),
-            levels: basis.levels,
-            inducing: basis.inducing,
-        })
+        let mut gathered = Gathered { sum: Information::none(m, &compute), examples: Vec::new(), batches: 0, tasks: 0 };
+        for chunk in chunks {
+            basis.gather(chunk?.as_ref(), &mut gathered, count, exact_rows, monitor)?;
+        }
+        monitor.progress(STAGE, count, count);
+        Ok(basis.population(theta, gathered)?)
     }
 
     /// The population that gave these [`Population::values`], on points of `width` coordinates.
@@ -101,16 +94,31 @@ impl HierarchicalGp {
     }
 }
 
-impl Basis {
-    /// What all `tasks` say about g, and the blocks of evenly spaced batches with at most about [`EXAMPLES`] tasks.
-    fn gather(&self, tasks: &[Rows], exact_rows: usize, monitor: &dyn Monitor) -> Result<(Information, Vec<Block>)> {
-        let compute = Compute::of(&self.inducing);
-        let batches: Vec<(usize, Vec<usize>)> = batches(tasks, exact_rows).into_iter().enumerate().collect();
-        let spacing = tasks.len().div_ceil(EXAMPLES);
+/// What the tasks so far say about g, and the blocks of evenly spaced batches: about [`EXAMPLES`] tasks in the end.
+struct Gathered {
+    sum: Information,
+    examples: Vec<Block>,
+    batches: usize,
+    tasks: usize,
+}
 
-        let mut sum = Information::none(self.inducing.dims()[1], &compute);
-        let mut examples = Vec::new();
-        let mut done = 0;
+impl Basis {
+    /// Adds `tasks`, which are some of `count`, to what is `gathered`.
+    fn gather(
+        &self,
+        tasks: &[Rows],
+        gathered: &mut Gathered,
+        count: usize,
+        exact_rows: usize,
+        monitor: &dyn Monitor,
+    ) -> Result<()> {
+        if tasks.iter().any(Rows::is_empty) {
+            refuse!("a hierarchical GP needs a row in each task");
+        }
+        let compute = Compute::of(&self.inducing);
+        let batches: Vec<(usize, Vec<usize>)> = (gathered.batches..).zip(batches(tasks, exact_rows)).collect();
+        let spacing = count.div_ceil(EXAMPLES).max(1);
+
         for wave in batches.chunks(WAVE) {
             let terms = in_parallel(&compute, wave, |(position, members)| -> Result<_> {
                 monitor.check()?;
@@ -119,13 +127,44 @@ impl Basis {
             })?;
             // Adding in a fixed order makes the result the same on any number of threads.
             for (term, example) in terms {
-                sum = sum.plus(term);
-                examples.extend(example);
+                gathered.sum = gathered.sum.clone().plus(term);
+                gathered.examples.extend(example);
             }
-            done += wave.iter().map(|(_, members)| members.len()).sum::<usize>();
-            monitor.progress("fitting past tasks", done, tasks.len());
+            gathered.batches += wave.len();
+            gathered.tasks += wave.iter().map(|(_, members)| members.len()).sum::<usize>();
+            monitor.progress(STAGE, gathered.tasks, count);
         }
-        Ok((sum, examples))
+        Ok(())
+    }
+
+    fn population(self, theta: &[f64], Gathered { sum, examples, .. }: Gathered) -> Result<Population> {
+        if examples.is_empty() {
+            refuse!("a hierarchical GP needs a task");
+        }
+        let (compute, m) = (Compute::of(&self.inducing), self.inducing.dims()[1]);
+
+        // The whitened values at Z have the covariance Σ = (I + Λ)⁻¹ and the mean Σ b.
+        let identity = compute.identity(m);
+        let root = invert_lower(cholesky(sum.precision + identity.clone())?);
+        let covariance = root.clone().transpose().matmul(root);
+        let mean = covariance.clone().matmul(sum.shift);
+        let explained = cholesky(identity * (1.0 + compute.nugget()) - covariance)?;
+
+        let own = &self.levels.own;
+        let deviations = Tensor::cat(examples.iter().map(|block| block.deviations(&self, &mean)).collect(), 0);
+        let deviations = deviations.swap_dims(0, 2);
+        let known = deviations.clone().square().mean_dim(2).mean_dim(1) / own.diagonal(&self.inducing).mean_dim(1);
+        let own_whitener = whitener(own.gram(&self.inducing, &self.inducing))?;
+
+        Ok(Population {
+            theta: theta.into(),
+            mean_weights: self.whitener.clone().matmul(mean),
+            explained: self.whitener.matmul(explained),
+            deviation_weights: own_whitener.clone().matmul(own_whitener.transpose().matmul(deviations)),
+            known_share: read(known)?[0].min(1.0),
+            levels: self.levels,
+            inducing: self.inducing,
+        })
     }
 }
 
