@@ -27,6 +27,8 @@ pub struct Options {
     pub replicates: bool,
     /// Hears notes and progress.
     pub monitor: Arc<dyn Monitor>,
+    /// A file in which `deep` keeps its state while it trains, and from which it resumes. Remove it when the fit is done.
+    pub checkpoint: Option<std::path::PathBuf>,
 }
 
 impl Default for Options {
@@ -39,6 +41,7 @@ impl Default for Options {
             seed: 0,
             replicates: false,
             monitor: Arc::new(Silent),
+            checkpoint: None,
         }
     }
 }
@@ -113,6 +116,7 @@ impl Options {
             seed: self.seed,
             levels,
             monitor: &*self.monitor,
+            checkpoint: self.checkpoint.as_deref(),
             outcome: 0,
         }
     }

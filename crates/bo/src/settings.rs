@@ -31,7 +31,7 @@ pub struct ModelSettings {
     pub embed: Vec<String>,
     /// `begp`, `egp`: past this many rows, training uses inducing points and minibatches.
     pub dense_rows: usize,
-    /// `begp`, `egp`, `abrac`, `ablr`: the most steps of Adam.
+    /// `begp`, `egp`, `abrac`, `ablr`, `deep`: the most steps of Adam.
     pub steps: usize,
     /// `tuned-prior`: the free kernel.
     pub free_kernel: FreeKernelName,
@@ -39,9 +39,9 @@ pub struct ModelSettings {
     pub degree: u32,
     /// `tuned-prior`: how past tasks are fitted.
     pub learner: Learner,
-    /// `abrac`, `ablr`: the number of basis functions.
+    /// `abrac`, `ablr`, `deep`: the number of basis functions.
     pub features: usize,
-    /// `abrac`, `ablr`: the width of the network's hidden layers.
+    /// `abrac`, `ablr`, `deep`: the width of the network's hidden layers.
     pub hidden: usize,
     /// `icm`, `lmc`: the rank of a covariance between tasks, if not the model's own choice.
     pub rank: Option<usize>,

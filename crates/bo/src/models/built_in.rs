@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::coregional::MultiOutput;
-use super::{Model, abrac, begp, gp, rgpe, scaml, scaml_paper, tuned_prior};
+use super::{Model, abrac, begp, deep, gp, rgpe, scaml, scaml_paper, tuned_prior};
 use crate::{Result, Space};
 
 /// Every built-in model.
@@ -22,6 +22,7 @@ pub fn all() -> Vec<Arc<dyn Model>> {
         Arc::new(MultiOutput::Lmc),
         Arc::new(MultiOutput::Convolved),
         Arc::new(rgpe::Rgpe),
+        Arc::new(deep::Deep),
     ]
 }
 

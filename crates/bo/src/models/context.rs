@@ -23,6 +23,8 @@ pub struct Context<'a> {
     pub levels: &'a [Option<String>],
     /// Hears notes and progress.
     pub monitor: &'a dyn Monitor,
+    /// The file in which a long fit keeps its state, so that it can resume.
+    pub checkpoint: Option<&'a std::path::Path>,
     /// The position of the outcome that a target is conditioned on.
     pub(crate) outcome: usize,
 }

@@ -15,6 +15,25 @@ pub struct Task {
     pub context: Vec<String>,
 }
 
+/// Past tasks that may be too many to hold in memory at once.
+pub trait TaskSource: Sync {
+    /// Their number.
+    fn count(&self) -> usize;
+
+    /// Those at the given `positions`.
+    fn select(&self, positions: &[usize]) -> Result<Vec<Task>>;
+}
+
+impl TaskSource for &[Task] {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn select(&self, positions: &[usize]) -> Result<Vec<Task>> {
+        Ok(positions.iter().map(|&position| self[position].clone()).collect())
+    }
+}
+
 /// Past tasks and what a model learned from them.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Experience {

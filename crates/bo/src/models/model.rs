@@ -1,7 +1,7 @@
 //! What a transfer model implements.
 
 use super::context::Context;
-use super::experience::{Experience, Task};
+use super::experience::{Experience, Task, TaskSource};
 use super::fitted::Fitted;
 use super::insight::Insight;
 use crate::Result;
@@ -24,6 +24,11 @@ pub trait Model: Send + Sync {
     /// Numbers learned from all past tasks together.
     fn learn_shared(&self, _past: &[Task], _context: &Context) -> Result<Vec<f64>> {
         Ok(Vec::new())
+    }
+
+    /// [`Model::learn_shared`] for a past that may not fit in memory. Unless a model says how, it is loaded whole.
+    fn learn_streamed(&self, past: &dyn TaskSource, context: &Context) -> Result<Vec<f64>> {
+        self.learn_shared(&past.select(&(0..past.count()).collect::<Vec<_>>())?, context)
     }
 
     /// The target's posterior. The target may have no rows; `past` has a task unless [`Abilities::without_past`].
@@ -49,4 +54,7 @@ pub struct Abilities {
     pub joint_tasks: bool,
     /// It uses [`Context::kernel`] in place of its own.
     pub custom_kernel: bool,
+    /// What it learns from all tasks together is all that it needs of them. So of a large past,
+    /// [`Model::condition`] is given a sample.
+    pub sampled_past: bool,
 }

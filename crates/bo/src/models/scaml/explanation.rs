@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use gp_tensor::gps::{Gp, Population};
+use gp_tensor::gps::Gp;
 use gp_tensor::optim::Start;
 use gp_tensor::{Batch, Compute, Hyperparameter, Rows, Transform, initial_values, read};
 
 use super::hyperpriors::{self, TargetHyperpriors};
 use super::readings::Reading;
+use super::shared::SharedFunction;
 use super::target::TargetGp;
 use crate::Result;
 use crate::models::Context;
@@ -65,7 +66,7 @@ pub struct Explanation<'a> {
 /// The hypotheses that share one GP: those that use the population, or those that do not.
 pub struct Family {
     pub hyperpriors: TargetHyperpriors,
-    pub population: Option<Arc<Population>>,
+    pub population: Option<Arc<dyn SharedFunction>>,
 }
 
 pub fn log_sum_exp(values: &[f64]) -> f64 {

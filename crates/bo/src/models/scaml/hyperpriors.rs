@@ -163,8 +163,18 @@ pub fn related(population: &Population, context: &Context) -> Result<TargetHyper
     let own = learned.into_iter().map(around).collect();
 
     let resemblance = Hyperparameter::around(RESEMBLANCE, 1.0, VARIANCES);
-    // Ranks add noise of their own to the past tasks, which the target does not have.
-    Ok(TargetHyperpriors { kernel, own, resemblance, noise: noise(0.5 * population.noise(), 1.5) })
+    Ok(TargetHyperpriors { kernel, own, resemblance, noise: noise_after(population.noise()) })
+}
+
+/// The noise variance of a target whose relatives have `past`. Ranks add noise of their own, which the target does not have.
+pub fn noise_after(past: f64) -> Hyperparameter {
+    noise(0.5 * past, 1.5)
+}
+
+/// A kernel on the parameters with about that `variance`.
+pub fn plain_kernel(context: &Context, variance: f64) -> SharedKernel {
+    let variance = Hyperparameter::around(variance, 1.5, VARIANCES);
+    kernel(context, variance, |usual| Hyperparameter::around(usual, 1.0, LENGTHS), &[])
 }
 
 /// The target's scale over the deviation of its `rows` outcomes. A few rows tend to show less spread than there is.

@@ -1,13 +1,11 @@
 //! Weighing all explanations of the target, and mixing those that count.
 
-use std::sync::Arc;
-
-use gp_tensor::gps::Population;
 use gp_tensor::optim::in_parallel;
 
 use super::explanation::{Explanation, Family, Hypothesis, Relation, log_sum_exp};
 use super::hyperpriors;
 use super::readings::Reading;
+use super::shared::Relatives;
 use crate::Result;
 use crate::models::target::fit_rows;
 use crate::models::{Context, Fitted};
@@ -57,12 +55,11 @@ fn spread_by_rank(rows: &[usize], y: &[f64], count: usize) -> Vec<usize> {
 }
 
 /// The belief about a target with rows, of which there are these `readings`.
-pub fn belief(population: Option<Arc<Population>>, readings: &[Reading], context: &Context) -> Result<Fitted> {
+pub fn belief(relatives: Option<Relatives>, readings: &[Reading], context: &Context) -> Result<Fitted> {
     let mut families = vec![Family { hyperpriors: hyperpriors::unrelated(context), population: None }];
     let mut relations = vec![Relation::Unrelated];
-    if let Some(population) = population {
-        let hyperpriors = hyperpriors::related(&population, context)?;
-        families.insert(0, Family { hyperpriors, population: Some(population) });
+    if let Some(Relatives { shared, hyperpriors, .. }) = relatives {
+        families.insert(0, Family { hyperpriors, population: Some(shared) });
         relations.extend([Relation::Alike, Relation::Opposite]);
     }
     let rows = &readings[0].rows;

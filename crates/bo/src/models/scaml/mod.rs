@@ -7,21 +7,34 @@
 
 mod explanation;
 mod fences;
-mod hyperpriors;
+pub(super) mod hyperpriors;
 mod mixture;
 mod opening;
 mod past;
 mod readings;
 mod scores;
 mod shapes;
+mod shared;
 mod target;
 mod units;
 mod weights;
 
-use super::{Abilities, Context, Experience, Fitted, Insight, Model, Task};
+pub(super) use past::scored;
+pub(super) use shared::{Relatives, SharedFunction};
+pub(super) use weights::of as task_weights;
+
+use super::{Abilities, Context, Experience, Fitted, Insight, Model, Task, TaskSource};
 use crate::Result;
 
 pub struct Scaml;
+
+/// The belief about a `target` that may be like its `relatives`, their opposite, or unrelated to them.
+pub(super) fn belief(relatives: Option<Relatives>, past: &[Task], target: &Task, context: &Context) -> Result<Fitted> {
+    if target.rows.is_empty() {
+        return opening::belief(relatives, past, context);
+    }
+    mixture::belief(relatives, &readings::of(&target.rows, past, context), context)
+}
 
 impl Model for Scaml {
     fn name(&self) -> &str {
@@ -29,23 +42,28 @@ impl Model for Scaml {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { independent_tasks: true, without_past: true, custom_kernel: true, ..Abilities::default() }
+        Abilities {
+            independent_tasks: true,
+            without_past: true,
+            custom_kernel: true,
+            sampled_past: true,
+            ..Abilities::default()
+        }
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {
+        self.learn_streamed(&past, context)
+    }
+
+    fn learn_streamed(&self, past: &dyn TaskSource, context: &Context) -> Result<Vec<f64>> {
         past::learn(past, context)
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
-        let population = past::restore(&past.shared, context)?;
-        if target.rows.is_empty() {
-            return opening::belief(population, &past.tasks, context);
-        }
-        let readings = readings::of(&target.rows, &past.tasks, context);
-        mixture::belief(population, &readings, context)
+        belief(past::restore(&past.shared, context)?, &past.tasks, target, context)
     }
 
     fn explain(&self, past: &Experience, fitted: &Fitted, context: &Context) -> Result<Insight> {
-        weights::of(&past.tasks, fitted, context)
+        task_weights(&past.tasks, fitted, context)
     }
 }

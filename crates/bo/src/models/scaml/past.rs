@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use gp_tensor::Rows;
 use gp_tensor::draws::subset;
-use gp_tensor::gps::Population;
 use gp_tensor::posterior::{POINTS_PER_CHUNK, marginals};
 use rand::seq::SliceRandom;
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
+use rayon::prelude::*;
 
 use super::hyperpriors;
 use super::scores::normal_scores;
-use crate::models::{Context, Task};
+use super::shared::Relatives;
+use crate::models::{Context, Task, TaskSource};
 use crate::statistics::{deviation, ranking};
 use crate::{Result, refuse};
 
@@ -21,6 +22,8 @@ const GROUPS: usize = 4;
 const GROUP_ROWS: usize = 256;
 /// A group takes at least this many rows from a task that has them, so that it shows how one task varies.
 const ROWS_PER_TASK: usize = 32;
+/// The tasks from which those groups and the inducing points are drawn, and as many are in memory at a time.
+const CHUNK_TASKS: usize = 4096;
 /// Rows from which each inducing point is chosen.
 const CANDIDATES_PER_POINT: usize = 32;
 
@@ -92,10 +95,15 @@ fn unvaried(tasks: &[Rows], context: &Context) -> Vec<usize> {
     (0..first.len()).filter(can_vary).filter(is_unvaried).collect()
 }
 
+/// The normal scores of the `past` tasks at these `positions`, but for those whose outcomes are all equal.
+pub fn scored(past: &dyn TaskSource, positions: &[usize]) -> Result<Vec<Rows>> {
+    let tasks = past.select(positions)?;
+    Ok(tasks.par_iter().filter(|task| deviation(&task.rows.y) > 0.0).map(|task| normal_scores(&task.rows)).collect())
+}
+
 /// The population's numbers, or none if no task has two different outcomes.
-pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
-    let varied = past.iter().filter(|task| deviation(&task.rows.y) > 0.0);
-    let tasks: Vec<Rows> = varied.map(|task| normal_scores(&task.rows)).collect();
+pub fn learn(past: &dyn TaskSource, context: &Context) -> Result<Vec<f64>> {
+    let tasks = scored(past, &subset(past.count(), CHUNK_TASKS, context.seed_for("tasks")))?;
     if tasks.is_empty() {
         return Ok(Vec::new());
     }
@@ -110,25 +118,33 @@ pub fn learn(past: &[Task], context: &Context) -> Result<Vec<f64>> {
 
     let count = 2 * settings.inducing;
     let exact_rows = settings.exact_task_rows.max(count);
-    let condition = |tasks: &[Rows], inducing: &[&[f64]], monitor| {
-        gp.condition(&theta, tasks, compute.rows(&inducing.concat(), context.width()), exact_rows, monitor)
-    };
+    let on_device = |points: &[&[f64]]| compute.rows(&points.concat(), context.width());
     let mut inducing = distinct_points(&tasks, CANDIDATES_PER_POINT * count, context.seed_for("inducing points"));
     if inducing.len() > count {
         context.monitor.note(&format!("all past rows count, through {count} inducing points (twice `inducing`)"));
         // A first look at the sampled rows shows where the shared function is high.
         let sample = groups.concat();
-        let first_look = condition(&sample, &distinct_points(&sample, count, context.seed), &gp_tensor::Silent)?;
+        let points = on_device(&distinct_points(&sample, count, context.seed));
+        let first_look = gp.condition(&theta, &sample, points, exact_rows, &gp_tensor::Silent)?;
         let moments = marginals(&first_look, &inducing.concat(), context.width(), POINTS_PER_CHUNK, compute)?;
         inducing = denser_at_the_top(&inducing, &moments.iter().map(|[mean, _]| *mean).collect::<Vec<_>>(), count);
     }
-    Ok(condition(&tasks, &inducing, context.monitor)?.values()?)
+
+    let starts = (0..past.count()).step_by(CHUNK_TASKS);
+    let chunks = starts.map(|start| scored(past, &(start..past.count().min(start + CHUNK_TASKS)).collect::<Vec<_>>()));
+    let population =
+        gp.condition_in_chunks(&theta, chunks, past.count(), on_device(&inducing), exact_rows, context.monitor)?;
+    Ok(population.values()?)
 }
 
 /// The population that [`learn`] gave.
-pub fn restore(values: &[f64], context: &Context) -> Result<Option<Arc<Population>>> {
-    match hyperpriors::past(context, &[]).restore(values, context.width(), context.compute) {
-        None if !values.is_empty() => refuse!("the prior's fitted values do not suit its model; fit it again"),
-        population => Ok(population.map(Arc::new)),
+pub fn restore(values: &[f64], context: &Context) -> Result<Option<Relatives>> {
+    if values.is_empty() {
+        return Ok(None);
     }
+    let Some(population) = hyperpriors::past(context, &[]).restore(values, context.width(), context.compute) else {
+        refuse!("the prior's fitted values do not suit its model; fit it again");
+    };
+    let hyperpriors = hyperpriors::related(&population, context)?;
+    Ok(Some(Relatives { hyperpriors, noise: population.noise(), shared: Arc::new(population) }))
 }

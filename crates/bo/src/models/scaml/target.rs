@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use gp_tensor::gps::{Gp, Population};
+use gp_tensor::gps::Gp;
 use gp_tensor::ops::gaussian_log_density;
 use gp_tensor::{Batch, Compute, Hyperparameter, Posterior, Projection, SharedKernel, SharedPosterior, Tensor, Unpack};
 
 use super::hyperpriors::{self, TargetHyperpriors};
+use super::shared::SharedFunction;
 
 /// The variance of the target's offset, relative to its scale: wide enough that the rows alone decide it.
 const OFFSET_VARIANCE: f64 = 4.0;
@@ -20,7 +21,7 @@ const OFFSET_VARIANCE: f64 = 4.0;
 /// noise variance, the scale σ, and a factor on each row's noise.
 pub struct TargetGp {
     hyperpriors: TargetHyperpriors,
-    population: Option<Arc<Population>>,
+    population: Option<Arc<dyn SharedFunction>>,
     /// What the population says at the rows, if there are both.
     at_rows: Option<AtRows>,
     rows: usize,
@@ -34,8 +35,8 @@ struct AtRows {
     mean: Tensor,
     /// Cov g, `[1, n, n]`.
     shared: Tensor,
-    /// The mean over m of E hₘ E hₘᵀ, `[1, n, n]`.
-    deviations: Tensor,
+    /// The mean over m of E hₘ E hₘᵀ, `[1, n, n]`, if there are any.
+    deviations: Option<Tensor>,
 }
 
 /// θ by its meaning. Each is `[B, 1, 1]`, but for the kernel's `[B, 1, P]` and the rows' `[B, 1, n]`.
@@ -49,13 +50,12 @@ struct Parts {
 
 impl TargetGp {
     /// For the target's points `x` `[1, n, d]`, if it has any.
-    pub fn new(hyperpriors: TargetHyperpriors, population: Option<Arc<Population>>, x: Option<Tensor>) -> Self {
+    pub fn new(hyperpriors: TargetHyperpriors, population: Option<Arc<dyn SharedFunction>>, x: Option<Tensor>) -> Self {
         let rows = x.as_ref().map_or(0, |x| x.dims()[1]);
         let at_rows = population.as_ref().zip(x).map(|(population, x)| {
             let (mean, shared) = population.joint(x.clone());
             let centre = mean.clone().mean_dim(1);
-            let deviations = population.deviations(x);
-            let deviations = deviations.clone().matmul(deviations.transpose()) * share(population);
+            let deviations = population.examples_at(x).map(|examples| examples.clone().matmul(examples.transpose()));
             let mean = mean - centre.clone();
             AtRows { mean, centre, shared, deviations }
         });
@@ -89,7 +89,7 @@ impl TargetGp {
         let Parts { own, resemblance, .. } = self.parts(theta);
         let past = self.population.clone().map(|population| PastPart {
             centre: self.at_rows.as_ref().map_or_else(|| Compute::of(&scales).row(&[0.0]), |own| own.centre.clone()),
-            weight_deviation: (resemblance * share(&population)).sqrt(),
+            weight_deviation: resemblance.sqrt(),
             population,
         });
         Arc::new(TargetProcess {
@@ -104,11 +104,6 @@ impl TargetGp {
     }
 }
 
-/// One over the number of the population's deviations.
-fn share(population: &Population) -> f64 {
-    (population.examples() as f64).recip()
-}
-
 impl Gp for TargetGp {
     fn parameters(&self) -> Vec<Hyperparameter> {
         let TargetHyperpriors { own, resemblance, noise, .. } = &self.hyperpriors;
@@ -121,7 +116,10 @@ impl Gp for TargetGp {
         let mut covariance = self.hyperpriors.kernel.gram(own, data.x.clone(), data.x.clone()) + OFFSET_VARIANCE;
         let mut residual = data.y.clone() / scale.clone();
         if let Some(past) = &self.at_rows {
-            covariance = covariance + past.shared.clone() + past.deviations.clone() * resemblance;
+            covariance = covariance + past.shared.clone();
+            if let Some(deviations) = past.deviations.clone() {
+                covariance = covariance + deviations * resemblance;
+            }
             residual = residual - past.mean.clone();
         }
         let squared_scale = scale.clone().square();
@@ -153,7 +151,7 @@ struct TargetProcess {
 }
 
 struct PastPart {
-    population: Arc<Population>,
+    population: Arc<dyn SharedFunction>,
     /// `[1, 1, 1]` each: what is taken off E g, and the deviation of a weight wₘ.
     centre: Tensor,
     weight_deviation: Tensor,
@@ -168,19 +166,24 @@ impl Posterior for TargetProcess {
             return Projection { mean, variance, saved: vec![x], inner: vec![] };
         };
         let shared = past.population.project(x.clone());
-        let features = past.population.deviations(x.clone()) * past.weight_deviation.clone();
+        let features = past.population.examples_at(x.clone()).map(|examples| examples * past.weight_deviation.clone());
         let mean = (shared.mean.clone() - past.centre.clone()) * self.scales.clone();
-        let variance = own + shared.variance.clone() + features.clone().square().sum_dim(2);
+        let mut variance = own + shared.variance.clone();
+        if let Some(features) = features.clone() {
+            variance = variance + features.square().sum_dim(2);
+        }
         let variance = variance * self.squared_scales.clone();
-        Projection { mean, variance, saved: vec![x, features], inner: vec![shared] }
+        Projection { mean, variance, saved: [x].into_iter().chain(features).collect(), inner: vec![shared] }
     }
 
     fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {
         let own = self.kernel.gram(self.own.clone(), left.saved[0].clone(), right.saved[0].clone());
         let mut covariance = own + self.offset_variance;
         if let Some(past) = &self.past {
-            let deviations = left.saved[1].clone().matmul(right.saved[1].clone().transpose());
-            covariance = covariance + past.population.covariance(&left.inner[0], &right.inner[0]) + deviations;
+            covariance = covariance + past.population.covariance(&left.inner[0], &right.inner[0]);
+        }
+        if let Some((left, right)) = left.saved.get(1).zip(right.saved.get(1)) {
+            covariance = covariance + left.clone().matmul(right.clone().transpose());
         }
         covariance * self.squared_scales.clone()
     }
