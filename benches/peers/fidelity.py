@@ -55,9 +55,12 @@ def truth(x: Array) -> Array:
 
 
 def botorch_round(x: Array, seed: int) -> Round:
-    """The recipe of BoTorch's multi-fidelity tutorial, with half its fantasies, restarts and raw samples."""
+    """The recipe of BoTorch's multi-fidelity tutorial, with half its fantasies, restarts and raw samples.
+
+    It runs on one thread, and is timed by the CPU seconds that it takes.
+    """
     torch.manual_seed(seed + len(x))
-    start = time.perf_counter()
+    start = time.process_time()
     model = SingleTaskMultiFidelityGP(torch.tensor(x), -torch.tensor(truth(x))[:, None], data_fidelities=[6])
     fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     search = {"num_restarts": 5, "raw_samples": 256, "options": {"batch_limit": 5, "maxiter": 200}}
@@ -71,7 +74,7 @@ def botorch_round(x: Array, seed: int) -> Round:
         project=partial(project_to_target_fidelity, target_fidelities={6: 1.0}, d=7),
     )
     batch, _ = optimize_acqf(gradient, BOUNDS, q=BATCH, **search)
-    return Round(answer[0].numpy(), batch.detach().numpy(), time.perf_counter() - start)
+    return Round(answer[0].numpy(), batch.detach().numpy(), time.process_time() - start)
 
 
 def headstart_round(has_fidelity: bool, x: Array, seed: int) -> Round:
@@ -112,18 +115,18 @@ def regret_within(record: dict[str, Any], budget: int) -> float:
 
 
 def main(seeds: int, peer_seeds: int, timed: int) -> None:
-    """Runs with a fidelity get half the budget. BoTorch's first `timed` seeds run afresh, and give the times."""
+    """Runs with a fidelity get half the budget, and slow BoTorch the least. Its first `timed` seeds run afresh."""
     half = BUDGETS[-1] // 2
     ours = [campaign(partial(headstart_round, True), True, half, seed) for seed in range(seeds)]
     full = [campaign(partial(headstart_round, False), False, BUDGETS[-1], seed) for seed in range(seeds)]
-    theirs = [botorch_campaign(half, seed, seed < timed) for seed in range(peer_seeds)]
+    theirs = [botorch_campaign(BUDGETS[0], seed, seed < timed) for seed in range(peer_seeds)]
 
     rows = []
     for tool, records, limit in [
         ("full runs only", full, BUDGETS[-1]),
         ("`kg`", ours, half),
         ("`kg`, on BoTorch's seeds", ours[:peer_seeds], half),
-        ("BoTorch", theirs, half),
+        ("BoTorch", theirs, BUDGETS[0]),
     ]:
         regrets = [[regret_within(own, budget) for own in records] for budget in BUDGETS if budget <= limit]
         cells = [*map(mean_with_error, regrets), *[""] * (len(BUDGETS) - len(regrets))]
