@@ -42,7 +42,7 @@ pub use deprecated::{names, optim, remove_drafts, write_atomically};
 pub use error::{Error, Result};
 pub use gp_tensor::{self, Compute, Monitor, Silent, statistics};
 pub use options::Options;
-pub use prior::{Prior, Shard};
+pub use prior::{Prior, PriorBuilder, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
 pub use space::{DescriptorTable, Domain, Fidelity, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
 pub use study::{Estimate, Prediction, Study, Suggestion};

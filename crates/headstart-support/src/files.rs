@@ -1,7 +1,7 @@
 //! Replacing a file all at once.
 
 use std::fs::{File, Metadata};
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::{BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 /// How the name of a file that is to replace `path` starts.
@@ -25,11 +25,16 @@ pub fn remove_drafts(path: &Path) {
 /// The file keeps its owner, group, permissions and links. Where a new file could not, as when a colleague owns the old
 /// one, that is changed in place instead, with a whole copy beside it meanwhile.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    write_atomically_with(path, |file| file.write_all(bytes))
+}
+
+/// [`write_atomically`] for contents that `write` gives bit by bit.
+pub fn write_atomically_with(path: &Path, write: impl FnOnce(&mut File) -> std::io::Result<()>) -> std::io::Result<()> {
     // Writing through a link keeps the link.
     let path = std::fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let existing = std::fs::metadata(&path).ok();
     if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return std::fs::write(&path, bytes);
+        return write(&mut File::create(&path)?);
     }
 
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -40,7 +45,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
         can_replace = take_identity(draft.as_file(), &existing) && !has_access_list(&path);
         draft.as_file().set_permissions(existing.permissions())?;
     }
-    draft.as_file_mut().write_all(bytes)?;
+    write(draft.as_file_mut())?;
     draft.as_file().sync_all()?;
 
     if can_replace {
@@ -50,7 +55,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
     let file = File::options().read(true).write(true).open(&path)?;
     let copy = path.with_added_extension("headstart-copy");
     draft.persist(&copy)?;
-    overwrite(file, bytes).map_err(|error| {
+    overwrite(file, File::open(&copy)?).map_err(|error| {
         std::io::Error::new(error.kind(), format!("{error}; its whole new contents are in {}", copy.display()))
     })?;
     std::fs::remove_file(copy)
@@ -82,12 +87,12 @@ fn has_access_list(_: &Path) -> bool {
 }
 
 /// Writes only from the first byte that differs, so that adding rows never touches the earlier ones.
-fn overwrite(mut file: File, bytes: &[u8]) -> std::io::Result<()> {
-    let mut old = Vec::new();
-    file.read_to_end(&mut old)?;
-    let same = old.iter().zip(bytes).take_while(|(old, new)| old == new).count();
-    file.seek(SeekFrom::Start(same as u64))?;
-    file.write_all(&bytes[same..])?;
-    file.set_len(bytes.len() as u64)?;
+fn overwrite(mut file: File, mut new: File) -> std::io::Result<()> {
+    let pairs = BufReader::new(&file).bytes().zip(BufReader::new(&new).bytes());
+    let same = pairs.take_while(|pair| matches!(pair, (Ok(old), Ok(new)) if old == new)).count() as u64;
+    file.seek(SeekFrom::Start(same))?;
+    new.seek(SeekFrom::Start(same))?;
+    let rest = std::io::copy(&mut new, &mut file)?;
+    file.set_len(same + rest)?;
     file.sync_all()
 }

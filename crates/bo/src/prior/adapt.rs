@@ -100,15 +100,16 @@ impl Prior {
                 .monitor
                 .note(&format!("the prior holds no `{}`, so that is learned from the target alone", outcome.name));
         }
-        let taken = |position: Option<usize>| position.map(|own| std::mem::take(&mut self.outcomes[own]));
-        self.outcomes = positions.into_iter().map(taken).map(Option::unwrap_or_default).collect();
+        let taken = |position: &Option<usize>| {
+            let take = |own: usize| (std::mem::take(&mut self.outcomes[own]), self.archives[own].take());
+            position.map(take).unwrap_or_default()
+        };
+        (self.outcomes, self.archives) = positions.iter().map(taken).unzip();
 
-        let is_target = |task: &Task| names::fold(&task.name) == names::fold(target);
-        let reason = if let Some(change) = change(&own, space) {
-            let tasks = self.outcomes.iter_mut().flat_map(|past| &mut past.tasks);
-            tasks.for_each(|task| task.rows.x = recoded(&task.rows.x, &own, space));
-            change
-        } else if self.outcomes.iter().flat_map(|past| &past.tasks).any(is_target) {
+        let change = change(&own, space);
+        let reason = if let Some(change) = &change {
+            change.clone()
+        } else if self.holds(target)? {
             format!("it holds the target `{target}`, whose rows would count twice")
         } else if options.model.as_ref().is_some_and(|model| model.name() != self.model) {
             format!("it was fitted for `{}`", self.model)
@@ -117,17 +118,32 @@ impl Prior {
         } else if self.spec.model != space.spec().model {
             "it was fitted with other [model] settings".into()
         } else {
-            return Ok(Self { spec: space.spec().clone(), ..self });
+            let is_sample_enough = self.resolve_model(options).is_ok_and(|model| model.abilities().sampled_past);
+            let adapted = Self { spec: space.spec().clone(), ..self };
+            return if is_sample_enough { Ok(adapted) } else { adapted.whole() };
         };
 
         options.monitor.note(&format!("refitting the prior from its rows: {reason}"));
         let model = options.model.clone().map_or_else(|| self.resolve_model(options), Ok)?;
-        let others = |past: crate::models::Experience| past.tasks.into_iter().filter(|task| !is_target(task)).collect();
-        Self::learn(
-            space,
-            self.outcomes.into_iter().map(others).collect(),
-            &Options { model: Some(model), ..options.clone() },
-            None,
-        )
+        let mut tasks: Vec<Vec<Task>> = self.whole()?.outcomes.into_iter().map(|past| past.tasks).collect();
+        tasks.iter_mut().for_each(|tasks| tasks.retain(|task| !is_named(task, target)));
+        if change.is_some() {
+            tasks.iter_mut().flatten().for_each(|task| task.rows.x = recoded(&task.rows.x, &own, space));
+        }
+        Self::learn(space, tasks, &Options { model: Some(model), ..options.clone() }, None)
     }
+
+    /// Whether it has a task of that `name`.
+    fn holds(&self, name: &str) -> Result<bool> {
+        for archive in self.archives.iter().flatten() {
+            if archive.holds(name)? {
+                return Ok(true);
+            }
+        }
+        Ok(self.outcomes.iter().flat_map(|past| &past.tasks).any(|task| is_named(task, name)))
+    }
+}
+
+fn is_named(task: &Task, name: &str) -> bool {
+    names::fold(&task.name) == names::fold(name)
 }

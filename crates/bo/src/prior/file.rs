@@ -1,22 +1,25 @@
 //! The prior file: safetensors, with one JSON document of metadata. docs/formats.md describes it.
 
 use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
 use std::path::Path;
 
-use gp_tensor::Rows;
-use headstart_support::files::write_atomically;
-use safetensors::tensor::{Dtype, SafeTensors, TensorView};
+use headstart_support::files::write_atomically_with;
+use safetensors::tensor::{Dtype, Metadata, SafeTensors, TensorInfo};
 use serde::{Deserialize, Serialize};
 
+use super::archive::{Archive, Column, Tensors, bytes_of, numbers};
 use super::{Prior, Shard};
-use crate::models::{Experience, Task};
+use crate::models::TaskSource;
 use crate::{Error, Options, Result, Space, SpaceSpec, refuse};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
-const FORMAT: u64 = 2;
+const FORMAT: u64 = 3;
+/// Bytes that are copied before the memory of their pages is given back.
+const BYTES_AT_ONCE: usize = 32 << 20;
 
-/// What every format version keeps: its number first, and a CRC-32 of the contents and of the tensors in name order.
+/// What every format version keeps: its number first, and a CRC-32 of the contents and of some tensors.
 #[derive(Serialize, Deserialize)]
 struct Envelope {
     format: u64,
@@ -34,154 +37,206 @@ struct Contents {
     seed: u64,
     space: SpaceSpec,
     shard: Option<(Shard, u32)>,
-    /// The names that the `context` tensors index.
-    levels: indexmap::IndexSet<String>,
-    /// Per outcome and task: its name, its rows, and the length of what was learned from it.
+    /// From format 3 on, one per outcome.
+    #[serde(default)]
+    outcomes: Vec<Summary>,
+    /// Until then, the levels of all outcomes, and per outcome and task its name, its rows and its learned values.
+    #[serde(default, skip_serializing)]
+    levels: Vec<String>,
+    #[serde(default, skip_serializing)]
     tasks: Vec<Vec<(String, usize, usize)>>,
 }
 
-type Arrays = BTreeMap<String, Vec<u8>>;
+#[derive(Serialize, Deserialize)]
+struct Summary {
+    tasks: usize,
+    /// The names that the `context` tensor indexes.
+    levels: Vec<String>,
+}
 
-fn checksum<'a>(contents: &serde_json::Value, arrays: impl Iterator<Item = &'a [u8]>) -> u32 {
+fn checksum<'a>(contents: &serde_json::Value, tensors: impl Iterator<Item = &'a Column>) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(contents.to_string().as_bytes());
-    arrays.for_each(|bytes| hasher.update(bytes));
+    tensors.for_each(|bytes| hasher.update(bytes));
     hasher.finalize()
 }
 
-fn damaged(cause: impl std::fmt::Display) -> Error {
+pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::Input(format!("the prior file is damaged or cut short ({cause})"))
 }
 
-/// Hands out a stored tensor's numbers, and fails rather than allocate more than the file holds.
-struct Cursor<'a>(&'a [u8]);
+/// The start of a safetensors file with the given `tensors`, which follow it in that order.
+fn header(
+    envelope: &Envelope,
+    tensors: &[(String, Column)],
+) -> std::result::Result<Vec<u8>, Box<dyn std::error::Error>> {
+    let mut infos = Vec::new();
+    let mut start = 0;
+    for (name, bytes) in tensors {
+        let dtype = match name.split_once('.') {
+            Some((_, "names")) => Dtype::U8,
+            Some((_, "index")) => Dtype::U64,
+            _ => Dtype::F64,
+        };
+        let shape = vec![bytes.len() * 8 / dtype.bitsize()];
+        infos.push((name.clone(), TensorInfo { dtype, shape, data_offsets: (start, start + bytes.len()) }));
+        start += bytes.len();
+    }
+    let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(envelope)?)]);
+    let mut json = serde_json::to_vec(&Metadata::new(Some(metadata), infos)?)?;
+    json.resize(json.len().next_multiple_of(8), b' ');
+    Ok([&(json.len() as u64).to_le_bytes(), &json[..]].concat())
+}
 
-impl Cursor<'_> {
-    fn take(&mut self, rows: usize, width: usize) -> Result<Vec<f64>> {
-        let length = rows.checked_mul(width).and_then(|count| count.checked_mul(8));
-        let taken =
-            length.and_then(|length| self.0.split_off(..length)).ok_or_else(|| damaged("a tensor is too short"))?;
-        let values: Vec<f64> = taken.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes)).collect();
-        if values.iter().all(|value| value.is_finite()) { Ok(values) } else { Err(damaged("a number is not finite")) }
+/// A file's tensors by name.
+struct Stored(BTreeMap<String, Column>);
+
+impl Stored {
+    fn get(&self, outcome: usize, name: &str) -> Result<Column> {
+        self.0.get(&format!("{outcome}.{name}")).cloned().ok_or_else(|| damaged("a tensor is missing"))
+    }
+
+    /// Adds the `index` and `names` that formats 1 and 2 keep in their list of `tasks`.
+    fn index(&mut self, outcome: usize, tasks: &[(String, usize, usize)]) {
+        let (mut index, mut names) = (Vec::new(), Vec::new());
+        let (mut rows, mut values) = (0usize, 0usize);
+        for (name, own_rows, own_values) in tasks {
+            rows = rows.saturating_add(*own_rows);
+            values = values.saturating_add(*own_values);
+            names.extend(name.bytes());
+            index.extend([rows, values, names.len(), 0].into_iter().flat_map(|word| (word as u64).to_le_bytes()));
+        }
+        self.0.extend([(format!("{outcome}.index"), index.into()), (format!("{outcome}.names"), names.into())]);
     }
 }
 
 impl Prior {
-    /// The bytes of a prior file.
-    pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let (mut arrays, mut levels) = (Arrays::new(), indexmap::IndexSet::new());
-        for (outcome, past) in self.outcomes.iter().enumerate() {
-            let mut store = |name: &str, values: &mut dyn Iterator<Item = f64>| {
-                arrays.insert(format!("{outcome}.{name}"), values.flat_map(f64::to_le_bytes).collect());
-            };
-            let rows = || past.tasks.iter().map(|task| &task.rows);
-            store("x", &mut rows().flat_map(|rows| &rows.x).copied());
-            store("y", &mut rows().flat_map(|rows| &rows.y).copied());
-            store("noise", &mut rows().flat_map(|rows| (0..rows.len()).map(|row| rows.noise(row).unwrap_or(-1.0))));
-            store(
-                "context",
-                &mut past
-                    .tasks
-                    .iter()
-                    .flat_map(|task| &task.context)
-                    .map(|level| levels.insert_full(level.clone()).0 as f64),
-            );
-            store("each", &mut past.each.iter().flatten().copied());
-            store("shared", &mut past.shared.iter().copied());
+    /// The file's parts, in order.
+    fn parts(&self) -> Result<Vec<Column>> {
+        let archives = self.archives()?;
+        let shared: Vec<Column> =
+            self.outcomes.iter().map(|past| bytes_of(past.shared.iter().copied()).into()).collect();
+        let mut tensors = Vec::new();
+        for (outcome, (archive, shared)) in archives.iter().zip(&shared).enumerate() {
+            let own = [("shared", shared)].into_iter().chain(archive.tensors.named());
+            tensors.extend(own.map(|(name, bytes)| (format!("{outcome}.{name}"), bytes.clone())));
         }
-        let sizes = |past: &Experience| {
-            past.tasks
-                .iter()
-                .zip(&past.each)
-                .map(|(task, each)| (task.name.clone(), task.rows.len(), each.len()))
-                .collect()
-        };
-        let tasks = self.outcomes.iter().map(sizes).collect();
+        // Text comes last, so that every number is aligned.
+        tensors.sort_by_key(|(name, _)| name.ends_with("names"));
+
+        let summary = |archive: &Archive| Summary { tasks: archive.count(), levels: archive.levels.to_vec() };
         let contents = Contents {
             model: self.model.clone(),
             kernel: self.kernel.clone(),
             seed: self.seed,
             space: self.spec.clone(),
             shard: self.shard,
-            levels,
-            tasks,
+            outcomes: archives.iter().map(summary).collect(),
+            levels: Vec::new(),
+            tasks: Vec::new(),
         };
-        let encode = || -> std::result::Result<Vec<u8>, Box<dyn std::error::Error>> {
+        let encode = || {
             let contents = serde_json::to_value(contents)?;
-            let envelope = Envelope {
-                format: FORMAT,
-                checksum: checksum(&contents, arrays.values().map(Vec::as_slice)),
-                contents,
-            };
-            let views = arrays.iter().map(|(name, bytes)| {
-                TensorView::new(Dtype::F64, vec![bytes.len() / 8], bytes).map(|view| (name, view))
-            });
-            let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(&envelope)?)]);
-            Ok(safetensors::serialize(views.collect::<std::result::Result<Vec<_>, _>>()?, Some(metadata))?)
+            header(&Envelope { format: FORMAT, checksum: checksum(&contents, shared.iter()), contents }, &tensors)
         };
-        encode().map_err(|error| Error::Input(format!("the prior cannot be stored: {error}")))
+        let header = encode().map_err(|error| Error::Input(format!("the prior cannot be stored: {error}")))?;
+        Ok([header.into()].into_iter().chain(tensors.into_iter().map(|(_, bytes)| bytes)).collect())
+    }
+
+    /// The bytes of a prior file.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        Ok(self.parts()?.iter().map(|part| &part[..]).collect::<Vec<_>>().concat())
+    }
+
+    /// Writes a prior file atomically.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let (path, parts) = (path.as_ref(), self.parts()?);
+        let write = |file: &mut std::fs::File| {
+            for part in &parts {
+                for bytes in part.chunks(BYTES_AT_ONCE) {
+                    file.write_all(bytes)?;
+                    part.release();
+                }
+            }
+            Ok(())
+        };
+        write_atomically_with(path, write).map_err(Error::file(path))
     }
 
     /// Reads the bytes of a prior file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::from_file(bytes.to_vec().into())?.whole()
+    }
+
+    /// Reads a prior file whole.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open(&path)?.whole().map_err(|error| error.at(path.as_ref().display()))
+    }
+
+    /// Maps a prior file, and reads only what a study needs of it. That takes the same time for any number of tasks.
+    ///
+    /// It gives the same suggestions as [`Prior::load`], but of a large past, [`Prior::outcomes`] has only a sample.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let file = std::fs::File::open(path).map_err(Error::file(path))?;
+        // A pipe cannot be mapped.
+        let is_file = file.metadata().is_ok_and(|own| own.is_file());
+        let bytes = if is_file { Column::map(&file) } else { std::fs::read(path).map(Column::from) };
+        Self::from_file(bytes.map_err(Error::file(path))?).map_err(|error| error.at(path.display()))
+    }
+
+    fn from_file(bytes: Column) -> Result<Self> {
         if bytes.get(8) != Some(&b'{') {
             refuse!("this is not a prior file, or it is cut short; `headstart fit` writes one");
         }
-        let (_, header) = SafeTensors::read_metadata(bytes).map_err(damaged)?;
+        let (length, header) = SafeTensors::read_metadata(&bytes).map_err(damaged)?;
         let Some(text) = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY)) else {
             refuse!("this safetensors file is not a headstart prior");
         };
-        let Envelope { format, checksum: stored, contents } = serde_json::from_str(text).map_err(damaged)?;
+        let Envelope { format, checksum: expected, contents } = serde_json::from_str(text).map_err(damaged)?;
         if format > FORMAT {
             refuse!(
                 "the prior file has format version {format}, newer than the {FORMAT} that this release reads; upgrade headstart"
             );
         }
-        let tensors = SafeTensors::deserialize(bytes).map_err(damaged)?;
-        let arrays: BTreeMap<String, &[u8]> =
-            tensors.tensors().into_iter().map(|(name, view)| (name, view.data())).collect();
-        if format == 0 || checksum(&contents, arrays.values().copied()) != stored {
+        let tensor = |(name, TensorInfo { data_offsets: (start, end), .. }): (String, &TensorInfo)| {
+            Some((name, bytes.part(8 + length + start..8 + length + end)?))
+        };
+        let mut stored = Stored(header.tensors().into_iter().filter_map(tensor).collect());
+
+        // From format 3 on, each task has a checksum of its own.
+        let has_checksums = format >= 3;
+        let shared = (0..).map_while(|outcome| stored.0.get(&format!("{outcome}.shared")));
+        let actual = if has_checksums { checksum(&contents, shared) } else { checksum(&contents, stored.0.values()) };
+        if format == 0 || actual != expected {
             return Err(damaged("its checksum does not match"));
         }
-        let Contents { model, kernel, seed, space: spec, shard, levels, tasks } =
+        let Contents { model, kernel, seed, space: spec, shard, mut outcomes, levels, tasks } =
             serde_json::from_value(contents).map_err(damaged)?;
+        for (outcome, tasks) in tasks.iter().enumerate() {
+            stored.index(outcome, tasks);
+            outcomes.push(Summary { tasks: tasks.len(), levels: levels.clone() });
+        }
+
         let space = spec.clone().build().map_err(damaged)?;
-        if tasks.len() != space.outcomes().len()
-            || shard.is_some_and(|(own, _)| Shard::new(own.index, own.count).ok() != Some(own))
-        {
+        let is_shard_wrong = shard.is_some_and(|(own, _)| Shard::new(own.index, own.count).ok() != Some(own));
+        if outcomes.len() != space.outcomes().len() || is_shard_wrong {
             return Err(damaged("its metadata contradicts itself"));
         }
-        let mut outcomes = Vec::new();
-        for (outcome, sizes) in tasks.into_iter().enumerate() {
-            let cursor = |name| Cursor(arrays.get(&format!("{outcome}.{name}")).copied().unwrap_or_default());
-            let [mut x, mut y, mut noise, mut context, mut each, mut shared] =
-                ["x", "y", "noise", "context", "each", "shared"].map(cursor);
-            let mut past = Experience { shared: shared.take(shared.0.len() / 8, 1)?, ..Experience::default() };
-            for (name, count, learned) in sizes {
-                let mut rows = Rows::new(x.take(count, space.parameters().len())?, y.take(count, 1)?);
-                let noises = noise.take(count, 1)?;
-                if noises.iter().any(|&noise| noise >= 0.0) {
-                    rows.known_noise = noises.into_iter().map(|noise| (noise >= 0.0).then_some(noise)).collect();
-                }
-                let is_no_choice = |(parameter, &x): (&crate::Parameter, &f64)| {
-                    let value = parameter.decode(x);
-                    parameter.domain.choices().is_some() && !value.is_nan() && parameter.level(value).is_none()
-                };
-                if (count == 0 && !spec.costs.contains_key(&name))
-                    || space.parameters().iter().cycle().zip(&rows.x).any(is_no_choice)
-                {
-                    return Err(damaged("a task's rows do not fit its space"));
-                }
-                let level =
-                    |index: f64| levels.get_index(index as usize).cloned().ok_or_else(|| damaged("a level is missing"));
-                let context = context.take(count, spec.context.len())?.into_iter().map(level).collect::<Result<_>>()?;
-                past.tasks.push(Task { name, rows, context });
-                past.each.push(each.take(learned, 1)?);
+        let mut prior = Self { spec, model, kernel, seed, shard, outcomes: Vec::new(), archives: Vec::new() };
+        for (outcome, Summary { tasks, levels }) in outcomes.into_iter().enumerate() {
+            let tensors = Tensors::try_from_fn(|name| stored.get(outcome, name))?;
+            let archive = Archive { tensors, levels: levels.into(), space: space.clone(), has_checksums };
+            if archive.count() != tasks {
+                return Err(damaged("its metadata contradicts itself"));
             }
-            outcomes.push(past);
+            prior.add_outcome(archive, numbers(&stored.get(outcome, "shared")?)?)?;
         }
-        let prior = Self { spec, model, kernel, seed, shard, outcomes };
-        if format == 1 { prior.upgraded_from_format_1(&space) } else { Ok(prior) }
+        match format {
+            1 => prior.whole()?.upgraded_from_format_1(&space),
+            2 => prior.whole(),
+            _ => Ok(prior),
+        }
     }
 
     /// Format 1 holds one GP per task for `scaml`, whose population is therefore learned again from the rows.
@@ -191,17 +246,5 @@ impl Prior {
         }
         let options = Options::named(&self.model, "auto")?.with_seed(self.seed);
         Self::learn(space, self.outcomes.into_iter().map(|past| past.tasks).collect(), &options, self.shard)
-    }
-
-    /// Writes a prior file atomically.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        write_atomically(path, &self.to_bytes()?).map_err(Error::file(path))
-    }
-
-    /// Reads a prior file.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        Self::from_bytes(&std::fs::read(path).map_err(Error::file(path))?).map_err(|error| error.at(path.display()))
     }
 }

@@ -1,34 +1,23 @@
 //! A prior: the past tasks' rows, and what one model learned from them.
 
 mod adapt;
+mod archive;
+mod builder;
 mod file;
+mod residence;
+mod shards;
 
 use std::sync::Arc;
 
 use gp_tensor::Rows;
 use headstart_support::names;
 
-use crate::models::{self, Context, Experience, Model, Task};
+use archive::Archive;
+pub use builder::PriorBuilder;
+pub use shards::Shard;
+
+use crate::models::{self, Experience, Model, Task};
 use crate::{History, Monitor, Options, Result, Space, SpaceSpec, Trial, refuse};
-
-/// One of several parts of a fit, each on its own share of the tasks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct Shard {
-    index: usize,
-    count: usize,
-}
-
-impl Shard {
-    /// Part `index` of `count`. Parts may be numbered from 0 or from 1: `count` is another name for 0.
-    pub fn new(index: usize, count: usize) -> Result<Self> {
-        if !(1..=1_000_000).contains(&count) || index > count {
-            refuse!(
-                "shard {index}/{count} does not exist: I/N needs I from 1 to N (or from 0 to N − 1), and N up to a million"
-            );
-        }
-        Ok(Self { index: (index + count - 1) % count + 1, count })
-    }
-}
 
 /// Past tasks, fitted once so that later studies need not do it again.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +31,8 @@ pub struct Prior {
     shard: Option<(Shard, u32)>,
     /// Per outcome of the space.
     outcomes: Vec<Experience>,
+    /// Per outcome, all its tasks, if `outcomes` has only a sample of them.
+    archives: Vec<Option<Archive>>,
 }
 
 /// The measurements of one `outcome` among `trials`, as a model sees them.
@@ -91,8 +82,19 @@ fn tasks_of(space: &Space, past: &[History], monitor: &dyn Monitor) -> Result<Ve
     Ok((0..space.outcomes().len()).map(of_outcome).collect())
 }
 
-fn learn_shared(model: &dyn Model, tasks: &[Task], context: &Context) -> Result<Vec<f64>> {
-    if tasks.is_empty() { Ok(Vec::new()) } else { model.learn_shared(tasks, context) }
+/// The model of `options`, once it is known to suit them.
+fn model_for(space: &Space, options: &Options, is_shard: bool) -> Result<Arc<dyn Model>> {
+    let model = options.model.clone().map_or_else(|| models::automatic(space), Ok)?;
+    if is_shard && !model.abilities().independent_tasks {
+        let able = models::all().into_iter().filter(|model| model.abilities().independent_tasks);
+        let able = names::list(able.map(|model| model.name().to_owned()));
+        refuse!(
+            "`{}` learns from all tasks together, so its fit cannot be split into shards; {able} can",
+            model.name()
+        );
+    }
+    options.check_kernel(&*model, space)?;
+    Ok(model)
 }
 
 impl Prior {
@@ -117,73 +119,30 @@ impl Prior {
         Self::learn(space, tasks, options, Some((shard, checksum.finalize())))
     }
 
-    fn learn(space: &Space, tasks: Vec<Vec<Task>>, options: &Options, shard: Option<(Shard, u32)>) -> Result<Self> {
-        let model = options.model.clone().map_or_else(|| models::automatic(space), Ok)?;
-        if shard.is_some() && !model.abilities().independent_tasks {
-            let able = models::all().into_iter().filter(|model| model.abilities().independent_tasks);
-            let able = names::list(able.map(|model| model.name().to_owned()));
-            refuse!(
-                "`{}` learns from all tasks together, so its fit cannot be split into shards; {able} can",
-                model.name()
-            );
+    fn without_outcomes(space: &Space, model: &dyn Model, options: &Options, shard: Option<(Shard, u32)>) -> Self {
+        Self {
+            spec: space.spec().clone(),
+            model: model.name().into(),
+            kernel: options.kernel_signature(),
+            seed: options.seed,
+            shard,
+            outcomes: Vec::new(),
+            archives: Vec::new(),
         }
-        options.check_kernel(&*model, space)?;
-        let context = options.context(space, &[]);
-        let learn = |tasks: Vec<Task>| {
-            let each = model.learn_each(&tasks, &context)?;
-            let shared = if shard.is_some() { Vec::new() } else { learn_shared(&*model, &tasks, &context)? };
-            Ok(Experience { tasks, each, shared })
-        };
-        let outcomes = tasks.into_iter().map(learn).collect::<Result<_>>()?;
-        let kernel = options.kernel_signature();
-        Ok(Self { spec: space.spec().clone(), model: model.name().into(), kernel, seed: options.seed, shard, outcomes })
     }
 
-    /// Joins all the shards of one fit, each given with a name for error messages. Their model and seed are used.
-    pub fn merge(shards: Vec<(String, Self)>, options: &Options) -> Result<Self> {
-        let Some((first_name, first)) = shards.first() else { refuse!("there is no shard to merge") };
-        let mut seen = std::collections::BTreeMap::new();
-        for (name, part) in &shards {
-            let Some(((shard, rows), (first_shard, first_rows))) = part.shard.zip(first.shard) else {
-                refuse!("{name} is a whole prior, not a shard");
-            };
-            let differences = [
-                (shard.count != first_shard.count, "number of shards"),
-                (part.model != first.model, "model"),
-                (part.kernel != first.kernel, "kernel"),
-                (part.seed != first.seed, "seed"),
-                (part.spec != first.spec, "space"),
-                (rows != first_rows, "table"),
-            ];
-            if let Some((_, what)) = differences.iter().find(|(differs, _)| *differs) {
-                refuse!("{name} and {first_name} are not shards of one fit: their {what} differs");
-            }
-            if let Some(twin) = seen.insert(shard.index, name) {
-                refuse!("shard {}/{} is given twice: {twin} and {name}", shard.index, shard.count);
-            }
+    /// The prior of some `tasks` per outcome, which stay in memory.
+    fn learn(space: &Space, tasks: Vec<Vec<Task>>, options: &Options, shard: Option<(Shard, u32)>) -> Result<Self> {
+        let (model, context) = (model_for(space, options, shard.is_some())?, options.context(space, &[]));
+        let mut prior = Self::without_outcomes(space, &*model, options, shard);
+        for tasks in tasks {
+            let each = model.learn_each(&tasks, &context)?;
+            let has_shared = shard.is_none() && !tasks.is_empty();
+            let shared = if has_shared { model.learn_shared(&tasks, &context)? } else { Vec::new() };
+            prior.outcomes.push(Experience { tasks, each, shared });
+            prior.archives.push(None);
         }
-        let count = first.shard.map_or(0, |(shard, _)| shard.count);
-        if seen.len() < count {
-            let missing = (1..=count).filter(|index| !seen.contains_key(index)).map(|index| format!("{index}/{count}"));
-            refuse!("missing shard(s): {}", names::list(missing));
-        }
-        if first.kernel != options.kernel_signature() {
-            refuse!("the shards must be merged with the kernel that they were fitted with");
-        }
-        let (space, model) = (first.spec.clone().build()?, first.resolve_model(options)?);
-        let options = Options { seed: first.seed, ..options.clone() };
-        let mut whole = Self { shard: None, outcomes: Vec::new(), ..first.clone() };
-        let mut parts: Vec<_> = shards.into_iter().map(|(_, part)| part.outcomes.into_iter()).collect();
-        for _ in space.outcomes() {
-            let parts = parts.iter_mut().filter_map(Iterator::next);
-            let mut pairs: Vec<(Task, Vec<f64>)> =
-                parts.flat_map(|part| part.tasks.into_iter().zip(part.each)).collect();
-            pairs.sort_by_cached_key(|(task, _)| order(&task.name));
-            let (tasks, each): (Vec<Task>, _) = pairs.into_iter().unzip();
-            let shared = learn_shared(&*model, &tasks, &options.context(&space, &[]))?;
-            whole.outcomes.push(Experience { tasks, each, shared });
-        }
-        Ok(whole)
+        Ok(prior)
     }
 
     /// The name of the model that was fitted.
@@ -197,6 +156,8 @@ impl Prior {
     }
 
     /// Per outcome, the past tasks and what was learned.
+    ///
+    /// From [`Prior::open`] or a [`PriorBuilder`], more than 1,024 tasks are represented by that many.
     pub fn outcomes(&self) -> &[Experience] {
         &self.outcomes
     }

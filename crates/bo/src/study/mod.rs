@@ -189,8 +189,8 @@ impl Study {
         if !self.explained {
             let (prior, model) = (self.prior()?, self.model()?);
             let context = self.options.context(&self.space, &self.levels);
-            for (fitted, past) in self.fitted.iter_mut().zip(prior.outcomes()) {
-                fitted.insight = model.explain(past, fitted, &context)?;
+            for (outcome, fitted) in self.fitted.iter_mut().enumerate() {
+                fitted.insight = model.explain(&prior.experience_for(&*model, outcome), fitted, &context)?;
             }
             self.explained = true;
         }
@@ -205,7 +205,8 @@ impl Study {
             if !self.levels.is_empty() && !model.abilities().context {
                 monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
             }
-            let condition = |(outcome, past): (usize, &models::Experience)| {
+            let condition = |outcome: usize| {
+                let past = &*prior.experience_for(&*model, outcome);
                 let context = models::Context { outcome, ..context };
                 let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome, &**monitor);
                 if past.tasks.is_empty() && !model.abilities().without_past {
@@ -217,7 +218,7 @@ impl Study {
                 }
                 model.condition(past, &target, &context)
             };
-            self.fitted = prior.outcomes().iter().enumerate().map(condition).collect::<Result<_>>()?;
+            self.fitted = (0..prior.outcomes().len()).map(condition).collect::<Result<_>>()?;
             self.explained = false;
         }
         Ok(())
