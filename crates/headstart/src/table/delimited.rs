@@ -6,6 +6,9 @@ use bo::{Error, Result, refuse};
 
 use super::{Format, Hints, Table, header};
 
+/// DOS programs end a file with this.
+const END_OF_FILE: char = '\u{1a}';
+
 fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
     csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes())
 }
@@ -65,36 +68,52 @@ fn has_open_quote(record: &str, separator: u8) -> bool {
     quoted
 }
 
-pub fn read(path: &Path, text: &str, hints: &Hints) -> Result<Table> {
-    // DOS programs end a file with this.
-    let text = text.trim_end_matches('\u{1a}');
-    let Some((separator, titles)) = layout(text, hints) else {
-        let is_tabbed = path.extension().is_some_and(|ending| ending == "tsv");
-        let is_json = path.extension().is_some_and(|ending| ending == "jsonl" || ending == "ndjson");
-        return Ok(Table::new(
-            path,
-            if is_json { Format::JsonLines } else { Format::Delimited(if is_tabbed { b'\t' } else { b',' }) },
-        ));
-    };
-    let (mut table, mut reader) = (Table::new(path, Format::Delimited(separator)), reader(text, separator));
-    let (mut record, mut line, mut counted, mut end) = (csv::StringRecord::new(), 1, 0, 0);
+/// The format of a delimited `text`, or for an empty one, what its file's ending suggests.
+pub fn format(path: &Path, text: &str, hints: &Hints) -> Format {
+    match (layout(text.trim_end_matches(END_OF_FILE), hints), path.extension().and_then(|ending| ending.to_str())) {
+        (Some((separator, _)), _) => Format::Delimited(separator),
+        (None, Some("jsonl" | "ndjson")) => Format::JsonLines,
+        (None, ending) => Format::Delimited(if ending == Some("tsv") { b'\t' } else { b',' }),
+    }
+}
+
+/// Adds the rows of `text`, which starts on that `line`, and the header if `table` has none yet.
+///
+/// Unless `text` `is_end` of its file, its last record may be cut short and is left. Returns the bytes that were used.
+pub fn fill(table: &mut Table, text: &str, mut line: usize, is_end: bool, hints: &Hints) -> Result<usize> {
+    let text = text.trim_end_matches(END_OF_FILE);
+    let Format::Delimited(separator) = table.format else { return Ok(0) };
+    let titles = if table.header.is_empty() { layout(text, hints).map(|(_, titles)| titles) } else { None };
+    if table.header.is_empty() && titles.is_none() {
+        return Ok(text.len());
+    }
+
+    let (mut reader, mut record) = (reader(text, separator), csv::StringRecord::new());
+    let (mut counted, mut end) = (0, 0);
     for index in 0.. {
         if !reader.read_record(&mut record).map_err(|error| Error::Input(format!("line {line}: {error}")))? {
             break;
         }
         let whole = &text[end..reader.position().byte() as usize];
-        let (start, written) =
-            (end + whole.len() - whole.trim_start_matches(['\r', '\n']).len(), whole.trim_matches(['\r', '\n']));
-        (line, counted, end) = (line + count_lines(&text[counted..start]), start, end + whole.len());
+        let start = end + whole.len() - whole.trim_start_matches(['\r', '\n']).len();
+        let written = whole.trim_matches(['\r', '\n']);
+        end += whole.len();
+        if !is_end && text[end..].trim_start_matches(['\r', '\n']).is_empty() {
+            return Ok(start);
+        }
+        line += count_lines(&text[counted..start]);
+        counted = start;
+
         if written.contains('"') && has_open_quote(written, separator) {
             refuse!("line {line}: a quote is opened and never closed");
         }
-        if index == titles {
+        let is_comment = written.starts_with('#') && record.iter().skip(1).all(str::is_empty);
+        if titles == Some(index) {
             table.set_header(line, record.iter())?;
             table.header_end = start + written.len();
-        } else if index > titles && !(written.starts_with('#') && record.iter().skip(1).all(str::is_empty)) {
+        } else if titles.is_none_or(|titles| index > titles) && !is_comment {
             table.push(line, start..start + written.len(), record.iter())?;
         }
     }
-    Ok(table)
+    Ok(text.len())
 }

@@ -82,7 +82,7 @@ fn code_page(bytes: &[u8], hints: &Hints) -> (&'static encoding_rs::Encoding, bo
     scored.max_by_key(|(count, _)| *count).map_or((WINDOWS_1252, false), |(count, scheme)| (scheme, count > 0))
 }
 
-pub fn decode<'a>(bytes: &'a [u8], hints: &Hints) -> Result<(std::borrow::Cow<'a, str>, Encoding)> {
+fn detect(bytes: &[u8], hints: &Hints) -> Result<Encoding> {
     let zeros = |parity: usize| bytes.iter().take(400).skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let (mark, mut guessed) = (encoding_rs::Encoding::for_bom(bytes), false);
     let scheme = match (mark, &hints.encoding) {
@@ -104,13 +104,48 @@ pub fn decode<'a>(bytes: &'a [u8], hints: &Hints) -> Result<(std::borrow::Cow<'a
             scheme
         }
     };
-    let (text, malformed) = scheme.decode_without_bom_handling(&bytes[mark.map_or(0, |(_, length)| length)..]);
+    Ok(Encoding { scheme, marked: mark.is_some(), guessed })
+}
+
+/// Checks a decoded `text`, which starts on that `line`.
+fn check(text: &str, malformed: bool, encoding: Encoding, line: usize) -> Result<()> {
     if text.contains('\0') {
         refuse!("this is not text in a known encoding, nor a workbook; save it as CSV in UTF-8");
     }
     if malformed {
-        let line = text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count() + 1;
-        refuse!("line {line}: the text is not valid {}; pass --encoding, or save the file as UTF-8", scheme.name());
+        let line = line + text.split('\u{fffd}').next().unwrap_or_default().matches('\n').count();
+        let name = encoding.scheme.name();
+        refuse!("line {line}: the text is not valid {name}; pass --encoding, or save the file as UTF-8");
     }
-    Ok((text, Encoding { scheme, marked: mark.is_some(), guessed }))
+    Ok(())
+}
+
+pub fn decode<'a>(bytes: &'a [u8], hints: &Hints) -> Result<(std::borrow::Cow<'a, str>, Encoding)> {
+    let encoding = detect(bytes, hints)?;
+    let (text, malformed) = encoding.scheme.decode_with_bom_removal(bytes);
+    check(&text, malformed, encoding, 1)?;
+    Ok((text, encoding))
+}
+
+/// Decodes a file piece by piece.
+pub struct Decoder {
+    pub encoding: Encoding,
+    state: encoding_rs::Decoder,
+}
+
+impl Decoder {
+    /// For a file that starts with these `bytes`.
+    pub fn for_start(bytes: &[u8], hints: &Hints) -> Result<Self> {
+        // The last character may be cut short.
+        let whole = bytes.iter().rposition(u8::is_ascii).map_or(bytes, |last| &bytes[..last]);
+        let encoding = detect(whole, hints)?;
+        Ok(Self { encoding, state: encoding.scheme.new_decoder_with_bom_removal() })
+    }
+
+    /// Appends the next `bytes` to `text`, which starts on that `line`.
+    pub fn decode(&mut self, bytes: &[u8], is_end: bool, text: &mut String, line: usize) -> Result<()> {
+        text.reserve(self.state.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
+        let (.., malformed) = self.state.decode_to_string(bytes, text, is_end);
+        check(text, malformed, self.encoding, line)
+    }
 }

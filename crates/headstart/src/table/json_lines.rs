@@ -1,7 +1,5 @@
 //! JSON Lines, or one JSON array of objects.
 
-use std::path::Path;
-
 use bo::{Error, Result};
 use headstart_support::names;
 use indexmap::IndexSet;
@@ -39,45 +37,64 @@ fn cell(value: Value) -> String {
     }
 }
 
-pub fn read(path: &Path, text: &str) -> Result<Table> {
-    let is_array = text.trim_start().starts_with('[');
-    let (mut table, mut columns) =
-        (Table::new(path, if is_array { Format::Closed("a JSON array") } else { Format::JsonLines }), IndexSet::new());
-    let mut add = |line: usize, span, object: Map<String, Value>| {
-        let mut cells = Vec::new();
-        for (name, value) in object {
-            let (column, is_new) = columns.insert_full(names::fold(&name));
-            // Keys of one object that differ only in case are different columns.
-            let column =
-                if !is_new && table.header[column] != name.trim() && cells.get(column).is_some_and(Option::is_some) {
-                    columns.insert_full(format!("\0{name}")).0
-                } else {
-                    column
-                };
-            table.header.extend((column == table.header.len()).then(|| name.trim().to_owned()));
-            cells.resize(cells.len().max(column + 1), None);
-            cells[column] = Some(cell(value));
+/// The format of a text that [`is_json`].
+pub fn format(text: &str) -> Format {
+    if text.trim_start().starts_with('[') { Format::Closed("a JSON array") } else { Format::JsonLines }
+}
+
+/// Adds `object` as a row. `columns` has the keys of the table's columns, and both gain the new ones.
+fn add(
+    table: &mut Table,
+    columns: &mut IndexSet<String>,
+    (line, span): (usize, std::ops::Range<usize>),
+    object: Map<String, Value>,
+) -> Result<()> {
+    let mut cells = Vec::new();
+    for (name, value) in object {
+        let (mut column, is_new) = columns.insert_full(names::fold(&name));
+        // Keys of one object that differ only in case are different columns.
+        if !is_new && table.header[column] != name.trim() && cells.get(column).is_some_and(Option::is_some) {
+            column = columns.insert_full(format!("\0{}", name.trim())).0;
         }
-        table.check_width(line)?;
-        table.push(line, span, cells.iter().map(|cell| cell.as_deref().unwrap_or_default()))
-    };
-    if is_array {
-        let objects: Vec<_> =
-            serde_json::from_str(&quote_non_finite(text)).map_err(|error| Error::Input(error.to_string()))?;
-        objects.into_iter().zip(1..).try_for_each(|(object, record)| add(record, 0..0, object))?;
-    } else {
-        let mut start = 0;
-        for (whole, line) in text.split_inclusive(if text.contains('\n') { '\n' } else { '\r' }).zip(1..) {
-            let written = whole.trim_end();
-            if !written.is_empty() {
-                let object = serde_json::from_str(&quote_non_finite(written));
-                let object = object.map_err(|error| {
-                    Error::Input(format!("line {line}, character {}: this is not a JSON object", error.column()))
-                })?;
-                add(line, start..start + written.len(), object)?;
-            }
-            start += whole.len();
+        table.header.extend((column == table.header.len()).then(|| name.trim().to_owned()));
+        cells.resize(cells.len().max(column + 1), None);
+        cells[column] = Some(cell(value));
+    }
+    table.check_width(line)?;
+    table.push(line, span, cells.iter().map(|cell| cell.as_deref().unwrap_or_default()))
+}
+
+/// Adds the rows of `text`, which starts on that `line`.
+///
+/// Unless `text` `is_end` of its file, its last line may be cut short and is left. Returns the bytes that were used.
+pub fn fill(table: &mut Table, text: &str, line: usize, is_end: bool) -> Result<usize> {
+    let mut columns = IndexSet::new();
+    for name in &table.header {
+        if !columns.insert(names::fold(name)) {
+            columns.insert(format!("\0{name}"));
         }
     }
-    Ok(table)
+    if table.format != Format::JsonLines {
+        let objects: Vec<_> =
+            serde_json::from_str(&quote_non_finite(text)).map_err(|error| Error::Input(error.to_string()))?;
+        objects
+            .into_iter()
+            .zip(1..)
+            .try_for_each(|(object, record)| add(table, &mut columns, (record, 0..0), object))?;
+        return Ok(text.len());
+    }
+
+    let line_end = if text.contains('\n') { '\n' } else { '\r' };
+    let mut start = 0;
+    for (whole, line) in text.split_inclusive(line_end).filter(|own| is_end || own.ends_with(line_end)).zip(line..) {
+        let written = whole.trim_end();
+        if !written.is_empty() {
+            let object = serde_json::from_str(&quote_non_finite(written)).map_err(|error| {
+                Error::Input(format!("line {line}, character {}: this is not a JSON object", error.column()))
+            })?;
+            add(table, &mut columns, (line, start..start + written.len()), object)?;
+        }
+        start += whole.len();
+    }
+    Ok(start)
 }

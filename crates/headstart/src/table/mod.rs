@@ -1,12 +1,16 @@
-//! Tables as people save them: delimited text, workbooks and JSON Lines, read into cells of text.
+//! Tables as people save them: delimited text, workbooks, JSON Lines and Parquet, read into cells of text.
 
+mod buckets;
+mod chunks;
 mod delimited;
 mod edit;
 mod encoding;
+mod files;
 mod header;
 mod json_lines;
 mod lock;
 pub(crate) mod number;
+mod parquet;
 pub(crate) mod units;
 mod workbook;
 
@@ -16,8 +20,11 @@ use std::path::{Path, PathBuf};
 use bo::{Error, Result, refuse};
 use headstart_support::names;
 
+pub(crate) use buckets::Buckets;
+pub(crate) use chunks::Chunking;
 pub(crate) use edit::{Cells, guard};
 pub(crate) use encoding::decode;
+pub use files::TableFiles;
 pub(crate) use json_lines::quote_non_finite;
 pub(crate) use lock::{Lock, open_lock_file};
 pub(crate) use workbook::is_workbook;
@@ -26,9 +33,6 @@ const MAX_BYTES: u64 = 2 << 30;
 const MAX_ROWS: usize = 5_000_000;
 const MAX_COLUMNS: usize = 16_384;
 const MAX_CELL_BYTES: usize = 1 << 17;
-/// File endings that count as tables in a folder.
-const ENDINGS: [&str; 12] =
-    ["csv", "tsv", "tab", "txt", "jsonl", "ndjson", "json", "xlsx", "xlsm", "xlsb", "xls", "ods"];
 
 /// What is known about a table before it is read.
 #[derive(Clone, Debug, Default)]
@@ -100,7 +104,10 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
         file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(Error::file(path))?;
     }
     if size.max(bytes.len() as u64) > MAX_BYTES {
-        refuse!("{}: the file is larger than the limit of 2 GiB", path.display());
+        refuse!(
+            "{}: the file is larger than the limit of 2 GiB; only `headstart fit` reads such a table",
+            path.display()
+        );
     }
     Ok(bytes)
 }
@@ -127,28 +134,27 @@ impl Table {
 
     /// Reads every table in a file or a folder.
     pub fn open(path: &Path, hints: &Hints) -> Result<Vec<Self>> {
-        if !path.is_dir() {
-            return Self::parse_all(path, &read_bytes(path)?, hints);
-        }
-        let entries = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut files: Vec<PathBuf> = entries.map_err(Error::file(path))?;
-        files.retain(|file| {
-            // Hidden files, and the lock files of office programs.
-            let is_hidden = file.file_name().is_some_and(|name| name.to_string_lossy().starts_with(['.', '~']));
-            let ending = file.extension().unwrap_or_default();
-            !is_hidden && file.is_file() && ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known))
-        });
-        files.sort();
+        TableFiles::at(path)?.read(hints)
+    }
 
-        let mut tables = Vec::new();
-        for file in &files {
-            let stem = file.file_stem().unwrap_or_default().to_string_lossy();
-            for table in Self::parse_all(file, &read_bytes(file)?, hints)? {
-                let task = table.task.as_ref().map_or(stem.trim().into(), |sheet| format!("{} {sheet}", stem.trim()));
-                tables.push(Self { task: Some(task), ..table });
-            }
+    /// The same table without its rows.
+    fn emptied(&self) -> Self {
+        Self {
+            task: self.task.clone(),
+            header: self.header.clone(),
+            units: self.units.clone(),
+            uncomputed: self.uncomputed.clone(),
+            header_line: self.header_line,
+            decimal_comma: self.decimal_comma,
+            notes: self.notes.clone(),
+            ..Self::new(&self.path, self.format.clone())
         }
-        Ok(tables)
+    }
+
+    /// An empty table in the format of a file that starts with `text`.
+    fn for_text(path: &Path, text: &str, hints: &Hints) -> Self {
+        let is_json = json_lines::is_json(text);
+        Self::new(path, if is_json { json_lines::format(text) } else { delimited::format(path, text, hints) })
     }
 
     /// Reads the contents of a file, whose kind is told from them. `path` names it in messages.
@@ -166,6 +172,8 @@ impl Table {
     fn parse_all(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Self>> {
         let tables = if workbook::is_workbook(bytes) {
             workbook::read(path, bytes, hints)
+        } else if parquet::is_parquet(bytes) {
+            Self::parse_parquet(path, bytes).map(|table| vec![table])
         } else {
             Self::parse_text(path, bytes, hints).map(|table| vec![table])
         };
@@ -177,12 +185,21 @@ impl Table {
         Ok(tables)
     }
 
+    fn parse_parquet(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut file = parquet::Parquet::open(bytes::Bytes::copy_from_slice(bytes))?;
+        let mut table = file.table(path)?;
+        if file.fill(&mut table, MAX_BYTES as usize, None)? {
+            refuse!("its rows are larger than the limit of 2 GiB; only `headstart fit` reads such a table");
+        }
+        Ok(table)
+    }
+
     fn parse_text(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Self> {
         let (text, encoding) = decode(bytes, hints)?;
-        let mut table = if json_lines::is_json(&text) {
-            json_lines::read(path, &text)?
-        } else {
-            delimited::read(path, &text, hints)?
+        let mut table = Self::for_text(path, &text, hints);
+        match table.format {
+            Format::Delimited(_) => delimited::fill(&mut table, &text, 1, true, hints)?,
+            _ => json_lines::fill(&mut table, &text, 1, true)?,
         };
         let no_sheets = hints.sheet.as_ref().map(|_| "this is no workbook, so --sheet does not apply to it".to_owned());
         let notes = encoding.guess_note().into_iter().chain(no_sheets);
@@ -224,7 +241,9 @@ impl Table {
             self.ends.truncate(first);
             self.text.truncate(start);
         } else if self.rows.len() == MAX_ROWS {
-            refuse!("line {line}: the table has more than the limit of {MAX_ROWS} rows");
+            refuse!(
+                "line {line}: the table has more than the limit of {MAX_ROWS} rows; only `headstart fit` reads such a table"
+            );
         } else {
             self.rows.push(Row { line, cells: first..self.ends.len(), span });
         }

@@ -1,0 +1,186 @@
+//! Parquet files, a batch of rows at a time. A row's number stands for its line.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use bo::{Error, Result};
+use headstart_support::names;
+use parquet::basic::{ConvertedType, LogicalType};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::data_type::{ByteArray, DataType, FixedLenByteArray};
+use parquet::errors::ParquetError;
+use parquet::file::reader::{ChunkReader, FileReader, SerializedFileReader};
+use parquet::record::Field;
+use parquet::schema::types::ColumnDescPtr;
+
+use super::{Format, Table, number};
+
+/// Cells that are decoded at once.
+const BATCH_CELLS: usize = 1 << 16;
+/// About how long a cell is as text.
+const CELL_BYTES: u64 = 16;
+
+/// Which rows to keep: those whose cell in a column of this name passes the test.
+pub type Filter<'a> = (&'a str, &'a dyn Fn(&str) -> bool);
+
+pub fn is_parquet(start: &[u8]) -> bool {
+    start.starts_with(b"PAR1")
+}
+
+/// The `parquet` crate panics on some damaged files, and on types that it does not know.
+fn decoding<T>(work: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
+    let cause = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)) {
+        Ok(Ok(value)) => return Ok(value),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "the decoder gave up".into(),
+    };
+    Err(Error::Input(format!("the Parquet file cannot be read ({cause}); it may be damaged or cut short")))
+}
+
+/// The next `count` rows of a column, with `Field::Null` where there is no value.
+fn fields<T: DataType>(
+    reader: &mut ColumnReaderImpl<T>,
+    column: &ColumnDescPtr,
+    count: usize,
+    convert: impl Fn(&ColumnDescPtr, T::T) -> parquet::errors::Result<Field>,
+) -> parquet::errors::Result<Vec<Field>> {
+    let (mut levels, mut values) = (Vec::new(), Vec::new());
+    let (rows, ..) = reader.read_records(count, Some(&mut levels), None, &mut values)?;
+    if rows < count {
+        return Err(ParquetError::General(format!("the column `{}` is too short", column.path().string())));
+    }
+    let mut values = values.into_iter();
+    let has_value = |row: usize| levels.get(row).is_none_or(|&level| level == column.max_def_level());
+    let field =
+        |row| has_value(row).then(|| values.next()).flatten().map_or(Ok(Field::Null), |own| convert(column, own));
+    (0..count).map(field).collect()
+}
+
+fn read_column(reader: &mut ColumnReader, column: &ColumnDescPtr, count: usize) -> parquet::errors::Result<Vec<Field>> {
+    // The crate gives nanoseconds, in which pandas keeps its times, as a plain number.
+    let is_nanoseconds = column.converted_type() == ConvertedType::NONE
+        && matches!(column.logical_type_ref(), Some(LogicalType::Timestamp { .. }));
+    let long = |column: &ColumnDescPtr, value: i64| {
+        Ok(if is_nanoseconds { Field::TimestampMicros(value / 1000) } else { Field::convert_int64(column, value) })
+    };
+    let fixed =
+        |column: &ColumnDescPtr, value: FixedLenByteArray| Field::convert_byte_array(column, ByteArray::from(value));
+    match reader {
+        ColumnReader::BoolColumnReader(own) => fields(own, column, count, |_, value| Ok(Field::Bool(value))),
+        ColumnReader::Int32ColumnReader(own) => {
+            fields(own, column, count, |at, value| Ok(Field::convert_int32(at, value)))
+        }
+        ColumnReader::Int64ColumnReader(own) => fields(own, column, count, long),
+        ColumnReader::Int96ColumnReader(own) => {
+            fields(own, column, count, |at, value| Ok(Field::convert_int96(at, value)))
+        }
+        ColumnReader::FloatColumnReader(own) => fields(own, column, count, |_, value| Ok(Field::Float(value))),
+        ColumnReader::DoubleColumnReader(own) => fields(own, column, count, |_, value| Ok(Field::Double(value))),
+        ColumnReader::ByteArrayColumnReader(own) => fields(own, column, count, Field::convert_byte_array),
+        ColumnReader::FixedLenByteArrayColumnReader(own) => fields(own, column, count, fixed),
+    }
+}
+
+/// Puts the text of `field` in `cell`. Bytes that are no text leave it empty.
+fn write_cell(field: &Field, cell: &mut String) {
+    cell.clear();
+    match field {
+        Field::Null => return,
+        Field::Str(text) => return cell.push_str(text),
+        Field::Bytes(bytes) => return cell.push_str(bytes.as_utf8().unwrap_or_default()),
+        Field::Double(value) => write!(cell, "{value:?}"),
+        Field::Float(value) => write!(cell, "{value:?}"),
+        other => write!(cell, "{other}"),
+    }
+    .ok();
+    // Only a number with three decimals could be taken for one with grouped thousands.
+    if cell.bytes().rev().nth(3) == Some(b'.') {
+        *cell = number::unambiguous(std::mem::take(cell));
+    }
+}
+
+pub struct Parquet {
+    file: Box<dyn FileReader>,
+    /// The columns with one value per row, and their positions. A field of a record is named `record.field`.
+    columns: Vec<(usize, ColumnDescPtr)>,
+    next_group: usize,
+    /// Of the row group under way: each column's reader, and the rows that are left.
+    readers: Vec<ColumnReader>,
+    left: usize,
+    line: usize,
+}
+
+impl Parquet {
+    pub fn open(source: impl ChunkReader + 'static) -> Result<Self> {
+        let file = decoding(|| SerializedFileReader::new(source))?;
+        let all = file.metadata().file_metadata().schema_descr().columns().iter().cloned().enumerate();
+        let columns = all.filter(|(_, column)| column.max_rep_level() == 0).collect();
+        Ok(Self { file: Box::new(file), columns, next_group: 0, readers: Vec::new(), left: 0, line: 0 })
+    }
+
+    /// About how large its rows are as text.
+    pub fn text_bytes(&self) -> u64 {
+        let rows = self.file.metadata().file_metadata().num_rows().unsigned_abs();
+        rows.saturating_mul(self.columns.len() as u64 * CELL_BYTES)
+    }
+
+    /// A table with its header and no row.
+    pub fn table(&self, path: &Path) -> Result<Table> {
+        let mut table = Table::new(path, Format::Closed("a Parquet file"));
+        let header: Vec<String> = self.columns.iter().map(|(_, column)| column.path().string()).collect();
+        table.set_header(0, header.iter().map(String::as_str))?;
+
+        let all = self.file.metadata().file_metadata().schema_descr().columns().iter();
+        let lists: Vec<&String> =
+            all.filter(|own| own.max_rep_level() > 0).filter_map(|own| own.path().parts().first()).collect();
+        if !lists.is_empty() {
+            table.notes.push(format!("{}: columns of lists are left out: {}", path.display(), names::list(lists)));
+        }
+        Ok(table)
+    }
+
+    /// Per column, the next rows, unless the file is at its end.
+    fn next_batch(&mut self) -> parquet::errors::Result<Option<Vec<Vec<Field>>>> {
+        while self.left == 0 {
+            if self.next_group == self.file.num_row_groups() || self.columns.is_empty() {
+                return Ok(None);
+            }
+            let group = self.file.get_row_group(self.next_group)?;
+            let readers = self.columns.iter().map(|&(position, _)| group.get_column_reader(position));
+            self.readers = readers.collect::<parquet::errors::Result<_>>()?;
+            self.left = group.metadata().num_rows().try_into()?;
+            self.next_group += 1;
+        }
+        let count = self.left.min(BATCH_CELLS.div_ceil(self.columns.len()));
+        self.left -= count;
+        let each =
+            self.readers.iter_mut().zip(&self.columns).map(|(reader, (_, column))| read_column(reader, column, count));
+        each.collect::<parquet::errors::Result<_>>().map(Some)
+    }
+
+    /// Adds rows to `table` until it has that many `bytes` of text. Returns whether any may be left.
+    pub fn fill(&mut self, table: &mut Table, bytes: usize, filter: Option<Filter>) -> Result<bool> {
+        let filter =
+            filter.map(|(name, keeps)| Ok::<_, Error>(table.find(name)?.zip(Some(keeps)))).transpose()?.flatten();
+        let mut cells = vec![String::new(); self.columns.len()];
+        while table.text.len() + size_of::<usize>() * table.ends.len() < bytes {
+            let Some(batch) = decoding(|| self.next_batch())? else { return Ok(false) };
+            for row in 0..batch[0].len() {
+                self.line += 1;
+                let is_kept = decoding(|| {
+                    let is_kept = filter.is_none_or(|(column, keeps)| {
+                        write_cell(&batch[column][row], &mut cells[column]);
+                        keeps(super::edit::unguard(&cells[column]))
+                    });
+                    let wanted = batch.iter().zip(&mut cells).filter(|_| is_kept);
+                    wanted.for_each(|(column, cell)| write_cell(&column[row], cell));
+                    Ok(is_kept)
+                })?;
+                if is_kept {
+                    table.push(self.line, 0..0, cells.iter().map(String::as_str))?;
+                }
+            }
+        }
+        Ok(true)
+    }
+}
