@@ -7,7 +7,7 @@ use bo_problems::{Protocol, Replay, Strategy};
 use headstart_support::names;
 use serde_json::json;
 
-use crate::campaign::read_past;
+use crate::fitting::read_past;
 use crate::trials::with_retired_choices;
 use crate::{Frame, Table};
 

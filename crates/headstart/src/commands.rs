@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use bo::{Error, Monitor, Prior, Result, refuse};
+use bo::{Error, Monitor, Options, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
 
@@ -14,7 +14,7 @@ use crate::cli::{Backtest, Cli, Command, Files, Init, Target};
 use crate::console::Console;
 use crate::invocation::Invocation;
 use crate::table::Lock;
-use crate::{Campaign, Hints, Protocol, Table, bench, device, init, report, run};
+use crate::{Campaign, FileFit, Hints, Protocol, Table, TableFiles, bench, device, init, report, run};
 
 /// Runs the command line with `arguments`, the program's name first, and returns its exit status:
 /// 0 when done, 2 for bad input or usage, and 1 for anything else.
@@ -77,8 +77,9 @@ impl Invocation {
             Command::Fit { files, output, exclude, shard } => self.fit(&files, &output, &exclude, shard),
             Command::Merge { shards, output } => {
                 check_output(&output, &[])?;
-                let shards = shards.iter().map(|path| Ok((path.display().to_string(), Prior::load(path)?)));
-                self.save(&Prior::merge(shards.collect::<Result<_>>()?, &self.small_job()?)?, &output)
+                let shards = shards.iter().map(|path| Ok((path.display().to_string(), Prior::open(path)?)));
+                let shards = shards.collect::<Result<_>>()?;
+                self.fit_and_save(self.small_job()?, &output, |options| Prior::merge(shards, &options))
             }
             Command::Run(arguments) => run::run(self, &arguments),
             Command::Backtest(arguments) => self.backtest(arguments),
@@ -145,7 +146,7 @@ impl Invocation {
     /// Says which past tasks counted most.
     fn explain(&self, campaign: &mut Campaign) -> Result<()> {
         const SHOWN: usize = 5;
-        let tasks = campaign.study.prior()?.outcomes()[0].tasks.len();
+        let tasks = campaign.study.prior()?.task_count();
         let weights = &campaign.study.insight()?.weights;
         if !weights.is_empty() {
             self.console
@@ -158,22 +159,31 @@ impl Invocation {
     fn fit(&self, files: &Files, output: &Path, exclude: &[String], shard: Option<bo::Shard>) -> Result<()> {
         check_output(output, &[&files.space, &files.data])?;
         let store = self.store(files, None)?;
-        self.save(
-            &crate::fit(&store.space, store.read()?, exclude, shard, self.common.device, self.options()?)?,
-            output,
-        )
+        let tables = TableFiles::at(&store.path)?;
+        self.fit_and_save(self.options()?, output, |options| {
+            let job =
+                FileFit { excluded: exclude.into(), shard, device: self.common.device, options, ..FileFit::default() };
+            crate::fit_files(&store.space, &tables, &store.hints, job)
+        })
     }
 
-    fn save(&self, prior: &Prior, output: &Path) -> Result<()> {
+    /// Writes the prior that `fit` gives to `output`. Until then, a model that can resume keeps a checkpoint beside that.
+    fn fit_and_save(
+        &self,
+        mut options: Options,
+        output: &Path,
+        fit: impl FnOnce(Options) -> Result<Prior>,
+    ) -> Result<()> {
+        let is_device = output.exists() && !output.is_file();
+        let checkpoint = output.with_added_extension("checkpoint");
+        options.checkpoint = (!is_device).then(|| checkpoint.clone());
+        let prior = fit(options)?;
         prior.save(output)?;
-        let tasks = &prior.outcomes()[0].tasks;
-        let rows: usize = tasks.iter().map(|task| task.rows.len()).sum();
-        self.console.say(&format!(
-            "wrote {}: `{}` on {} task(s) with {rows} rows",
-            output.display(),
-            prior.model(),
-            tasks.len()
-        ));
+        if prior.model() == "deep" {
+            std::fs::remove_file(checkpoint).ok();
+        }
+        let (model, tasks, rows) = (prior.model(), prior.task_count(), prior.row_count());
+        self.console.say(&format!("wrote {}: `{model}` on {tasks} task(s) with {rows} rows", output.display()));
         Ok(())
     }
 

@@ -47,7 +47,7 @@ impl Invocation {
     }
 
     pub fn setup(&self, target: &Target) -> Result<Setup> {
-        let (prior, mut options) = (target.prior.as_ref().map(Prior::load).transpose()?, self.options()?);
+        let (prior, mut options) = (target.prior.as_ref().map(Prior::open).transpose()?, self.options()?);
         options.replicates = target.replicates;
         Ok(Setup {
             task: target.task.clone(),

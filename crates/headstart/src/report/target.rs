@@ -24,7 +24,7 @@ fn value(trial: &Trial, outcome: usize) -> Option<f64> {
 
 pub fn of_campaign(campaign: &mut Campaign) -> Result<Page> {
     let (space, target) = (campaign.study.space().clone(), campaign.study.target().clone());
-    let (model, past) = (campaign.study.model()?, campaign.study.prior()?.outcomes()[0].tasks.len());
+    let (model, past) = (campaign.study.model()?, campaign.study.prior()?.task_count());
     let count = |status: Status| target.trials.iter().filter(|trial| trial.status == status).count();
     let (pending, failed) = (count(Status::Pending), count(Status::Failed));
     let finished = target.trials.len() - pending - failed;

@@ -16,13 +16,13 @@ use indexmap::IndexMap;
 
 use crate::table::{Hints, Table, number};
 pub use endings::{Ending, EndingReader, is_status};
-use omissions::Omissions;
+pub use omissions::Omissions;
 use points::Unusable;
 pub use points::is_empty;
 use reader::Reader;
 pub use reader::read_points;
 pub use replicates::error_column;
-pub use retired::with_retired_choices;
+pub use retired::{Strangers, with_retired_choices};
 
 /// The name of the one task of a table that has no task column.
 pub const ONLY_TASK: &str = "target";
@@ -90,8 +90,8 @@ pub struct Dataset<'a> {
     space: &'a Space,
     readers: Vec<Option<Reader<'a>>>,
     /// One spelling for each context level, by column and [`name_key`].
-    levels: HashMap<(usize, String), String>,
-    omissions: Omissions,
+    pub levels: HashMap<(usize, String), String>,
+    pub omissions: Omissions,
 }
 
 /// Points out a `table` whose rows become the target's for want of a task column.

@@ -18,6 +18,11 @@ impl Tally {
         self.first.get_or_insert_with(fault);
     }
 
+    fn absorb(&mut self, later: Self) {
+        self.count += later.count;
+        self.first = self.first.take().or(later.first);
+    }
+
     fn note(&self, monitor: &dyn Monitor, text: impl Fn(usize) -> String) {
         self.first.iter().for_each(|first| monitor.note(&format!("{}. The first is {first}", text(self.count))));
     }
@@ -38,6 +43,15 @@ pub struct Omissions {
 }
 
 impl Omissions {
+    /// Adds those of `later` tables.
+    pub fn absorb(&mut self, later: Self) {
+        self.unfinished += later.unfinished;
+        self.misspelt.absorb(later.misspelt);
+        self.unset.absorb(later.unset);
+        self.intermediate.absorb(later.intermediate);
+        later.lacking.into_iter().for_each(|(k, tasks)| self.lacking.entry(k).or_default().extend(tasks));
+    }
+
     pub fn note(&self, space: &Space, monitor: &dyn Monitor) {
         if self.unfinished > 0 {
             monitor.note(&format!("skipped {} pending or failed row(s) of past tasks", self.unfinished));
