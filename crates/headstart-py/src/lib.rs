@@ -1,6 +1,7 @@
 //! The native half of the Python package: `headstart`'s campaigns, with tables and results passed as JSON.
 
 mod gp;
+mod priors;
 mod work;
 
 use std::collections::HashMap;
@@ -8,13 +9,14 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use bo::{Options, Point, Prior, Result, Shard, Space, SpaceSpec};
+use bo::{Options, Point, Prior, Result, Space, SpaceSpec};
 use headstart::{Device, Frame, Hints, Protocol, Setup, Table};
 use headstart_support::{files, names};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use serde::Deserialize;
 
+use priors::PriorSource;
 use work::{ExhaustedError, Listener};
 
 #[global_allocator]
@@ -52,13 +54,6 @@ impl Source {
         <[Table; 1]>::try_from(self.tables(space)?)
             .map(|[table]| table)
             .or_else(|_| bo::refuse!("one table is needed here, not a folder"))
-    }
-
-    fn prior(&self) -> Result<Prior> {
-        match self {
-            Self::Contents(bytes) => Prior::from_bytes(bytes),
-            Self::Path(path) => Prior::load(path),
-        }
     }
 }
 
@@ -111,7 +106,7 @@ impl Campaign {
         space: Source,
         data: Source,
         task: Option<String>,
-        prior: Option<Source>,
+        prior: Option<PriorSource>,
         context: Vec<(String, String)>,
         flags: &str,
     ) -> PyResult<Self> {
@@ -119,7 +114,8 @@ impl Campaign {
         let (space, inner) = listener.run(py, || {
             let (space, mut setup) = (space.space()?, Setup::default());
             (setup.options, setup.device) = parse_flags(flags, &listener)?;
-            (setup.task, setup.context, setup.prior) = (task, context, prior.as_ref().map(Source::prior).transpose()?);
+            (setup.task, setup.context, setup.prior) =
+                (task, context, prior.as_ref().map(PriorSource::open).transpose()?);
             Ok((space.clone(), headstart::Campaign::open(space.clone(), &data.tables(&space)?, setup)?))
         })?;
         Ok(Self { inner: Mutex::new(inner), space, listener })
@@ -158,9 +154,9 @@ impl Campaign {
 /// The checked space as JSON, with each outcome's name, sign, error column and bounds.
 #[pyfunction]
 #[pyo3(signature = (space, prior = None))]
-fn read_space(py: Python, space: Source, prior: Option<Source>) -> PyResult<String> {
+fn read_space(py: Python, space: Source, prior: Option<PriorSource>) -> PyResult<String> {
     Listener::default().run(py, || {
-        let space = space.space_beside(prior.as_ref().map(Source::prior).transpose()?.as_ref())?;
+        let space = space.space_beside(prior.as_ref().map(PriorSource::open).transpose()?.as_ref())?;
         let outcomes: Vec<_> =
             space.outcomes().iter().map(|own| (&own.name, own.sign, &own.error_column, own.bounds)).collect();
         Ok(serde_json::json!({ "spec": space.spec(), "outcomes": outcomes }).to_string())
@@ -183,37 +179,6 @@ fn are_complete(py: Python, space: Source, settings: Vec<HashMap<String, String>
         };
         Ok(settings.iter().map(is_complete).collect())
     })
-}
-
-#[pyfunction]
-fn fit(
-    py: Python,
-    space: Source,
-    data: Source,
-    exclude: Vec<String>,
-    shard: Option<(usize, usize)>,
-    flags: &str,
-) -> PyResult<Vec<u8>> {
-    let listener = Arc::new(Listener::default());
-    listener.run(py, || {
-        let (space, (options, device)) = (space.space()?, parse_flags(flags, &listener)?);
-        let shard = shard.map(|(index, count)| Shard::new(index, count)).transpose()?;
-        headstart::fit(&space, data.tables(&space)?, &exclude, shard, device, options)?.to_bytes()
-    })
-}
-
-#[pyfunction]
-fn merge(py: Python, shards: Vec<Source>) -> PyResult<Vec<u8>> {
-    Listener::default().run(py, || {
-        let shards = shards.iter().zip(1..).map(|(source, position)| Ok((format!("item {position}"), source.prior()?)));
-        Prior::merge(shards.collect::<Result<_>>()?, &Options::default())?.to_bytes()
-    })
-}
-
-/// The bytes of a prior file, once they are known to be one.
-#[pyfunction]
-fn read_prior(py: Python, prior: Source) -> PyResult<Vec<u8>> {
-    Listener::default().run(py, || prior.prior()?.to_bytes())
 }
 
 #[pyfunction]
@@ -249,8 +214,7 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{
-        Campaign, ExhaustedError, are_complete, backtest, fit, gp::Gp, main, merge, read_prior, read_space,
-        write_atomically,
-    };
+    use super::priors::{OpenPrior, fit, fit_part, merge, space_of_part, split_files};
+    #[pymodule_export]
+    use super::{Campaign, ExhaustedError, are_complete, backtest, gp::Gp, main, read_space, write_atomically};
 }

@@ -1,4 +1,7 @@
+import json
+
 import headstart
+import pandas as pd
 import pytest
 from headstart.optuna import HeadstartSampler
 
@@ -25,6 +28,19 @@ def test_fit_over_ray_tasks_gives_the_prior_of_one_fit(ray, example):
     import headstart.ray
 
     assert headstart.ray.fit(*example, shards=3, exclude="wine") == headstart.fit(*example, exclude="wine")
+
+
+def test_each_worker_gets_only_its_own_files(ray, example, tmp_path):
+    import headstart.ray
+
+    space, data = example
+    table = pd.read_csv(data, float_precision="round_trip")
+    table.loc[[1, 2], "scaler"] = "quantile"
+    for start in range(0, len(table), 50):
+        table[start : start + 50].to_parquet(tmp_path / f"{start:03}.parquet")
+    parts = [json.loads(part)["paths"] for part in headstart._native.split_files(str(tmp_path), 3)]
+    assert [len(set(paths)) for paths in parts] == [2, 2, 2] and len(set(sum(parts, []))) == 6
+    assert headstart.ray.fit(space, tmp_path, shards=3) == headstart.fit(space, table)
 
 
 def test_ray_tune_runs_with_the_sampler(ray, line, bowls, tmp_path):

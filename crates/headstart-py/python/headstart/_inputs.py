@@ -1,5 +1,6 @@
-"""From Python's paths, frames and dicts to what the native module reads: a path, or JSON."""
+"""From Python's paths, frames and dicts to what the native module reads: a path, JSON or Parquet."""
 
+import io
 import json
 import operator
 import os
@@ -7,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
+
+from headstart._native import OpenPrior
 
 
 class Frame(Protocol):
@@ -16,11 +19,17 @@ class Frame(Protocol):
     def notna(self) -> Any: ...
 
 
+class ArrowStream(Protocol):
+    """A Polars frame, or an Arrow table or record batch."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
 Path = str | os.PathLike[str]
 Row = dict[str, Any]
 Space = Path | Mapping[str, Any]
-Table = Path | Frame | Mapping[str, Any] | Iterable[Mapping[str, Any]]
-Prior = Path | bytes
+Table = Path | Frame | ArrowStream | Mapping[str, Any] | Iterable[Mapping[str, Any]]
+Prior = Path | bytes | OpenPrior
 
 
 def _plain(value: object) -> object:
@@ -56,8 +65,30 @@ def space_source(space: Space) -> bytes | str:
     return encode(plain)
 
 
-def prior_source(prior: Prior) -> bytes | str:
-    return prior if isinstance(prior, bytes) else os.fspath(prior)
+def prior_source(prior: Prior) -> bytes | str | OpenPrior:
+    return prior if isinstance(prior, bytes | OpenPrior) else os.fspath(prior)
+
+
+def _is_columnar(table: object) -> bool:
+    return hasattr(table, "__arrow_c_stream__") and not hasattr(table, "notna")
+
+
+def _arrow_table(table: object) -> Any:
+    import pyarrow
+
+    return pyarrow.table(table)
+
+
+def _as_parquet(table: Any) -> bytes:
+    """Millions of rows pass this way without becoming Python objects."""
+    file = io.BytesIO()
+    if hasattr(table, "to_dicts"):
+        table.write_parquet(file)
+    else:
+        import pyarrow.parquet
+
+        pyarrow.parquet.write_table(_arrow_table(table), file)
+    return file.getvalue()
 
 
 def rows_of(table: Any) -> list[Row]:
@@ -68,14 +99,18 @@ def rows_of(table: Any) -> list[Row]:
         if not table.columns.is_unique:
             raise ValueError(f"the frame has two columns named {table.columns[table.columns.duplicated()][0]!r}")
         return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+    if _is_columnar(table):
+        return list(table.to_dicts() if hasattr(table, "to_dicts") else _arrow_table(table).to_pylist())
     rows = [table] if isinstance(table, Mapping) else list(table)
     if not all(isinstance(row, Mapping) for row in rows):
-        raise TypeError("a table is a path, a pandas frame, or a list of dicts")
+        raise TypeError("a table is a path, a pandas, Polars or Arrow table, or a list of dicts")
     return [dict(row) for row in rows]
 
 
 def table_source(table: Table) -> bytes | str:
-    return os.fspath(table) if isinstance(table, str | os.PathLike) else encode(rows_of(table))
+    if isinstance(table, str | os.PathLike):
+        return os.fspath(table)
+    return _as_parquet(table) if _is_columnar(table) else encode(rows_of(table))
 
 
 def flags(model: str, acquisition: str, device: str, seed: int, replicates: bool = False) -> str:

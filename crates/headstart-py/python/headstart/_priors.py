@@ -9,7 +9,7 @@ from headstart import _native
 from headstart._inputs import Path, Prior, Space, Table, flags, prior_source, space_source, table_source
 
 
-def _names(names: str | Iterable[str]) -> list[str]:
+def names_of(names: str | Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
@@ -30,9 +30,17 @@ def fit(
     device: str = "auto",
     seed: int = 0,
 ) -> bytes:
-    """Fits the past tasks, or part I of N of them, and returns a prior file's bytes. It is also written to `output`."""
+    """Fits the past tasks, or part I of N of them, and returns a prior file's bytes.
+
+    They are also written to `output`, beside which `deep` keeps a checkpoint until then, so that it can resume.
+    """
+    checkpoint = None if output is None else f"{os.fspath(output)}.checkpoint"
     chosen = flags(model, "auto", device, seed)
-    return _saved(_native.fit(space_source(space), table_source(data), _names(exclude), shard, chosen), output)
+    prior = _native.fit(space_source(space), table_source(data), names_of(exclude), shard, chosen, checkpoint)
+    _saved(prior, output)
+    if checkpoint is not None and model == "deep" and os.path.exists(checkpoint):
+        os.remove(checkpoint)
+    return prior
 
 
 def merge(shards: Iterable[Prior], output: Path | None = None) -> bytes:
@@ -55,4 +63,4 @@ def backtest(
 ) -> dict[str, Any]:
     """Replays `data` with each task in turn as the target: regret by trial in `rows`, a `summary` and a `verdict`."""
     sizes, chosen = [budget, repeats, source_rows, source_tasks], flags("auto", acquisition, device, seed)
-    return dict(json.loads(_native.backtest(space_source(space), table_source(data), _names(models), sizes, chosen)))
+    return dict(json.loads(_native.backtest(space_source(space), table_source(data), names_of(models), sizes, chosen)))

@@ -13,7 +13,8 @@ class Study:
     """The optimization of one target task. The same inputs and seed give the command line's results.
 
     `space` is a SPACE file, or a dict of the same shape. `data` holds the trials of the target `task` and of past
-    tasks: a path, a pandas frame or a list of dicts. With a `prior` from `fit`, the past tasks come from there.
+    tasks: a path, a pandas, Polars or Arrow table, or a list of dicts. With a `prior` from `fit`, the past tasks
+    come from there.
 
     With an `interval` such as 0.9, results also have `low_*` and `high_*`: posterior quantiles.
     """
@@ -32,7 +33,7 @@ class Study:
         context: Mapping[str, str] | None = None,
         replicates: bool = False,
     ) -> None:
-        self._prior = None if prior is None else _native.read_prior(prior_source(prior))
+        self._prior = None if prior is None else _native.OpenPrior(prior_source(prior))
         described = json.loads(_native.read_space(space_source(space), self._prior))
         self._space = encode(described["spec"])
         self._outcomes: list[str] = [name for name, *_ in described["outcomes"]]

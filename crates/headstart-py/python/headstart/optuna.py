@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from headstart import ExhaustedError, Study, _native, fit
 from headstart._branches import with_branches
 from headstart._distributions import allows, distribution_of, nearest, parameters_of, rule_for, stands_for
-from headstart._inputs import Prior, Row, Space, Table, encode
+from headstart._inputs import Prior, Row, Space, Table, encode, prior_source
 from headstart._trials import (
     CLAIM,
     CONSTRAINT,
@@ -65,7 +65,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         self._acquisition = acquisition
         self._random = optuna.samplers.RandomSampler(seed)
         self._past: list[Record] = []
-        self._prior: bytes | None = None
+        self._prior: _native.OpenPrior | None = None
         # The space for which the past studies were last fitted.
         self._fitted_for = b""
 
@@ -77,9 +77,9 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         elif source is not None and self._given is None:
             raise ValueError("a table or a prior needs a `space`; only Optuna studies bring their own")
         elif _is_prior(source):
-            self._prior = _native.read_prior(source if isinstance(source, bytes) else os.fspath(source))
+            self._prior = _native.OpenPrior(prior_source(source))
         elif source is not None and self._given is not None:
-            self._prior = fit(self._given.spec, source, **self._fitting)
+            self._prior = _native.OpenPrior(fit(self._given.spec, source, **self._fitting))
 
     @property
     def distributions(self) -> dict[str, BaseDistribution]:
@@ -119,14 +119,14 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         turned = [own.name for own, sign in zip(space.objectives, record.signs, strict=True) if own.sign != sign]
         return [row | {name: -row[name] for name in turned if self._given is None} for row in rows]
 
-    def _prior_for(self, space: CheckedSpace) -> bytes | None:
+    def _prior_for(self, space: CheckedSpace) -> _native.OpenPrior | None:
         if self._past and self._fitted_for != encode(space.spec):
             names = [record.name for record in self._past]
             rows: list[Row] = []
             for position, (name, record) in enumerate(zip(names, self._past, strict=True)):
                 task = {space.spec["task"] or "task": name if names.count(name) == 1 else f"{name} {position}"}
                 rows += [row | task for row in self._rows_of_past(record, space)]
-            self._prior = fit(space.spec, rows, **self._fitting) if rows else None
+            self._prior = _native.OpenPrior(fit(space.spec, rows, **self._fitting)) if rows else None
             self._fitted_for = encode(space.spec)
         return self._prior
 
@@ -148,7 +148,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             warnings.warn(f"no setting of the space has {fixed}, so its constraints may not hold", stacklevel=2)
 
         rows = rows_of_trials(record.trials, space)
-        options = self._fitting | {"acquisition": self._acquisition, "prior": self._prior_for(space)}
+        options: Row = self._fitting | {"acquisition": self._acquisition, "prior": self._prior_for(space)}
         try:
             (row,) = Study(spec, rows, **options).suggest()
         except ExhaustedError:
