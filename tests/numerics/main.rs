@@ -7,6 +7,7 @@ mod hierarchical;
 mod identities;
 mod networks;
 mod ops;
+mod pretraining;
 #[path = "../support/mod.rs"]
 mod support;
 mod variational;

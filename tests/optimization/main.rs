@@ -6,6 +6,7 @@ mod extensions;
 mod fidelity;
 mod gpu;
 mod helpers;
+mod large_pasts;
 mod lbfgs;
 mod models;
 mod numerics_cases;

@@ -15,6 +15,12 @@ const PIECES: &str = "\" , ; \t \n \r { } [ ] < > / = % ≥ - . 0 1 9 e 1e999 Na
 
 /// A few bytes changed, dropped, repeated or replaced by pieces that mean something to a reader.
 fn damage(bytes: &mut Vec<u8>, random: &mut StdRng) {
+    // Binary formats find their parts by position, so most of their damage must leave the length as it is.
+    if random.random_bool(0.3) && !bytes.is_empty() {
+        let at = random.random_range(0..bytes.len());
+        bytes[at] = random.random();
+        return;
+    }
     let pieces: Vec<&str> = PIECES.split(' ').collect();
     for _ in 0..random.random_range(1..4) {
         let start = random.random_range(0..=bytes.len());
@@ -81,6 +87,9 @@ fn fuzz_tables(goes_on: impl FnMut(usize) -> bool) -> usize {
     let spaces = [SPACE, &book_space].map(|space| bo::Space::from_toml(space).unwrap());
     let mut seeds: Vec<Vec<u8>> =
         books.map(|book| std::fs::read(fixture("cases/workbooks").join(book)).unwrap()).into();
+    seeds.extend(
+        ["none", "zstd", "types"].map(|name| std::fs::read(fixture(&format!("parquet/{name}.parquet"))).unwrap()),
+    );
     seeds.extend([DATA.into(), with_decimal_commas().into(), as_json_lines().into(), utf16(DATA, u16::to_le_bytes)]);
 
     let next = |random: &mut StdRng| {
@@ -109,20 +118,21 @@ fn damage_prior(prior: &[u8], random: &mut StdRng) -> Option<Vec<u8>> {
     if random.random() {
         damage_text(&mut contents, random);
     } else {
-        // The last tensors are rows, and what was learned stands among them.
         let at = 8 * random.random_range(0..tensors.len() / 8);
         let value: f64 = *[0.0, -1.0, 0.5, 3.0, 1e9, -1e300, 1e300, f64::NAN].choose(random)?;
         tensors[at..at + 8].copy_from_slice(&value.to_le_bytes());
     }
     envelope["contents"] = serde_json::from_slice(&contents).ok()?;
-    envelope["checksum"] = crc32fast::hash(&[envelope["contents"].to_string().as_bytes(), &tensors].concat()).into();
+    let span = |end: usize| header["0.shared"]["data_offsets"][end].as_u64().map(|offset| offset as usize);
+    let covered = if envelope["format"] == 3 { &tensors[span(0)?..span(1)?] } else { &tensors[..] };
+    envelope["checksum"] = crc32fast::hash(&[envelope["contents"].to_string().as_bytes(), covered].concat()).into();
     header["__metadata__"]["headstart"] = envelope.to_string().into();
     let header = header.to_string();
     Some([&(header.len() as u64).to_le_bytes(), header.as_bytes(), &tensors].concat())
 }
 
 fn fuzz_priors(goes_on: impl FnMut(usize) -> bool) -> usize {
-    let folders = ["format-1", "format-2"].map(|folder| std::fs::read_dir(fixture(folder)).unwrap());
+    let folders = ["format-1", "format-2", "format-3"].map(|folder| std::fs::read_dir(fixture(folder)).unwrap());
     let mut paths: Vec<_> = folders.into_iter().flatten().map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|ending| ending == "prior"));
     paths.sort();

@@ -8,9 +8,11 @@ mod exports;
 mod fuzz;
 mod init;
 mod intervals;
+mod parquet;
 mod reading;
 mod report;
 #[cfg(unix)]
 mod run;
 mod spaces;
+mod streaming;
 mod workbooks;

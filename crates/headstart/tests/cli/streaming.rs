@@ -1,0 +1,134 @@
+//! A fit that streams its table gives the prior of one that reads it whole.
+
+use std::sync::{Arc, Mutex};
+
+use bo::{Options, Prior, Shard, Space};
+use headstart::{FileFit, Hints, Table, TableFiles};
+use rand::RngExt;
+
+use crate::desk::*;
+use crate::init::table;
+
+const SPACE: &str = "status = 'state'\nobjectives.y = 'minimize'\nparameters.x = { min = 0, max = 1 }\nparameters.kind.choices = ['a', 'Café']\nmodel.inducing = 8";
+
+/// Tasks whose rows are interleaved, with pruned rows, a retired choice, and remarks that span lines.
+fn trials(rows: usize) -> String {
+    table("task,x,kind,state,y,remark", rows, |row, random| {
+        let (x, kind) = (random.random::<f64>(), ["a", "Café", "old"][random.random_range(0..3)]);
+        let state = ["done", "done", "done", "pruned", "failed"][random.random_range(0..5)];
+        let remark = if row % 7 == 0 { "\"two\nlines, \"\"quoted\"\"\"" } else { "" };
+        format!("Task {},{x:.5},{kind},{state},{:.5},{remark}", random.random_range(0..40), (x - 0.7).powi(2))
+    })
+}
+
+#[derive(Default)]
+struct Notes(Mutex<Vec<String>>);
+
+impl bo::Monitor for Notes {
+    fn note(&self, text: &str) {
+        self.0.lock().unwrap().push(text.into());
+    }
+}
+
+fn job(shard: Option<Shard>) -> FileFit {
+    let mut job = FileFit::default();
+    (job.excluded, job.shard, job.chunk_bytes) = (vec!["task 3".into()], shard, 600);
+    job
+}
+
+fn streamed(space: &Space, files: &TableFiles, job: FileFit) -> bo::Result<Prior> {
+    headstart::fit_files(space, files, &Hints::for_space(space), job)
+}
+
+fn whole(space: &Space, path: &std::path::Path) -> Vec<u8> {
+    let tables = Table::open(path, &Hints::for_space(space)).unwrap();
+    let prior = headstart::fit(space, tables, &job(None).excluded, None, Default::default(), Options::default());
+    prior.unwrap().to_bytes().unwrap()
+}
+
+fn merged(shards: impl Iterator<Item = bo::Result<Prior>>) -> Vec<u8> {
+    let named = shards.map(|shard| (String::new(), shard.unwrap()));
+    Prior::merge(named.collect(), &Options::default()).unwrap().to_bytes().unwrap()
+}
+
+#[test]
+fn every_kind_of_text_streams_to_the_same_prior() {
+    let (space, data) = (Space::from_toml(SPACE).unwrap(), trials(500));
+    let rows = cells(&data);
+    let object = |row: &Vec<String>| rows[0].iter().cloned().zip(row.iter().map(|cell| cell.as_str().into())).collect();
+    let json: String = rows[1..].iter().map(|row| format!("{}\n", serde_json::Value::Object(object(row)))).collect();
+    let expected = whole(&space, &Desk::with("", &data).path("data.csv"));
+    for bytes in [
+        format!("A title\n{data}").into_bytes(),
+        utf16(&format!("\u{feff}{}", data.replace('\n', "\r\n")), u16::to_le_bytes),
+        encoding_rs::WINDOWS_1252.encode(data.trim_end()).0.into(),
+        json.into(),
+    ] {
+        let desk = Desk::with("", bytes);
+        let prior = streamed(&space, &TableFiles::at(&desk.path("data.csv")).unwrap(), job(None)).unwrap();
+        assert!(prior.to_bytes().unwrap() == expected);
+    }
+}
+
+#[test]
+fn a_shard_keeps_only_its_own_tasks_and_all_merge_to_the_whole() {
+    let parquet = std::fs::read(fixture("parquet/snappy.parquet")).unwrap();
+    let without_choices = "objectives.yield = 'maximize'\nparameters.heat = { min = -20, max = 2000 }";
+    for (space, data, tasks) in [(SPACE, trials(500).into(), 39), (without_choices, parquet, 3)] {
+        let (space, desk) = (Space::from_toml(space).unwrap(), Desk::with("", data));
+        let files = TableFiles::at(&desk.path("data.csv")).unwrap();
+        let shards = || (1..=3).map(|index| streamed(&space, &files, job(Shard::new(index, 3).ok())));
+        let counts: Vec<usize> = shards().map(|shard| shard.unwrap().task_count()).collect();
+        assert!(counts.iter().sum::<usize>() == tasks && !counts.contains(&tasks), "{counts:?}");
+        assert!(merged(shards()) == whole(&space, &desk.path("data.csv")));
+    }
+}
+
+#[test]
+fn a_part_of_a_folder_reads_only_its_own_files() {
+    let (space, desk) = (Space::from_toml(LINE).unwrap(), Desk::with("", ""));
+    for file in 0..4 {
+        let rows = table("task,x,y", 9, |row, _| format!("{},0.{row},{}", (9 * file + row) / 5, (row * 7 + file) % 10));
+        desk.write(&format!("parts/{file}.csv"), rows);
+    }
+    let expected = whole(&space, &desk.path("parts"));
+    let parts = TableFiles::at(&desk.path("parts")).unwrap().split(2).unwrap();
+    let first = streamed(&space, &parts[0], job(None));
+    ["parts/0.csv", "parts/1.csv"].iter().for_each(|name| std::fs::remove_file(desk.path(name)).unwrap());
+    assert!(merged([first, streamed(&space, &parts[1], job(None))].into_iter()) == expected);
+}
+
+#[test]
+fn notes_count_the_whole_table_and_an_error_names_its_line() {
+    let (space, data) = (Space::from_toml(SPACE).unwrap(), trials(500));
+    let desk = Desk::with("", &data);
+    let (files, notes, mut heard) =
+        (TableFiles::at(&desk.path("data.csv")).unwrap(), Arc::new(Notes::default()), job(None));
+    heard.options.monitor = notes.clone();
+    streamed(&space, &files, heard).unwrap();
+    let failed = cells(&data).iter().filter(|row| row[3] == "failed" && row[0] != "Task 3").count();
+    assert!(
+        notes.0.lock().unwrap().iter().any(|note| note.starts_with(&format!("skipped {failed} pending or failed")))
+    );
+
+    desk.write("data.csv", format!("{data}Task 1,high,a,done,1,\n").replace('\n', "\r\n"));
+    let error = streamed(&space, &files, job(None)).unwrap_err().to_string();
+    assert!(error.contains(&format!("line {}, column `x`: `high`", data.lines().count() + 1)), "{error}");
+}
+
+#[test]
+fn a_killed_pre_training_resumes_and_leaves_no_checkpoint() {
+    let desk = Desk::with_example();
+    let mut child =
+        desk.command("fit FILES --model deep -o past.prior").stderr(std::process::Stdio::null()).spawn().unwrap();
+    while !desk.path("past.prior.checkpoint").exists() && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    let was_cut_short = desk.path("past.prior.checkpoint").exists();
+    let (_, notes) = desk.both("fit FILES --model deep -o past.prior");
+    assert!(notes.contains("resuming from step") == was_cut_short && !desk.path("past.prior.checkpoint").exists());
+    desk.ok("fit FILES --model deep -o whole.prior");
+    assert!(desk.bytes("past.prior") == desk.bytes("whole.prior"));
+}
