@@ -4,8 +4,10 @@ import io
 import json
 import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +55,37 @@ def headstart(*arguments: object, program: Path | None = None) -> tuple[str, flo
     if done.returncode != 0:
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
     return done.stdout, seconds
+
+
+@dataclass
+class Measured:
+    output: str
+    seconds: float
+    mib: float
+
+
+def measure(*arguments: object) -> Measured:
+    """Runs the command, and reads its peak memory from Linux's /proc. Its own count would include ours."""
+    start, peak = time.perf_counter(), 0
+    command = [str(TARGET / "release" / "headstart"), *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as output:
+        with subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as child:
+            while child.poll() is None:
+                lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+                peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
+                time.sleep(0.005)
+            if child.returncode != 0:
+                raise RuntimeError(child.communicate()[1])
+        output.seek(0)
+        return Measured(output.read(), time.perf_counter() - start, peak / 1024)
+
+
+def build_bench(name: str) -> str:
+    """The program of one of the Rust benchmarks."""
+    command = ["cargo", "build", "--release", "--bench", name, "--message-format", "json"]
+    output = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=True).stdout
+    messages = [json.loads(line) for line in output.splitlines()]
+    return str(next(own["executable"] for own in messages if own.get("target", {}).get("kind") == ["bench"]))
 
 
 def frame(output: str) -> pd.DataFrame:

@@ -9,19 +9,36 @@ import conditional
 import descriptors
 import fidelity
 import intervals
+import meta_datasets
+import million
 import optuna
+import pretraining
 import scale
 import speed
 import tables
 import transfer
 import variational
 
+SCALE_PARTS = ["tables", "synthetic", "pretraining", "million"]
+
+
+def run_scale(arguments: argparse.Namespace) -> None:
+    if "tables" in arguments.only and arguments.tables:
+        meta_datasets.main(arguments.tables, arguments.release, arguments.seeds)
+    for part, run in [("synthetic", scale.main), ("pretraining", pretraining.main), ("million", million.main)]:
+        if part in arguments.only:
+            run()
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/peers/run", description=__doc__)
     sections = parser.add_subparsers(dest="section")
     sections.add_parser("speed", help="likelihoods, fits and suggestions (the default; 2 minutes)")
-    sections.add_parser("scale", help="time and memory on large tables, without peers (1 minute)")
+    large = sections.add_parser("scale", help="time and memory on large tables (10 minutes)")
+    large.add_argument("--tables", type=Path, help="the folder of the real tables")
+    large.add_argument("--release", type=Path, help="the program of an earlier release, to time on those too")
+    large.add_argument("--seeds", type=int, default=2)
+    large.add_argument("--only", nargs="+", choices=SCALE_PARTS, default=SCALE_PARTS)
     sections.add_parser("variational", help="a sparse variational step beside GPyTorch's (5 minutes)")
     real = sections.add_parser("tables", help="regret on real tables (30 seconds per table and run)")
     real.add_argument("folders", nargs="+", type=Path, help="each with a space.toml and a data.csv")
@@ -31,6 +48,8 @@ def main() -> None:
     pasts = sections.add_parser("pasts", help="regret on real tables with a small and a large past (6 minutes)")
     pasts.add_argument("folders", nargs="+", type=Path)
     pasts.add_argument("--release", type=Path, help="the program of an earlier release, to run on the same splits")
+    pasts.add_argument("--models", default="auto", help="such as auto,deep")
+    pasts.add_argument("--only", nargs="+", choices=transfer.PASTS, default=list(transfer.PASTS))
     many = sections.add_parser("many-tasks", help="the first pick from up to 6,400 small tasks (30 seconds)")
     many.add_argument("--seeds", type=int, default=20)
     honest = sections.add_parser("intervals", help="coverage of 90%% intervals on real tables, without peers")
@@ -55,7 +74,7 @@ def main() -> None:
     if arguments.section == "tables":
         tables.main(arguments.folders, arguments.runs, arguments.fresh, arguments.peers)
     elif arguments.section == "pasts":
-        transfer.tables(arguments.folders, arguments.release)
+        transfer.tables(arguments.folders, arguments.release, arguments.models, arguments.only)
     elif arguments.section == "many-tasks":
         transfer.many_tasks(arguments.seeds)
     elif arguments.section == "intervals":
@@ -69,7 +88,7 @@ def main() -> None:
     elif arguments.section == "descriptors":
         descriptors.main(arguments.folders, arguments.past_rows)
     elif arguments.section == "scale":
-        scale.main()
+        run_scale(arguments)
     elif arguments.section == "variational":
         variational.main()
     else:

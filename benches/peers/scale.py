@@ -1,26 +1,16 @@
-"""Time and peak memory on large tables. Linux only, as it reads the peak from /proc."""
+"""Time and peak memory on large tables."""
 
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 
+import common
 import numpy as np
-from common import TARGET, hartmann_tasks, names, print_table, write_unit_space
+from common import hartmann_tasks, names, print_table, write_unit_space
 
 
 def measure(*arguments: object) -> list[str]:
-    """Seconds and MiB of one command. A child's own accounting would include this process's memory from before exec."""
-    start, peak = time.perf_counter(), 0
-    command = [str(TARGET / "release" / "headstart"), *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as child:
-        while child.poll() is None:
-            lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
-            peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
-            time.sleep(0.002)
-        if child.returncode != 0:
-            raise RuntimeError(child.communicate()[1])
-    return [f"{time.perf_counter() - start:.2f}", f"{peak / 1024:.0f}"]
+    run = common.measure(*arguments)
+    return [f"{run.seconds:.2f}", f"{run.mib:.0f}"]
 
 
 def main() -> None:
@@ -33,7 +23,12 @@ def main() -> None:
         def write(tasks: int, size: int) -> None:
             hartmann_tasks(tasks, size).drop(columns="truth").to_csv(data, index=False, float_format="%.8g")
 
-        for model, tasks, size in [("scaml", 1000, 64), ("scaml", 10_000, 64), ("begp", 1000, 10), ("begp", 1000, 100)]:
+        for model, tasks, size in [
+            ("scaml", 1000, 64),
+            ("scaml", 10_000, 64),
+            ("deep", 10_000, 64),
+            ("begp", 1000, 100),
+        ]:
             write(tasks, size)
             rows.append([f"fit {model}, {tasks} × {size}", *measure("fit", space, data, "--model", model, "-o", prior)])
             rows.append(["… suggest --prior, 10 target rows", *measure("suggest", space, own, "--prior", prior)])

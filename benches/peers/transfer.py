@@ -13,19 +13,20 @@ PASTS = {"small": (256, 8), "large": (4096, 64)}
 SEED = 1
 
 
-def regrets(folder: Path, rows: int, tasks: int, program: Path | None) -> dict[str, float]:
-    """The mean regret of `auto` and of the baselines. Every release draws the same splits from one seed."""
-    options = ["--models", "auto", "--seed", SEED, "--source-rows", rows, "--source-tasks", tasks, "--format", "json"]
+def regrets(folder: Path, rows: int, tasks: int, models: str, program: Path | None) -> dict[str, float]:
+    """The mean regret of the `models` and of the baselines. Every release draws the same splits from one seed."""
+    options = ["--models", models, "--seed", SEED, "--source-rows", rows, "--source-tasks", tasks, "--format", "json"]
     output, _ = headstart("backtest", folder / "space.toml", folder / "data.csv", *options, program=program)
     return {own["model"]: own["mean_regret"] for own in json.loads(output)["summary"]}
 
 
-def tables(folders: list[Path], release: Path | None) -> None:
-    for past, sizes in PASTS.items():
-        results = [regrets(folder, *sizes, None) for folder in folders]
+def tables(folders: list[Path], release: Path | None, models: str, pasts: list[str]) -> None:
+    for past in pasts:
+        sizes = PASTS[past]
+        results = [regrets(folder, *sizes, models, None) for folder in folders]
         if release:
             for folder, own in zip(folders, results, strict=True):
-                own["release"] = regrets(folder, *sizes, release)["auto"]
+                own["release"] = regrets(folder, *sizes, "auto", release)["auto"]
         values = np.array([list(own.values()) for own in results])
         rows = [[folder.name, *(f"{value:.3f}" for value in own)] for folder, own in zip(folders, values, strict=True)]
         rows.append(["mean", *(f"{value:.3f}" for value in values.mean(0))])

@@ -15,7 +15,7 @@ from typing import Any
 import gpytorch
 import numpy as np
 import torch
-from common import Array, hartmann, print_table
+from common import Array, build_bench, hartmann, print_table
 
 TEST_ROWS = 10_000
 
@@ -51,13 +51,6 @@ def sample(likelihood: str, rows: int, seed: int) -> Array:
         "poisson": lambda: random.poisson(np.exp(0.5 * f + 1)).astype(float),
     }
     return np.column_stack([x, outcomes[likelihood]()])  # type: ignore[no-untyped-call]
-
-
-def build() -> str:
-    command = ["cargo", "build", "--release", "--bench", "sparse_variational", "--message-format", "json"]
-    output = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=True).stdout
-    messages = [json.loads(line) for line in output.splitlines()]
-    return str(next(own["executable"] for own in messages if own.get("target", {}).get("kind") == ["bench"]))
 
 
 def ours(program: str, work: Work, train: Array, test: Array) -> dict[str, float]:
@@ -134,7 +127,7 @@ def their_runs(work: Work, train: Array, test: Array, steps: int) -> list[dict[s
 
 
 def main() -> None:
-    program, rows = build(), []
+    program, rows = build_bench("sparse_variational"), []
     for work in WORKS:
         train, test = sample(work.likelihood, work.rows, 0), sample(work.likelihood, TEST_ROWS, 1)
         own = ours(program, work, train, test)
