@@ -1,7 +1,7 @@
 """A step of `deep`'s pre-training beside the same model's in GPyTorch, with the held-out density of the same run.
 
-Both have the network 6–48–48–20 with rectifiers, a linear mean and a Matérn 5/2 kernel on its features, f64, and Adam
-on minibatches of 16 tasks with 32 rows. Our time includes the looks at held-out tasks that stop a run.
+Both have the network 6–48–48–20 with smooth rectifiers, a linear mean and a Matérn 5/2 kernel on its features, f64, and
+Adam on minibatches of 16 tasks with 32 rows. Our time includes the looks at held-out tasks that stop a run.
 """
 
 import json
@@ -20,10 +20,16 @@ TASKS, HELD_OUT, ROWS = 2000, 200, 32
 TASKS_PER_STEP, STEPS, RATE = 16, 600, 5e-3
 
 
+class Squareplus(torch.nn.Module):  # type: ignore[misc]
+    def forward(self, sums: torch.Tensor) -> torch.Tensor:
+        half = 0.5 * sums
+        return (half.square() + 0.02).sqrt() + half
+
+
 class Model(torch.nn.Module):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        linear, rectifier = torch.nn.Linear, torch.nn.ReLU
+        linear, rectifier = torch.nn.Linear, Squareplus
         self.network = torch.nn.Sequential(linear(6, 48), rectifier(), linear(48, 48), rectifier(), linear(48, 20))
         self.mean = gpytorch.means.LinearMean(20)
         self.kernel = gpytorch.kernels.ScaleKernel(gpytorch.kernels.MaternKernel(2.5, ard_num_dims=20))

@@ -27,7 +27,7 @@ fn every_model_with_a_kernel_takes_the_users_and_the_others_say_so() {
     for_each_model(|model| {
         let with = |options| study(line(), options, histories([0.002, -0.002].map(first_period)), first_period(0.0));
         let mut own = with(options(model).with_kernel(periodic()));
-        if ["abrac", "ablr", "convolved"].contains(&model) {
+        if ["abrac", "ablr", "convolved", "deep"].contains(&model) {
             return assert_refused(own.ask(1), "has no kernel that `periodic` could replace");
         }
         // Only a periodic kernel can know what happens three periods on.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use burn::tensor::activation::relu;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::Gp;
@@ -15,9 +14,9 @@ use crate::{
 ///
 /// y ~ N(wᵀφ(X) + b, k(φ(X), φ(X)) + σ²I)
 ///
-/// φ is a stack of linear layers with rectifiers between them. Without layers it is the identity, and this is an exact GP
-/// with a linear mean. θ holds each layer's weights and biases, then w, b, k's lengthscales and variance, and σ². It is one
-/// row, `[1, 1, P]`, for any number of tasks. [`Pretraining`](crate::optim::Pretraining) fits it.
+/// φ is a stack of linear layers with smooth rectifiers between them. Without layers it is the identity, and this is an
+/// exact GP with a linear mean. θ holds each layer's weights and biases, then w, b, k's lengthscales and variance, and σ².
+/// It is one row, `[1, 1, P]`, for any number of tasks. [`Pretraining`](crate::optim::Pretraining) fits it.
 ///
 /// ```
 /// use gp_tensor::gps::{DeepGp, Gp};
@@ -59,6 +58,14 @@ impl Layer {
         let sums = x.reshape([1, batch * n, inputs]).matmul(self.weights.clone()) + self.biases.clone();
         sums.reshape([batch, n, self.weights.dims()[2]])
     }
+}
+
+/// max(a, 0) with a rounded corner (Barron's squareplus). Training would put sharp corners right at the data, where an
+/// acquisition then has no gradient.
+fn rectify(sums: Tensor) -> Tensor {
+    const ROUNDING: f64 = 0.02;
+    let half = sums * 0.5;
+    (half.clone().square() + ROUNDING).sqrt() + half
 }
 
 /// A [`DeepGp`] at one θ. As a [`Posterior`] it is the process of a task that has no rows.
@@ -135,7 +142,7 @@ impl DeepProcess {
     pub fn features(&self, x: Tensor) -> Tensor {
         let x = self.inputs.centred(x);
         let Some((last, hidden)) = self.layers.split_last() else { return x };
-        last.apply(hidden.iter().fold(x, |units, layer| relu(layer.apply(units))))
+        last.apply(hidden.iter().fold(x, |units, layer| rectify(layer.apply(units))))
     }
 
     /// wᵀφ + b: `features` `[B, n, r]` → `[B, n, 1]`.
