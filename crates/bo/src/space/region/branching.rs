@@ -121,7 +121,7 @@ impl Region<'_> {
     }
 
     /// The widest of the `discrete`, or else of the real, parameters that the `undecided` rules read, with its halves.
-    fn halve(
+    pub(super) fn halve(
         &self,
         undecided: &[&RuleConstraint],
         cells: &[Cell],

@@ -20,17 +20,19 @@ impl Region<'_> {
             return None;
         }
 
+        let no_urgency = vec![0.0; self.held.len()];
         let mut points = Vec::new();
         let mut open = vec![self.limits()];
         for _ in 0..16 * most + 1024 {
             let Some(limits) = open.pop() else { return Some(points) };
             let cells = space.cells(&limits);
-            if self.undecided(&cells, &limits).is_none() {
-                continue;
-            }
+            let Some(undecided) = self.undecided(&cells, &limits) else { continue };
+            // Narrowing a rule's parameters in turn rules boxes out long before any one of them is fixed.
+            let widest = self.halve(&undecided, &cells, &no_urgency, true).map(|(k, _)| k);
+            let widest = widest.filter(|&k| cells[k].presence == Presence::Everywhere);
             // A parameter comes after those that its condition reads, so it is known by then whether it is active.
             let is_open = |&k: &usize| limits[k][0] < limits[k][1] && cells[k].presence != Presence::Nowhere;
-            let Some(k) = space.conditions.order().find(is_open) else {
+            let Some(k) = widest.or_else(|| space.conditions.order().find(is_open)) else {
                 points.push(space.activate(limits.iter().map(|limit| limit[0]).collect()));
                 if points.len() > most {
                     return None;
