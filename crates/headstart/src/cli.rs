@@ -21,7 +21,7 @@ pub struct Cli {
 #[derive(Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
-    /// auto, gp, scaml, scaml-paper, begp, egp, tuned-prior, abrac, ablr, icm, slfm, lmc, convolved or rgpe
+    /// auto, gp, scaml, deep, scaml-paper, begp, egp, tuned-prior, abrac, ablr, icm, slfm, lmc, convolved or rgpe
     #[arg(long, global = true)]
     pub model: Option<String>,
     /// auto, ei, nei, pi, ucb, es, mes, kg, thompson, prob-best or nehvi

@@ -24,6 +24,7 @@ mod fitting;
 mod frame;
 mod init;
 mod invocation;
+mod panics;
 mod report;
 mod rows;
 mod run;

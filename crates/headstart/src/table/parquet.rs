@@ -14,6 +14,7 @@ use parquet::record::Field;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::{Format, Table, number};
+use crate::panics;
 
 /// Cells that are decoded at once.
 const BATCH_CELLS: usize = 1 << 16;
@@ -29,10 +30,10 @@ pub fn is_parquet(start: &[u8]) -> bool {
 
 /// The `parquet` crate panics on some damaged files, and on types that it does not know.
 fn decoding<T>(work: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
-    let cause = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)) {
+    let cause = match panics::catch(work) {
         Ok(Ok(value)) => return Ok(value),
         Ok(Err(error)) => error.to_string(),
-        Err(_) => "the decoder gave up".into(),
+        Err(message) => message,
     };
     Err(Error::Input(format!("the Parquet file cannot be read ({cause}); it may be damaged or cut short")))
 }

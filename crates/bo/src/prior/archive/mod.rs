@@ -146,7 +146,8 @@ impl Archive {
             !value.is_nan() && parameter.level(value).is_none()
         };
         let lacks_rows = rows.is_empty() && !self.space.spec().costs.contains_key(&name);
-        if lacks_rows || self.space.parameters().iter().cycle().zip(&rows.x).any(is_no_choice) {
+        let is_too_large = rows.y.iter().any(|y| y.abs() > 1e100);
+        if lacks_rows || is_too_large || self.space.parameters().iter().cycle().zip(&rows.x).any(is_no_choice) {
             return Err(damaged("a task's rows do not fit its space"));
         }
         let level = |index: f64| self.levels.get(index as usize).cloned().ok_or_else(|| damaged("a level is missing"));

@@ -83,7 +83,9 @@ fn wanted<'a>(sheets: &'a [Sheet], hints: &Hints) -> Result<Vec<&'a Sheet>> {
 
 /// The sheets that have most of the expected columns. If there are several, each is named as a task.
 pub fn read(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Table>> {
-    let sheets = if ods::is_ods(bytes) { ods::sheets(bytes)? } else { excel::sheets(bytes)? };
+    // calamine panics on some damaged files.
+    let of_excel = || crate::panics::catch(|| excel::sheets(bytes)).map_err(unreadable)?;
+    let sheets = if ods::is_ods(bytes) { ods::sheets(bytes)? } else { of_excel()? };
     let found: Vec<Headed> = wanted(&sheets, hints)?.into_iter().filter_map(|own| Headed::find(own, hints)).collect();
     let Some(best) = found.iter().rev().max_by_key(|own| own.merit()) else { refuse!("the workbook is empty") };
     let (chosen, others): (Vec<&Headed>, Vec<&Headed>) = found.iter().partition(|own| own.is_like(best));
