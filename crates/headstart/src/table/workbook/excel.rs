@@ -97,9 +97,9 @@ fn collect<'a, W: Reader<Bytes<'a>>>(
 
 pub fn sheets(bytes: &[u8]) -> Result<Vec<Sheet>> {
     if bytes.starts_with(COMPOUND_FILE) {
-        // This format is read into dense ranges.
+        // This format is read into dense ranges, which one stray cell can make far larger than the file.
         let mut options = XlsOptions::default();
-        options.max_cells = MAX_CELLS;
+        options.max_cells = bytes.len().saturating_mul(4).clamp(MAX_CELLS / 10, MAX_CELLS);
         return collect(Xls::new_with_options(Cursor::new(bytes), options).map_err(unreadable)?, fill_from_xls);
     }
     match Xlsx::new(Cursor::new(bytes)) {
