@@ -10,7 +10,7 @@ import pytest
 
 def test_polars_arrow_and_parquet_give_what_the_csv_does(example, tmp_path):
     space, data = example
-    table = pa.Table.from_pandas(pd.read_csv(data, float_precision="round_trip"))
+    table = pa.Table.from_pandas(pd.read_csv(data))
     pq.write_table(table, tmp_path / "trials.parquet")
     pq.write_to_dataset(table, tmp_path / "by-task", partition_cols=["task"])
     expected = headstart.fit(space, data)

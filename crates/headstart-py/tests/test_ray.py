@@ -34,7 +34,7 @@ def test_each_worker_gets_only_its_own_files(ray, example, tmp_path):
     import headstart.ray
 
     space, data = example
-    table = pd.read_csv(data, float_precision="round_trip")
+    table = pd.read_csv(data)
     table.loc[[1, 2], "scaler"] = "quantile"
     for start in range(0, len(table), 50):
         table[start : start + 50].to_parquet(tmp_path / f"{start:03}.parquet")

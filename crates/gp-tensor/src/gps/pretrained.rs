@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::Gp;
-use crate::ops::{Profile, stationary_gram};
+use crate::ops::{Profile, square_root, stationary_gram};
 use crate::{
     Batch, Compute, Hyperparameter, Inputs, Posterior, Projection, Result, SharedPosterior, Tensor, Unpack, defaults,
 };
@@ -65,7 +65,7 @@ impl Layer {
 fn rectify(sums: Tensor) -> Tensor {
     const ROUNDING: f64 = 0.02;
     let half = sums * 0.5;
-    (half.clone().square() + ROUNDING).sqrt() + half
+    square_root(half.clone().square() + ROUNDING) + half
 }
 
 /// A [`DeepGp`] at one θ. As a [`Posterior`] it is the process of a task that has no rows.

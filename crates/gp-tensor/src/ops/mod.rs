@@ -22,6 +22,7 @@ use burn::backend::Dispatch;
 pub use crate::deprecated::stretch;
 use crate::{Compute, Error, Result, Tensor, read};
 use backend::{FusedOps, Metric, Tail};
+pub(crate) use special::square_root;
 pub use special::{log_gamma, log_mean_exp};
 
 /// The log-density of a batch member whose covariance could not be factorised. Its gradient is zero.

@@ -11,6 +11,15 @@ pub fn log_mean_exp(values: Tensor, axis: usize) -> Tensor {
     (values - peak.clone()).exp().mean_dim(axis).log() + peak
 }
 
+/// √x, elementwise, for positive x.
+///
+/// The backward pass of burn's own takes a general power, which is slow on the CPU. One Newton step from the exact root
+/// has the same value and the same gradient.
+pub(crate) fn square_root(x: Tensor) -> Tensor {
+    let root = x.clone().without_autodiff().sqrt();
+    (x / root.clone() + root) * 0.5
+}
+
 /// log Γ(x), elementwise, for positive x.
 pub fn log_gamma(x: Tensor) -> Tensor {
     /// From this argument on, Stirling's series below is right to 13 digits.

@@ -50,8 +50,8 @@ impl<T: Real> pulp::WithSimd for PullBack<'_, T> {
     type Output = [Vec<T>; 3];
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
-        with_profile!(self.0, pull_back_with(self.1, self.2, self.3))
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> Self::Output {
+        with_profile!(self.0, pull_back_with(simd, self.1, self.2, self.3))
     }
 }
 
@@ -89,7 +89,10 @@ fn capped_square<T: Real>(difference: T, cap: T) -> T {
 
 #[inline(always)]
 fn total<T: Real>(lanes: Lanes<T>) -> T {
-    lanes.into_iter().fold(T::ZERO, |sum, lane| sum + lane)
+    // In halves, so that the additions do not wait for one another.
+    let half: [T; LANES / 2] = from_fn(|lane| lanes[lane] + lanes[lane + LANES / 2]);
+    let quarter: [T; LANES / 4] = from_fn(|lane| half[lane] + half[lane + LANES / 4]);
+    quarter.into_iter().fold(T::ZERO, |sum, lane| sum + lane)
 }
 
 impl<'a, T: Real> Columns<'a, T> {
@@ -160,7 +163,14 @@ impl<'a, T: Real> Columns<'a, T> {
     }
 
     #[inline(always)]
-    fn pull_back_with(&self, profile: Profile, rows: &[T], upstream: &[T], in_points: bool) -> [Vec<T>; 3] {
+    fn pull_back_with(
+        &self,
+        profile: Profile,
+        simd: impl pulp::Simd,
+        rows: &[T],
+        upstream: &[T],
+        in_points: bool,
+    ) -> [Vec<T>; 3] {
         let d = self.axes.len();
         let zeros = |length: usize| vec![[T::ZERO; LANES]; length];
         let (mut in_lengths, mut in_point, mut in_variance) = (zeros(d), zeros(d), [T::ZERO; LANES]);
@@ -185,22 +195,14 @@ impl<'a, T: Real> Columns<'a, T> {
                 for (((&value, others), &(_, cap)), sums) in
                     point.iter().zip(group).zip(&self.axes).zip(&mut in_lengths)
                 {
-                    let (others, mut updated) = (*others, *sums);
-                    for lane in 0..LANES {
-                        updated[lane] = weights[lane].fma(capped_square(value - others[lane], cap), updated[lane]);
-                    }
-                    *sums = updated;
+                    T::add_products(simd, sums, &weights, &from_fn(|lane| capped_square(value - others[lane], cap)));
                 }
                 if in_points {
                     let targets = in_point.iter_mut().zip(&mut in_groups[index * d..]);
                     for ((&value, others), (left, right)) in point.iter().zip(group).zip(targets) {
-                        let (others, mut new_left, mut new_right) = (*others, *left, *right);
-                        for lane in 0..LANES {
-                            let pull = weights[lane] * (value - others[lane]);
-                            new_left[lane] += pull;
-                            new_right[lane] -= pull;
-                        }
-                        (*left, *right) = (new_left, new_right);
+                        let differences = from_fn(|lane| value - others[lane]);
+                        T::add_products(simd, left, &weights, &differences);
+                        T::add_products(simd, right, &weights, &differences);
                     }
                 }
             }
@@ -211,7 +213,7 @@ impl<'a, T: Real> Columns<'a, T> {
         }
         let in_right = (0..if in_points { self.count * d } else { 0 }).map(|entry| {
             let (j, k) = (entry / d, entry % d);
-            self.stiffness(k) * in_groups[j / LANES * d + k][j % LANES]
+            -self.stiffness(k) * in_groups[j / LANES * d + k][j % LANES]
         });
         let in_length =
             |k: usize| T::of(-2.0) * self.scales[d] * self.axes[k].0 / self.scales[k] * total(in_lengths[k]);

@@ -30,6 +30,8 @@ pub trait Real:
     fn decay(self) -> Self;
     /// `sums += factor * terms`, in explicit vectors: left to itself, the compiler scatters such short rows.
     fn add_scaled<S: Simd, const N: usize>(simd: S, sums: &mut [Self; N], factor: Self, terms: &[Self; N]);
+    /// `sums += factors * terms`, likewise.
+    fn add_products<S: Simd, const N: usize>(simd: S, sums: &mut [Self; N], factors: &[Self; N], terms: &[Self; N]);
 }
 
 macro_rules! real {
@@ -55,6 +57,23 @@ macro_rules! real {
             #[inline(always)]
             fn fma(self, factor: Self, term: Self) -> Self {
                 self.mul_add(factor, term)
+            }
+
+            #[inline(always)]
+            fn add_products<S: Simd, const N: usize>(
+                simd: S,
+                sums: &mut [Self; N],
+                factors: &[Self; N],
+                terms: &[Self; N],
+            ) {
+                let (vectors, rest) = S::$split_mut(sums);
+                let ((factors, factor_rest), (terms, term_rest)) = (S::$split(factors), S::$split(terms));
+                for ((sum, &factor), &term) in vectors.iter_mut().zip(factors).zip(terms) {
+                    *sum = simd.$fma(term, factor, *sum);
+                }
+                for ((sum, &factor), &term) in rest.iter_mut().zip(factor_rest).zip(term_rest) {
+                    *sum = term.mul_add(factor, *sum);
+                }
             }
 
             #[inline(always)]
