@@ -197,16 +197,18 @@ fn an_empty_region_is_an_error_that_names_its_constraints() {
     assert_refused(kitchen().constraint("solvent == wash and wash == 4").build(), "solvent == wash");
 }
 
+type Meaning<T> = Box<dyn Fn(&[f64]) -> T>;
+
 /// A random rule on the integers p, q and r and the choice c, with a meaning that shares no code with the library.
 struct Random<T> {
     text: String,
-    value: Box<dyn Fn(&[f64]) -> T>,
+    value: Meaning<T>,
 }
 
 fn number(random: &mut StdRng, depth: usize) -> Random<f64> {
     let kind = random.random_range(0..if depth == 0 { 3 } else { 8 });
     let (k, constant) = (random.random_range(0..3), f64::from(random.random_range(-3..7)));
-    let (text, value): (String, Box<dyn Fn(&[f64]) -> f64>) = match kind {
+    let (text, value): (String, Meaning<f64>) = match kind {
         0 => (format!("({constant})"), Box::new(move |_| constant)),
         1 | 2 => (["p", "q", "r"][k].into(), Box::new(move |x| x[k])),
         3 => ("nonzero(p, q, r)".into(), Box::new(|x| x[..3].iter().filter(|&&x| x != 0.0).count() as f64)),
@@ -226,29 +228,28 @@ fn number(random: &mut StdRng, depth: usize) -> Random<f64> {
 
 fn truth(random: &mut StdRng, depth: usize) -> Random<bool> {
     let k = random.random_range(0..6);
-    let (text, value): (String, Box<dyn Fn(&[f64]) -> bool>) =
-        match random.random_range(0..if depth == 0 { 3 } else { 7 }) {
-            0 => (
-                format!("c in ['u', '{}']", ["u", "v", "w"][k % 3]),
-                Box::new(move |x| [0, k % 3].contains(&(x[3] as usize))),
-            ),
-            1 | 2 => {
-                let (left, right) = (number(random, 2), number(random, 1));
-                let relation: fn(&f64, &f64) -> bool = [f64::lt, f64::le, f64::eq, f64::ne, f64::ge, f64::gt][k];
-                let text = format!("{} {} {}", left.text, ["<", "<=", "==", "!=", ">=", ">"][k], right.text);
-                (text, Box::new(move |x| relation(&(left.value)(x), &(right.value)(x))))
-            }
-            3 => {
-                let inner = truth(random, depth - 1);
-                (format!("not ({})", inner.text), Box::new(move |x| !(inner.value)(x)))
-            }
-            _ => {
-                let (left, right) = (truth(random, depth - 1), truth(random, depth - 1));
-                let connective: fn(bool, bool) -> bool = [|a, b| a && b, |a, b| a || b, |a, b: bool| a || !b][k % 3];
-                let text = format!("({}) {} ({})", left.text, ["and", "or", "if"][k % 3], right.text);
-                (text, Box::new(move |x| connective((left.value)(x), (right.value)(x))))
-            }
-        };
+    let (text, value): (String, Meaning<bool>) = match random.random_range(0..if depth == 0 { 3 } else { 7 }) {
+        0 => (
+            format!("c in ['u', '{}']", ["u", "v", "w"][k % 3]),
+            Box::new(move |x| [0, k % 3].contains(&(x[3] as usize))),
+        ),
+        1 | 2 => {
+            let (left, right) = (number(random, 2), number(random, 1));
+            let relation: fn(&f64, &f64) -> bool = [f64::lt, f64::le, f64::eq, f64::ne, f64::ge, f64::gt][k];
+            let text = format!("{} {} {}", left.text, ["<", "<=", "==", "!=", ">=", ">"][k], right.text);
+            (text, Box::new(move |x| relation(&(left.value)(x), &(right.value)(x))))
+        }
+        3 => {
+            let inner = truth(random, depth - 1);
+            (format!("not ({})", inner.text), Box::new(move |x| !(inner.value)(x)))
+        }
+        _ => {
+            let (left, right) = (truth(random, depth - 1), truth(random, depth - 1));
+            let connective: fn(bool, bool) -> bool = [|a, b| a && b, |a, b| a || b, |a, b: bool| a || !b][k % 3];
+            let text = format!("({}) {} ({})", left.text, ["and", "or", "if"][k % 3], right.text);
+            (text, Box::new(move |x| connective((left.value)(x), (right.value)(x))))
+        }
+    };
     Random { text, value }
 }
 

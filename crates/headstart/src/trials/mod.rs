@@ -64,10 +64,13 @@ pub fn name_key(name: &str) -> String {
     }
 }
 
-/// The rows of one task: pairs of table and row.
+/// A table, and a row of it.
+pub type Place = (usize, usize);
+
+/// The rows of one task.
 pub struct TaskRows {
     pub name: String,
-    pub rows: Vec<(usize, usize)>,
+    pub rows: Vec<Place>,
 }
 
 /// A slip in one cell makes a task of its own, and takes that row from the task it belongs to.
@@ -182,7 +185,7 @@ impl<'a> Dataset<'a> {
     }
 
     /// The trials of [`Dataset::history`], and the table and row of each.
-    pub fn trials(&mut self, name: &str, live: bool) -> Result<(Vec<Trial>, Vec<(usize, usize)>)> {
+    pub fn trials(&mut self, name: &str, live: bool) -> Result<(Vec<Trial>, Vec<Place>)> {
         let rows = self.tasks.get(&name_key(name)).map_or(Vec::new(), |task| task.rows.clone());
         let readers = || rows.iter().filter_map(|&(table, row)| Some((self.readers[table].as_ref()?, row)));
         let labelled = !live && readers().any(|(reader, row)| reader.outcomes.passes(row));

@@ -235,7 +235,7 @@ fn replicates_stand_side_by_side() {
     let best = &desk.rows("best FILES")[0];
     let row = cells(&desk.read("data.csv"))
         .into_iter()
-        .find(|row| row[0] == best["binder"].to_string() && row[1] == best["cure"].to_string())
+        .find(|row| row[..2] == ["binder", "cure"].map(|name| best[name].to_string()))
         .unwrap();
     let mean = row[2..].iter().map(|cell| cell.parse::<f64>().unwrap()).sum::<f64>() / 3.0;
     assert!(mean > 9.5 && (number(best, "strength") - mean).abs() < 1e-9, "{best}");
