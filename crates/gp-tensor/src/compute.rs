@@ -1,8 +1,12 @@
 //! Where tensors live and at what precision, and how values get there.
 
+#[cfg(feature = "wgpu")]
+use burn::backend::Cube;
 use burn::tensor::{DType, Device, Int, TensorData};
 
 use crate::Tensor;
+#[cfg(feature = "wgpu")]
+use crate::{devices::tally, ops::gpu};
 
 /// A device and the floating-point type used on it.
 #[derive(Clone, Debug)]
@@ -42,6 +46,12 @@ impl Compute {
         self.device == Device::flex()
     }
 
+    /// The GPU, if this is one in the precision of its kernels.
+    #[cfg(feature = "wgpu")]
+    pub(crate) fn as_gpu(&self) -> Option<&burn_cubecl::CubeDevice> {
+        gpu::gpu(&self.device).filter(|_| self.dtype == DType::F32)
+    }
+
     /// A variance that is negligible for standardised outcomes, yet above this precision's rounding.
     pub fn nugget(&self) -> f64 {
         if self.dtype == DType::F64 { 1e-9 } else { 1e-5 }
@@ -59,7 +69,16 @@ impl Compute {
 
     /// Uploads row-major `values`.
     pub fn tensor(&self, values: impl Into<Vec<f64>>, shape: [usize; 3]) -> Tensor {
-        Tensor::from_data(TensorData::new(values.into(), shape), (&self.device, self.dtype))
+        let values: Vec<f64> = values.into();
+        #[cfg(feature = "wgpu")]
+        if let Some(device) = self.as_gpu() {
+            let words = values.iter().map(|&value| (value as f32).to_bits());
+            match gpu::constant(device, words, shape.into(), DType::F32) {
+                Some(small) => return Tensor::from_primitive::<Cube>(small),
+                None => tally::upload(values.len() * size_of::<f32>()),
+            }
+        }
+        Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype))
     }
 
     /// Uploads points of `width` coordinates each as `[1, n, width]`.
@@ -74,11 +93,18 @@ impl Compute {
 
     /// A tensor filled with `value`.
     pub fn full(&self, shape: [usize; 3], value: f64) -> Tensor {
+        if !self.is_cpu() {
+            return Tensor::full(shape, value, (&self.device, self.dtype));
+        }
         self.tensor(vec![value; shape.iter().product()], shape)
     }
 
     /// The identity matrix, `[1, n, n]`.
     pub fn identity(&self, n: usize) -> Tensor {
+        #[cfg(feature = "wgpu")]
+        if let Some(device) = self.as_gpu() {
+            return Tensor::from_primitive::<Cube>(gpu::lower_bands(device, n, 0.0, 1.0));
+        }
         let mut values = vec![0.0; n * n];
         values.iter_mut().step_by(n + 1).for_each(|value| *value = 1.0);
         self.tensor(values, [1, n, n])
@@ -88,6 +114,13 @@ impl Compute {
     pub fn indices(&self, positions: &[usize]) -> burn::Tensor<1, Int> {
         let positions: Vec<i32> = positions.iter().map(|&position| position as i32).collect();
         let shape = [positions.len()];
+        #[cfg(feature = "wgpu")]
+        if let Some(device) = self.as_gpu() {
+            match gpu::constant(device, positions.iter().map(|&position| position as u32), shape.into(), DType::I32) {
+                Some(small) => return burn::Tensor::from_primitive::<Cube>(small),
+                None => tally::upload(size_of_val(&positions[..])),
+            }
+        }
         burn::Tensor::from_data(TensorData::new(positions, shape), &self.device)
     }
 }

@@ -24,12 +24,22 @@ impl Compute {
         if bytes < GPU_BUFFER_BYTES / 4 {
             return Ok(());
         }
-        let (needed, available) =
-            if self.is_cpu() { (bytes.saturating_mul(DENSE_COPIES), free_memory()) } else { (bytes, GPU_BUFFER_BYTES) };
+        let (needed, available) = match self.largest_buffer() {
+            Some(largest) => (bytes, largest),
+            None => (bytes.saturating_mul(DENSE_COPIES), free_memory()),
+        };
         if needed > available {
             return Err(Error::TooLarge { rows, needed_mib: needed >> 20, available_mib: available >> 20 });
         }
         Ok(())
+    }
+
+    /// The bytes of one tensor that a GPU allows, and that the kernels' 32-bit addresses reach. The CPU has no such limit.
+    fn largest_buffer(&self) -> Option<u64> {
+        #[cfg(feature = "wgpu")]
+        return self.as_gpu().map(|device| device.client().properties().memory.max_page_size.min(1 << 33));
+        #[cfg(not(feature = "wgpu"))]
+        None
     }
 }
 

@@ -5,7 +5,7 @@ use burn::backend::autodiff::grads::Gradients;
 use burn::backend::autodiff::ops::{Backward, Ops, OpsKind, broadcast_shape};
 use burn::backend::{Autodiff, AutodiffBackend, Backend, TensorMetadata, tensor::FloatTensor};
 
-use super::backend::{FusedOps, Metric, Tail, lower};
+use super::backend::{FusedOps, Metric, Tail};
 
 /// Maps an output's gradient to the gradients of the inputs that are flagged as wanted.
 type Pullback<B, const N: usize> = Box<dyn FnOnce(FloatTensor<B>, [bool; N]) -> [Option<FloatTensor<B>>; N] + Send>;
@@ -50,10 +50,10 @@ impl<B: FusedOps, C: CheckpointStrategy> FusedOps for Autodiff<B, C> {
         let (factor, failed) = B::cholesky(matrix.primitive().clone());
         // With S = L⁻ᵀ Φ(Lᵀ L̄) L⁻¹, where Φ takes the lower triangle and halves the diagonal, Ā = Φ(S + Sᵀ)ᵀ.
         let output = record::<B, C, 1>([&matrix], factor.clone(), move |upstream, _| {
-            let inner = lower::<B>(B::float_matmul(B::float_transpose(factor.clone()), upstream), 0.5);
+            let inner = B::lower(B::float_matmul(B::float_transpose(factor.clone()), upstream), 0.5);
             let half = B::solve(factor.clone(), inner, true);
             let whole = B::solve(factor, B::float_transpose(half), true);
-            [Some(B::float_transpose(lower::<B>(B::float_add(B::float_transpose(whole.clone()), whole), 0.5)))]
+            [Some(B::float_transpose(B::lower(B::float_add(B::float_transpose(whole.clone()), whole), 0.5)))]
         });
         (output, Self::from_inner(failed))
     }
@@ -66,7 +66,7 @@ impl<B: FusedOps, C: CheckpointStrategy> FusedOps for Autodiff<B, C> {
             let in_factor = in_factor.then(|| {
                 let (rows, columns) =
                     if transposed { (solution, in_right.clone()) } else { (in_right.clone(), solution) };
-                B::float_neg(lower::<B>(B::float_matmul(rows, B::float_transpose(columns)), 1.0))
+                B::float_neg(B::lower(B::float_matmul(rows, B::float_transpose(columns)), 1.0))
             });
             [in_factor, Some(in_right)]
         })

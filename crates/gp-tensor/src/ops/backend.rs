@@ -2,24 +2,12 @@
 
 use std::sync::Arc;
 
-use ::burn::backend::{Backend, TensorMetadata, backend_extension, tensor::FloatTensor};
-use ::burn::tensor::{DType, TensorData};
+use burn::backend::{Backend, TensorMetadata, backend_extension, tensor::FloatTensor};
+use burn::tensor::{DType, TensorData};
 
 use super::Profile;
 
-/// burn as the macro below sees it.
-///
-/// Any crate in a build can turn burn's fusion on, and this one cannot tell. So the ops are always implemented for the
-/// fusion backend. The macro looks for that in `burn::backend::fusion`, which burn has only once fusion is on.
-#[cfg(feature = "wgpu")]
-mod burn {
-    pub mod backend {
-        pub use ::burn::backend::*;
-        pub use burn_fusion as fusion;
-    }
-}
-
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Metric {
     pub profile: Profile,
     pub categorical: Arc<[bool]>,
@@ -39,9 +27,12 @@ pub enum Tail {
     Improvement,
 }
 
-/// The jitter of each attempt at a factorisation, relative to the member's mean diagonal.
+/// The jitter of each attempt at a factorisation, relative to the member's mean diagonal: in f64, and in f32.
+const DOUBLE_JITTERS: [f64; 4] = [0.0, 1e-10, 1e-7, 1e-4];
+pub const SINGLE_JITTERS: [f64; 4] = [0.0, 3e-6, 1e-4, 3e-3];
+
 pub fn jitter_ladder(dtype: DType) -> [f64; 4] {
-    if dtype == DType::F64 { [0.0, 1e-10, 1e-7, 1e-4] } else { [0.0, 3e-6, 1e-4, 3e-3] }
+    if dtype == DType::F64 { DOUBLE_JITTERS } else { SINGLE_JITTERS }
 }
 
 /// The matrix `[1, n, n]` with the given entries, to go with the matrices `beside` it.
@@ -52,22 +43,20 @@ fn filled<B: Backend>(beside: &FloatTensor<B>, entry: impl Fn(usize, usize) -> f
     B::float_from_data(TensorData::new(entries, [1, n, n]).convert_dtype(beside.dtype()), &beside.device())
 }
 
-/// Keeps the lower triangle of each matrix, with its diagonal multiplied by `diagonal`.
-pub fn lower<B: Backend>(matrix: FloatTensor<B>, diagonal: f64) -> FloatTensor<B> {
-    let mask = filled::<B>(&matrix, |row, column| if row == column { diagonal } else { f64::from(row > column) });
-    B::float_mul(matrix, mask)
-}
-
-#[backend_extension(Flex, Cube: cfg(feature = "wgpu"), Fusion: cfg(feature = "wgpu"), Autodiff)]
+#[backend_extension(Flex, Cube: cfg(feature = "wgpu"), Autodiff)]
 pub trait FusedOps: Backend {
+    /// Keeps the lower triangle of each matrix, with its diagonal multiplied by `diagonal`.
+    fn lower(matrix: FloatTensor<Self>, diagonal: f64) -> FloatTensor<Self> {
+        let mask =
+            filled::<Self>(&matrix, |row, column| if row == column { diagonal } else { f64::from(row > column) });
+        Self::float_mul(matrix, mask)
+    }
+
     /// The factors and the failure flags.
-    #[fusion(meta = super::shapes::cholesky)]
     fn cholesky(matrix: FloatTensor<Self>) -> (FloatTensor<Self>, FloatTensor<Self>);
 
-    #[fusion(meta = super::shapes::solve)]
     fn solve(factor: FloatTensor<Self>, right: FloatTensor<Self>, transposed: bool) -> FloatTensor<Self>;
 
-    #[fusion(default)]
     fn invert_lower(factor: FloatTensor<Self>) -> FloatTensor<Self> {
         let identity = filled::<Self>(&factor, |row, column| f64::from(row == column));
         let identity = Self::float_expand(identity, factor.shape());
@@ -77,7 +66,6 @@ pub trait FusedOps: Backend {
     /// The value and, if `differentiate`, its gradients in covariance, noise and residual (placeholders otherwise).
     ///
     /// They are computed here, while each factor is still in cache.
-    #[fusion(meta = super::shapes::log_density)]
     fn log_density(
         covariance: FloatTensor<Self>,
         noise: FloatTensor<Self>,
@@ -86,7 +74,6 @@ pub trait FusedOps: Backend {
         differentiate: bool,
     ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>);
 
-    #[fusion(meta = super::shapes::gram)]
     fn gram(
         left: FloatTensor<Self>,
         right: FloatTensor<Self>,
@@ -95,7 +82,6 @@ pub trait FusedOps: Backend {
     ) -> FloatTensor<Self>;
 
     /// Gradients in left, right and scales, each with the full batch axis. The first two only if `in_points`.
-    #[fusion(meta = super::shapes::gram_gradient)]
     fn gram_gradient(
         left: FloatTensor<Self>,
         right: FloatTensor<Self>,
@@ -109,7 +95,6 @@ pub trait FusedOps: Backend {
     /// and A = `cross` Wᵀ.
     ///
     /// `_among` is the matrix that `whitener` whitens. Only the tape needs it, to send it its gradient.
-    #[fusion(default)]
     fn inducing_moments(
         _among: FloatTensor<Self>,
         whitener: FloatTensor<Self>,
@@ -121,7 +106,6 @@ pub trait FusedOps: Backend {
     }
 
     /// Gradients in among, cross, mean and change, from those in the two moments.
-    #[fusion(default)]
     fn inducing_moments_gradient(
         whitener: FloatTensor<Self>,
         mean: FloatTensor<Self>,
@@ -134,6 +118,5 @@ pub trait FusedOps: Backend {
     }
 
     /// The value and its slope.
-    #[fusion(meta = super::shapes::normal_tail)]
     fn normal_tail(z: FloatTensor<Self>, tail: Tail) -> (FloatTensor<Self>, FloatTensor<Self>);
 }

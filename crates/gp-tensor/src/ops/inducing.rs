@@ -10,7 +10,7 @@
 use burn::backend::{Backend, tensor::FloatTensor};
 use burn::tensor::Slice;
 
-use super::backend::lower;
+use super::backend::FusedOps;
 
 pub fn moments<B: Backend>(
     whitener: FloatTensor<B>,
@@ -26,7 +26,7 @@ pub fn moments<B: Backend>(
 }
 
 /// The gradients in K_zz, K_xz, w and C.
-pub fn gradient<B: Backend>(
+pub fn gradient<B: FusedOps>(
     whitener: FloatTensor<B>,
     mean: FloatTensor<B>,
     change: FloatTensor<B>,
@@ -45,7 +45,7 @@ pub fn gradient<B: Backend>(
     let in_cross = B::float_add(through_means, B::float_mul(product, twice(in_variances)));
 
     let outer = B::float_mul(mean, B::float_transpose(in_mean.clone()));
-    let inner = lower::<B>(B::float_add(outer, twice(B::float_matmul(change, in_change.clone()))), 0.5);
+    let inner = B::lower(B::float_add(outer, twice(B::float_matmul(change, in_change.clone()))), 0.5);
     let in_among = B::float_matmul(B::float_transpose(whitener.clone()), B::float_matmul(inner, whitener));
     [B::float_neg(in_among), in_cross, in_mean, in_change]
 }

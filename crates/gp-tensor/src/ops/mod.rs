@@ -8,11 +8,9 @@ mod autodiff;
 mod backend;
 mod cpu;
 #[cfg(feature = "wgpu")]
-mod gpu;
+pub(crate) mod gpu;
 mod inducing;
 pub mod plain;
-#[cfg(feature = "wgpu")]
-mod shapes;
 mod special;
 
 use burn::backend::Dispatch;

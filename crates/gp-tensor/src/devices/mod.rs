@@ -1,5 +1,12 @@
 //! Finding and opening GPUs, and counting the work sent to them.
 
+mod check;
+mod streams;
+pub(crate) mod tally;
+
+pub use streams::on_reused_stream;
+pub use tally::{Work, count_launches, count_work};
+
 use crate::{Compute, Error, Result};
 
 /// A graphics adapter that wgpu can reach.
@@ -17,6 +24,16 @@ pub struct Adapter {
 }
 
 impl Compute {
+    /// A GPU that you have opened yourself, such as a wgpu device with limits of your own. It works in f32.
+    ///
+    /// Opening any GPU replaces burn's fusers with this crate's for the whole process, unless burn has already run an op
+    /// on one. Results are the same either way, but burn's fusers need many more launches for a Gaussian process.
+    #[cfg(feature = "wgpu")]
+    pub fn gpu(device: burn::tensor::Device) -> Self {
+        crate::ops::gpu::install();
+        Self::new(device.without_autodiff(), burn::tensor::DType::F32)
+    }
+
     /// The best wgpu adapter, in f32: hardware if there is any.
     pub fn wgpu() -> Result<Self> {
         let reason = if cfg!(feature = "wgpu") {
@@ -48,14 +65,14 @@ impl Compute {
 fn first_device(kind: burn::tensor::DeviceType, device: &'static str) -> Result<Compute> {
     let found = burn::tensor::Device::enumerate(kind).into_vec().into_iter().next();
     let found = found.ok_or(Error::NoDevice { device, reason: "no such device was found".into() })?;
-    Ok(Compute::new(found, burn::tensor::DType::F32))
+    Ok(Compute::gpu(found))
 }
 
 impl Adapter {
     /// Opens this adapter in f32. wgpu reports f64 on some drivers, but its `exp` and `log` are then wrong.
     pub fn open(&self) -> Compute {
         #[cfg(feature = "wgpu")]
-        return Compute::new(burn::tensor::Device::wgpu(self.kind.clone()), burn::tensor::DType::F32);
+        return Compute::gpu(burn::tensor::Device::wgpu(self.kind.clone()));
         #[cfg(not(feature = "wgpu"))]
         unreachable!("no adapter is found without wgpu")
     }
@@ -98,31 +115,4 @@ pub fn adapters() -> &'static [Adapter] {
 #[cfg(not(feature = "wgpu"))]
 pub fn adapters() -> &'static [Adapter] {
     &[]
-}
-
-/// Runs `work` and counts the GPU kernels that this thread launches meanwhile, burn's own included.
-pub fn count_launches<T>(work: impl FnOnce() -> T) -> (T, u64) {
-    #[cfg(feature = "wgpu")]
-    {
-        use cubecl::logging::{LaunchObservation, LaunchObserver};
-        use std::sync::atomic::{AtomicU64, Ordering};
-        use std::sync::{Arc, Mutex, PoisonError};
-
-        struct Counter(std::thread::ThreadId, AtomicU64);
-        impl LaunchObserver for Counter {
-            fn launched(&self, _kernel: &'static str) {
-                self.1.fetch_add(u64::from(std::thread::current().id() == self.0), Ordering::Relaxed);
-            }
-        }
-
-        // CubeCL has one observer for the whole process.
-        static OBSERVING: Mutex<()> = Mutex::new(());
-        let _turn = OBSERVING.lock().unwrap_or_else(PoisonError::into_inner);
-        let counter = Arc::new(Counter(std::thread::current().id(), AtomicU64::new(0)));
-        let _observation = LaunchObservation::new(counter.clone());
-        let result = work();
-        (result, counter.1.load(Ordering::Relaxed))
-    }
-    #[cfg(not(feature = "wgpu"))]
-    (work(), 0)
 }

@@ -1,0 +1,158 @@
+//! The fuser: it takes from burn's queue as many ops in a row as a program can hold, and runs them as one.
+
+use std::collections::HashSet;
+use std::sync::{Arc, Once};
+
+use burn::BurnConfig;
+use burn::backend::ir::{OperationIr, TensorId, TensorStatus};
+use burn_cubecl::CubeDevice;
+use burn_cubecl::fusion::{
+    self, CubeFuser, CubeFusionHandle, CubeOptimization, FallbackOperation, FusedOperation, OptimizationProvider,
+};
+use burn_fusion::stream::Context;
+use burn_fusion::{FuserProperties, FuserStatus, OperationFuser};
+use cubecl::config::RuntimeConfig;
+
+use super::decode::{Action, Input, decode};
+use super::handles::publish;
+use super::translate::Translation;
+
+/// The most ops of one program, so that the device starts while the host goes on.
+const MOST_OPS: usize = 2048;
+/// The most small tensors from the host in one program, so that they fit in half of any device's largest buffer.
+const MOST_CONSTANTS: usize = 512;
+
+/// Puts this fuser in the place of burn's own, which compile a shader for every new sequence of ops.
+///
+/// burn allows that only before its first op on a GPU. After that, its own fusers stay, and all results are the same.
+pub fn install() {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| {
+        if fusion::register(Provider).is_ok() && fusion::BUILTIN_NAMES.iter().all(|name| fusion::remove(name).is_ok()) {
+            keep_the_queue_in_order();
+        }
+    });
+}
+
+/// Tells burn not to search for independent blocks of ops. That takes quadratic time, and a program has no use for them.
+fn keep_the_queue_in_order() {
+    // The fields are private, so the setting is changed in its serialised form.
+    let Ok(mut settings) = serde_json::to_value(&*BurnConfig::get()) else { return };
+    settings["fusion"]["beam_search"]["max_blocks"] = 1.into();
+    if let Ok(config) = serde_json::from_value(settings) {
+        *BurnConfig::storage().lock() = Some(Arc::new(config));
+    }
+}
+
+struct Provider;
+
+impl OptimizationProvider for Provider {
+    type Operation = Stretch;
+
+    fn fuser(&self, device: &CubeDevice) -> CubeFuser {
+        CubeFuser::new(Collector { device: device.clone(), operations: Vec::new(), constants: 0, is_closed: false })
+    }
+}
+
+#[derive(Clone)]
+struct Collector {
+    device: CubeDevice,
+    operations: Vec<OperationIr>,
+    constants: usize,
+    is_closed: bool,
+}
+
+impl OperationFuser<CubeOptimization> for Collector {
+    fn fuse(&mut self, operation: &OperationIr) {
+        let is_full = self.operations.len() == MOST_OPS || self.constants == MOST_CONSTANTS;
+        self.is_closed |= is_full || decode(operation).is_none();
+        if !self.is_closed {
+            self.constants += usize::from(matches!(operation, OperationIr::Custom(own) if own.inputs.is_empty()));
+            self.operations.push(operation.clone());
+        }
+    }
+
+    fn finish(&mut self) -> CubeOptimization {
+        CubeOptimization::new(Stretch::from_state(&self.device, self.operations.clone()))
+    }
+
+    fn reset(&mut self) {
+        self.operations.clear();
+        self.constants = 0;
+        self.is_closed = false;
+    }
+
+    fn status(&self) -> FuserStatus {
+        if self.is_closed { FuserStatus::Closed } else { FuserStatus::Open }
+    }
+
+    fn properties(&self) -> FuserProperties {
+        FuserProperties { score: self.operations.len() as u64, ready: !self.operations.is_empty() }
+    }
+
+    fn len(&self) -> usize {
+        self.operations.len()
+    }
+
+    fn clone_dyn(&self) -> Box<dyn OperationFuser<CubeOptimization>> {
+        Box::new(self.clone())
+    }
+}
+
+struct Decoded {
+    action: Action,
+    inputs: Vec<Input>,
+    outputs: Vec<TensorId>,
+}
+
+/// Ops in a row. burn keeps them, and runs them again whenever the same sequence comes up.
+struct Stretch {
+    device: CubeDevice,
+    operations: Vec<OperationIr>,
+    decoded: Vec<Decoded>,
+    /// The results that are still alive after the last op.
+    survivors: Vec<TensorId>,
+}
+
+impl FusedOperation for Stretch {
+    const NAME: &'static str = "gp_tensor";
+    type State = Vec<OperationIr>;
+
+    fn num_ops_fused(&self) -> usize {
+        self.operations.len()
+    }
+
+    fn run(&mut self, context: &mut Context<CubeFusionHandle>, _: &dyn Fn(usize) -> Box<dyn FallbackOperation>) {
+        let mut translation = Translation::new(context);
+        self.decoded.iter().for_each(|op| translation.add(&op.action, &op.inputs, &op.outputs));
+        let Translation { program, views, .. } = translation;
+        let outputs: Vec<_> = self.survivors.iter().map(|id| (context.tensors[id].clone(), views[id])).collect();
+
+        if let Err(error) = publish(program, &outputs, &self.device, &mut context.handles) {
+            // burn catches this, and reports it to whoever reads a result. Unlike a panic, it prints nothing.
+            std::panic::resume_unwind(Box::new(error.to_string()));
+        }
+    }
+
+    fn to_state(&self) -> Vec<OperationIr> {
+        self.operations.clone()
+    }
+
+    fn from_state(device: &CubeDevice, operations: Vec<OperationIr>) -> Self {
+        let decode = |operation: &OperationIr| {
+            let (action, inputs) = decode(operation).expect("only ops that can be decoded are collected");
+            let has_results = !matches!(action, Action::Nothing);
+            let outputs = operation.outputs().filter(|_| has_results).map(|output| output.id).collect();
+            Decoded { action, inputs, outputs }
+        };
+        let decoded: Vec<Decoded> = operations.iter().map(decode).collect();
+
+        // An op's input has this status where it is the tensor's last use.
+        let inputs = operations.iter().flat_map(OperationIr::inputs);
+        let used_up: HashSet<TensorId> =
+            inputs.filter(|input| input.status == TensorStatus::ReadWrite).map(|input| input.id).collect();
+        let results = decoded.iter().flat_map(|op| &op.outputs);
+        let survivors = results.filter(|id| !used_up.contains(id)).copied().collect();
+        Self { device: device.clone(), operations, decoded, survivors }
+    }
+}
