@@ -53,8 +53,8 @@ pub fn past_task(context: &Context) -> ExactGp {
 /// The ScaML-GP paper's appendix C, from here to [`paper_weights`].
 fn paper_gp(context: &Context, lengthscale: Hyperparameter, variance: Hyperparameter, mean: f64) -> ExactGp {
     let kernel = kernel(context, Profile::Rbf).with_lengthscales(|_| lengthscale).with_variance(variance);
-    let noise =
-        Hyperparameter::log_normal(-8.0, 2.0, [1e-8, 1e-2]).within([0.1 * context.compute.nugget().max(1e-7), 1e-2]);
+    // In f32, the paper's least noise would be lost in the rounding of the kernel's variance.
+    let noise = Hyperparameter::log_normal(-8.0, 2.0, [context.compute.nugget().max(1e-8), 1e-2]);
     ExactGp { mean: Hyperparameter::fixed(mean), noise: noise.starting_at(1e-3), ..gp_with(context, kernel) }
 }
 

@@ -102,12 +102,16 @@ impl Information {
     }
 }
 
+/// The rows to which a task may be padded in a batch. One with over `exact_rows` rows has no like.
+pub(super) fn size_class(task: &Rows, exact_rows: usize) -> usize {
+    if task.len() > exact_rows { usize::MAX } else { task.len().next_multiple_of(8) }
+}
+
 /// The positions of `tasks` in batches of like size. A task with over `exact_rows` rows is alone in its batch.
 pub(super) fn batches(tasks: &[Rows], exact_rows: usize) -> Vec<Vec<usize>> {
     let mut by_size = BTreeMap::<usize, Vec<usize>>::new();
     for (index, rows) in tasks.iter().enumerate() {
-        let size = if rows.len() > exact_rows { usize::MAX } else { rows.len().next_multiple_of(8) };
-        by_size.entry(size).or_default().push(index);
+        by_size.entry(size_class(rows, exact_rows)).or_default().push(index);
     }
     let split = |(size, members): (usize, Vec<usize>)| {
         members.chunks((ROWS_AT_ONCE / size).max(1)).map(<[usize]>::to_vec).collect::<Vec<_>>()

@@ -1,6 +1,6 @@
 //! What all the tasks of a hierarchical GP teach, in a size that does not depend on their number.
 
-use super::blocks::{Basis, Block, Information, batches, whitener};
+use super::blocks::{Basis, Block, Information, batches, size_class, whitener};
 use super::{HierarchicalGp, Levels};
 use crate::error::refuse;
 use crate::ops::{cholesky, invert_lower};
@@ -102,6 +102,12 @@ struct Gathered {
     tasks: usize,
 }
 
+/// Tasks that become one block, which is kept if it `is_example`.
+struct Job {
+    members: Vec<usize>,
+    is_example: bool,
+}
+
 impl Basis {
     /// Adds `tasks`, which are some of `count`, to what is `gathered`.
     fn gather(
@@ -116,25 +122,47 @@ impl Basis {
             refuse!("a hierarchical GP needs a row in each task");
         }
         let compute = Compute::of(&self.inducing);
-        let batches: Vec<(usize, Vec<usize>)> = (gathered.batches..).zip(batches(tasks, exact_rows)).collect();
         let spacing = count.div_ceil(EXAMPLES).max(1);
+        let mut jobs = Vec::new();
+        for members in batches(tasks, exact_rows) {
+            jobs.push(Job { members, is_example: gathered.batches.is_multiple_of(spacing) });
+            gathered.batches += 1;
+        }
+        if !compute.is_cpu() {
+            jobs = self.joined(jobs, |job| size_class(&tasks[job.members[0]], exact_rows));
+        }
 
-        for wave in batches.chunks(WAVE) {
-            let terms = in_parallel(&compute, wave, |(position, members)| -> Result<_> {
+        for wave in jobs.chunks(WAVE) {
+            let terms = in_parallel(&compute, wave, |Job { members, is_example }| -> Result<_> {
                 monitor.check()?;
                 let block = self.block(&members.iter().map(|&task| &tasks[task]).collect::<Vec<_>>(), exact_rows)?;
-                Ok((block.information(), (position % spacing == 0).then_some(block)))
+                Ok((block.information(), is_example.then_some(block)))
             })?;
             // Adding in a fixed order makes the result the same on any number of threads.
             for (term, example) in terms {
                 gathered.sum = gathered.sum.clone().plus(term);
                 gathered.examples.extend(example);
             }
-            gathered.batches += wave.len();
-            gathered.tasks += wave.iter().map(|(_, members)| members.len()).sum::<usize>();
+            gathered.tasks += wave.iter().map(|job| job.members.len()).sum::<usize>();
             monitor.progress(STAGE, gathered.tasks, count);
         }
         Ok(())
+    }
+
+    /// Neighbouring `jobs` of one size as one, as large as fills a GPU. The examples stay the same as on the CPU.
+    fn joined(&self, jobs: Vec<Job>, size: impl Fn(&Job) -> usize) -> Vec<Job> {
+        let (compute, m) = (Compute::of(&self.inducing), self.inducing.dims()[1]);
+        let mut joined: Vec<Job> = Vec::new();
+        for job in jobs {
+            let rows = size(&job);
+            let room = compute.chunk(rows.saturating_mul(rows.max(m)));
+            let has_room = |last: &Job| size(last) == rows && last.members.len() + job.members.len() <= room;
+            match joined.last_mut().filter(|last| !last.is_example && !job.is_example && has_room(last)) {
+                Some(last) => last.members.extend(job.members),
+                None => joined.push(job),
+            }
+        }
+        joined
     }
 
     fn population(self, theta: &[f64], Gathered { sum, examples, .. }: Gathered) -> Result<Population> {
