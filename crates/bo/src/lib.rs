@@ -22,6 +22,7 @@
 //! [`models`] and [`acquisitions`] hold the built-in choices and the traits for your own. The Gaussian
 //! processes underneath are those of [`gp_tensor`].
 
+mod accelerator;
 pub mod acquisitions;
 mod deprecated;
 mod error;
@@ -36,6 +37,7 @@ mod study;
 mod trial;
 mod warp;
 
+pub use accelerator::{Accelerator, Stage};
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use deprecated::{names, optim, remove_drafts, write_atomically};

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use gp_tensor::{Compute, Monitor, SharedKernel, Silent};
 use headstart_support::names;
 
+use crate::accelerator::{Accelerator, Stage, accelerated};
 use crate::acquisitions::Acquisition;
-use crate::models::{self, Context, Model};
+use crate::models::{self, Context, Model, Task};
 use crate::{Result, Space, refuse};
 
 /// How a study or a fit runs. Start from `Options::default()` and set what differs.
@@ -21,6 +22,8 @@ pub struct Options {
     pub kernel: Option<SharedKernel>,
     /// Where tensors live.
     pub compute: Compute,
+    /// Offers another device for learning from a large past.
+    pub accelerator: Option<Arc<dyn Accelerator>>,
     /// The same trials and seed give the same suggestions.
     pub seed: u64,
     /// Whether a setting that has been tried may be suggested again.
@@ -38,6 +41,7 @@ impl Default for Options {
             acquisition: None,
             kernel: None,
             compute: Compute::cpu(),
+            accelerator: None,
             seed: 0,
             replicates: false,
             monitor: Arc::new(Silent),
@@ -106,6 +110,23 @@ impl Options {
     /// What a prior records of the kernel, to tell whether it was fitted with this one.
     pub(crate) fn kernel_signature(&self) -> Option<String> {
         self.kernel.as_ref().map(|kernel| format!("{} with {} hyperparameters", kernel.describe(), kernel.count()))
+    }
+
+    /// What the `model` learns from each of the `tasks`.
+    pub(crate) fn learn_each(&self, model: &dyn Model, tasks: &[Task], context: &Context) -> Result<Vec<Vec<f64>>> {
+        let stage = (model.name(), Stage::of_each(tasks, context));
+        accelerated(self.accelerator.as_deref(), stage, context, |context| model.learn_each(tasks, context))
+    }
+
+    /// What `learn` makes of all tasks of the `model`, which have that many `rows`.
+    pub(crate) fn learn_together(
+        &self,
+        model: &dyn Model,
+        rows: usize,
+        context: &Context,
+        learn: impl Fn(&Context) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        accelerated(self.accelerator.as_deref(), (model.name(), Stage::AllTasks(rows as f64)), context, learn)
     }
 
     pub(crate) fn context<'a>(&'a self, space: &'a Space, levels: &'a [Option<String>]) -> Context<'a> {

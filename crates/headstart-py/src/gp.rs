@@ -80,7 +80,7 @@ impl Spec {
             .with_restarts(self.restarts)
             .with_seed(self.seed)
             .with_monitor(listener.clone())
-            .on(self.device.parse::<Device>()?.open(&[])?);
+            .on(self.device.parse::<Device>()?.compute()?);
         gp = match self.likelihood.as_str() {
             "gaussian" => gp.with_likelihood(Gaussian),
             "student-t" => gp.with_likelihood(StudentT),

@@ -202,7 +202,7 @@ fn backtest(
             (space.space()?, parse_flags(flags, &listener)?, sizes);
         let protocol = Protocol::with(budget, repeats, rows, tasks);
         let backtest = if rows.or(tasks).is_some() { headstart::backtest } else { headstart::backtest_on_whole_past };
-        json(backtest(&space, &data.tables(&space)?, &models, protocol, &options.on(device.open(&[])?)))
+        json(backtest(&space, &data.tables(&space)?, &models, protocol, &device.apply(options)?))
     })
 }
 

@@ -115,6 +115,6 @@ pub fn merge(py: Python, shards: Vec<PriorSource>) -> PyResult<Vec<u8>> {
         let shards = shards.iter().zip(1..).map(|(source, position)| Ok((format!("item {position}"), source.open()?)));
         let mut options = Options::default();
         options.monitor = listener.clone();
-        Prior::merge(shards.collect::<Result<_>>()?, &options)?.to_bytes()
+        Prior::merge(shards.collect::<Result<_>>()?, &headstart::Device::Auto.apply(options)?)?.to_bytes()
     })
 }

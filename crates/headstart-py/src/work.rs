@@ -59,7 +59,7 @@ impl Listener {
                 let (alive, watch) = channel::<()>();
                 let worker = scope.spawn(move || {
                     let _alive = alive;
-                    with_threads(work)
+                    with_threads(|| gp_tensor::devices::on_reused_stream(work))
                 });
                 let mut signal = Ok(());
                 while signal.is_ok() && watch.recv_timeout(Duration::from_millis(20)) == Err(RecvTimeoutError::Timeout)

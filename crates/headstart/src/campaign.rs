@@ -73,7 +73,7 @@ impl Campaign {
         data.note_omissions(&*monitor);
         drop(data);
 
-        setup.options.compute = setup.device.open(&past)?;
+        setup.options = setup.device.apply(setup.options)?;
         let study = Study::new(space, target, setup.options.clone());
         let mut study = match setup.prior.take() {
             Some(prior) => study.with_prior(prior)?,

@@ -296,14 +296,14 @@ pub struct Bench {
     /// Only the problems whose name contains this
     #[arg(long, value_name = "TEXT")]
     pub only: Option<String>,
-    /// Also write the curves as an HTML report
+    /// Also write charts as an HTML report
     #[arg(short, long, value_name = "FILE.html")]
     pub output: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Experiment {
-    /// Time, throughput and error of every device
+    /// Where each device beats the CPU, which is stored for `--device auto`
     Backends,
     /// The ScaML-GP paper's synthetic study and its ablations
     Scaml,

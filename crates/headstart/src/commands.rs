@@ -79,7 +79,7 @@ impl Invocation {
                 check_output(&output, &[])?;
                 let shards = shards.iter().map(|path| Ok((path.display().to_string(), Prior::open(path)?)));
                 let shards = shards.collect::<Result<_>>()?;
-                self.fit_and_save(self.small_job()?, &output, |options| Prior::merge(shards, &options))
+                self.fit_and_save(self.options_on_device()?, &output, |options| Prior::merge(shards, &options))
             }
             Command::Run(arguments) => run::run(self, &arguments),
             Command::Backtest(arguments) => self.backtest(arguments),
@@ -93,7 +93,7 @@ impl Invocation {
             Command::Init(arguments) => self.init(&arguments),
             Command::Bench(arguments) => {
                 arguments.output.iter().try_for_each(|output| check_output(output, &[]))?;
-                let (frame, page) = bench::run(&arguments, &self.small_job()?)?;
+                let (frame, page) = bench::run(&arguments, &self.options_on_device()?)?;
                 arguments.output.iter().try_for_each(|output| self.write_report(page.clone(), output))?;
                 self.print(&frame)
             }
@@ -196,7 +196,7 @@ impl Invocation {
         }
         let backtest =
             if source_rows.or(source_tasks).is_some() { crate::backtest } else { crate::backtest_on_whole_past };
-        let frame = backtest(&store.space, &store.read()?, &models, protocol, &self.small_job()?)?;
+        let frame = backtest(&store.space, &store.read()?, &models, protocol, &self.options_on_device()?)?;
         output.iter().try_for_each(|output| self.write_report(report::of_backtest(&frame, &files.data), output))?;
         self.print(&frame)
     }

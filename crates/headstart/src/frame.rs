@@ -28,6 +28,8 @@ pub struct Frame {
     pub(crate) extras: Map<String, Value>,
     /// Sentences that sum the rows up.
     pub(crate) verdict: Vec<String>,
+    /// If the rows are too many for people: a shorter table, which they get after the verdict.
+    pub(crate) digest: Option<Box<Frame>>,
 }
 
 /// A number that prints without `.0` if it is whole.
@@ -94,6 +96,10 @@ impl Frame {
                     writer.write_record(row.iter().map(|value| guard(&exact_text(value))))?;
                 }
                 output.write_all(&writer.into_inner().map_err(csv::IntoInnerError::into_error)?)?;
+            }
+            Style::Table if let Some(digest) = &self.digest => {
+                writeln!(output, "{}\n", self.verdict.join("\n"))?;
+                return digest.write(style, output);
             }
             Style::Table => {
                 let lines: Vec<Vec<String>> = [self.columns.clone()].into_iter().chain(self.readable()).collect();

@@ -25,9 +25,9 @@ impl Invocation {
         Ok(options)
     }
 
-    /// [`Invocation::options`] on the device, for work that is made of small fits.
-    pub fn small_job(&self) -> Result<Options> {
-        Ok(self.options()?.on(self.common.device.open(&[])?))
+    /// [`Invocation::options`] on the device.
+    pub fn options_on_device(&self) -> Result<Options> {
+        self.common.device.apply(self.options()?)
     }
 
     pub fn with_flags(&self, hints: Hints) -> Hints {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::archive::{ArchiveWriter, Run};
 use super::{Prior, Shard, model_for, tasks_of};
-use crate::models::{Task, TaskSource};
+use crate::models::{Context, Task, TaskSource};
 use crate::{History, Options, Result, Space};
 
 /// A fit that is given its past tasks a chunk at a time, and keeps them in temporary files.
@@ -46,7 +46,7 @@ impl PriorBuilder {
         let (model, context) = (model_for(&self.space, &self.options, false)?, self.options.context(&self.space, &[]));
         for (tasks, (writer, runs)) in tasks_of(&self.space, past, context.monitor)?.iter().zip(&mut self.outcomes) {
             let start = writer.count;
-            let each = model.learn_each(tasks, &context)?;
+            let each = self.options.learn_each(&*model, tasks, &context)?;
             tasks.iter().zip(&each).try_for_each(|(task, each)| writer.push(task, each))?;
             runs.push(start..writer.count);
         }
@@ -82,7 +82,9 @@ impl Prior {
             writer.merge(runs, learn_again, context.monitor)?;
             let archive = writer.finish(space)?;
             let has_shared = shard.is_none() && archive.count() > 0;
-            let shared = if has_shared { model.learn_streamed(&archive, &context)? } else { Vec::new() };
+            let learn = |context: &Context| model.learn_streamed(&archive, context);
+            let shared =
+                if has_shared { options.learn_together(&*model, archive.rows(), &context, learn)? } else { Vec::new() };
             prior.add_outcome(archive, shared)?;
         }
         Ok(prior)

@@ -1,4 +1,4 @@
-//! The prior file: safetensors, with one JSON document of metadata. docs/formats.md describes it.
+//! The prior file: safetensors, with one JSON document of metadata. docs/stored-files.md describes it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Write;

@@ -16,7 +16,7 @@ use archive::Archive;
 pub use builder::PriorBuilder;
 pub use shards::Shard;
 
-use crate::models::{self, Experience, Model, Task};
+use crate::models::{self, Context, Experience, Model, Task};
 use crate::{History, Monitor, Options, Result, Space, SpaceSpec, Trial, refuse};
 
 /// Past tasks, fitted once so that later studies need not do it again.
@@ -136,9 +136,11 @@ impl Prior {
         let (model, context) = (model_for(space, options, shard.is_some())?, options.context(space, &[]));
         let mut prior = Self::without_outcomes(space, &*model, options, shard);
         for tasks in tasks {
-            let each = model.learn_each(&tasks, &context)?;
+            let each = options.learn_each(&*model, &tasks, &context)?;
+            let rows = tasks.iter().map(|task| task.rows.len()).sum();
+            let learn = |context: &Context| model.learn_shared(&tasks, context);
             let has_shared = shard.is_none() && !tasks.is_empty();
-            let shared = if has_shared { model.learn_shared(&tasks, &context)? } else { Vec::new() };
+            let shared = if has_shared { options.learn_together(&*model, rows, &context, learn)? } else { Vec::new() };
             prior.outcomes.push(Experience { tasks, each, shared });
             prior.archives.push(None);
         }

@@ -28,7 +28,9 @@ pub fn run(arguments: &Bench, options: &Options) -> Result<(Frame, Page)> {
     let frame = Frame::new(["problem", "figure", "against", "model", "at", "mean", "se", "median"]);
     let mut lab = Lab { arguments, options, frame, charts: Vec::new() };
     match arguments.experiment {
-        Experiment::Backends => lab.frame = backends::compare(arguments.only.as_deref(), &*options.monitor)?,
+        Experiment::Backends => {
+            (lab.frame, lab.charts) = backends::compare(arguments.only.as_deref(), &*options.monitor)?;
+        }
         Experiment::Scaml => papers::scaml(&mut lab)?,
         Experiment::Begp => papers::begp(&mut lab)?,
         Experiment::TunedPrior => papers::tuned_prior(&mut lab)?,
@@ -43,10 +45,11 @@ pub fn run(arguments: &Bench, options: &Options) -> Result<(Frame, Page)> {
     let name = clap::ValueEnum::to_possible_value(&arguments.experiment)
         .map(|value| value.get_name().to_owned())
         .unwrap_or_default();
-    let sections = vec![
-        Section::of_charts("Curves", "The mean over runs, with one standard error.", lab.charts),
-        Section::of_table("Figures", "", lab.frame.clone()),
-    ];
+    let charts = match arguments.experiment {
+        Experiment::Backends => Section::of_charts("Speed", "Above 1, a device beats the CPU in f64.", lab.charts),
+        _ => Section::of_charts("Curves", "The mean over runs, with one standard error.", lab.charts),
+    };
+    let sections = vec![charts, Section::of_table("Figures", "", lab.frame.clone())];
     Ok((lab.frame.clone(), Page { title: format!("headstart bench {name}"), summary: lab.frame.verdict, sections }))
 }
 

@@ -54,7 +54,7 @@ pub fn fit(
     let space = &with_retired_choices(space.clone(), &tables, &*options.monitor)?;
     let past = read_past(space, &tables, excluded, &options)?;
     drop(tables);
-    let options = options.on(device.open(&past)?);
+    let options = device.apply(options)?;
     match shard {
         Some(shard) => Prior::fit_shard(space, &past, &options, shard),
         None => Prior::fit(space, &past, &options),

@@ -67,7 +67,7 @@ pub fn fit_files(space: &Space, files: &TableFiles, hints: &Hints, job: FileFit)
     let excluded =
         derive_seed(0, &job.excluded.iter().map(|name| name_key(name)).collect::<Vec<_>>().join("\n")) as u32;
     let shard = shard.or(files.part).map(|(shard, checksum)| (shard, checksum ^ excluded));
-    let options = job.options.clone().on(job.device.open(&[])?);
+    let options = job.device.apply(job.options.clone())?;
     // A model that cannot do this fit says so before the table is read.
     PriorBuilder::new(space, &options, shard)?;
 

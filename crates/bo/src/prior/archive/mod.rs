@@ -20,7 +20,7 @@ pub const INDEX_WIDTH: usize = 4;
 /// Tasks that are read before the memory of their pages is given back.
 const TASKS_AT_ONCE: usize = 2048;
 
-/// The tensors that grow with the tasks. docs/formats.md says what each holds.
+/// The tensors that grow with the tasks. docs/stored-files.md says what each holds.
 #[derive(Clone, Default)]
 pub struct Tensors<T> {
     pub x: T,

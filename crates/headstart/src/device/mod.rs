@@ -1,18 +1,21 @@
 //! Choosing where to compute.
 
-use bo::{Compute, History, Result};
-use gp_tensor::devices::adapters;
+mod auto;
+mod crossovers;
+
+use std::sync::Arc;
+
+use bo::{Compute, History, Options, Result};
+use gp_tensor::devices::{Adapter, adapters};
 
 use crate::Frame;
-
-/// Σ rows³ over the past tasks from which `auto` looks for a GPU: some seconds of CPU work, against its start-up.
-const LARGE_JOB: f64 = 2e10;
+pub(crate) use crossovers::{Crossover, Crossovers};
 
 /// Where to compute.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
 pub enum Device {
-    /// The CPU, or a hardware GPU for a large fit
+    /// The CPU, and a GPU where that learns from a large past faster
     #[default]
     Auto,
     /// The CPU, in f64
@@ -37,21 +40,32 @@ impl std::str::FromStr for Device {
 }
 
 impl Device {
-    /// Opens the device for a job that fits the `past` tasks.
-    pub fn open(self, past: &[History]) -> Result<Compute> {
-        let exact_rows = bo::ModelSettings::default().exact_task_rows;
-        let work: f64 = past.iter().map(|history| (history.trials.len().min(exact_rows) as f64).powi(3)).sum();
-        Ok(match self {
-            Self::Auto if work > LARGE_JOB => {
-                adapters().iter().find(|own| !own.software).map_or_else(Compute::cpu, |own| own.open())
-            }
-            Self::Auto | Self::Cpu => Compute::cpu(),
+    /// The device for all work: the CPU for `auto`. A GPU has given a small known answer, or else this is an error.
+    pub fn compute(self) -> Result<Compute> {
+        let compute = match self {
+            Self::Auto | Self::Cpu => return Ok(Compute::cpu()),
             Self::Wgpu => Compute::wgpu()?,
             #[cfg(feature = "cuda")]
             Self::Cuda => Compute::cuda()?,
             #[cfg(feature = "metal")]
             Self::Metal => Compute::metal()?,
-        })
+        };
+        compute.check()?;
+        Ok(compute)
+    }
+
+    /// The `options` on this device. For `auto` they get an accelerator, unless they have one.
+    pub fn apply(self, mut options: Options) -> Result<Options> {
+        if self == Self::Auto {
+            options.accelerator.get_or_insert_with(|| Arc::new(auto::Auto::default()));
+        }
+        Ok(options.on(self.compute()?))
+    }
+
+    /// Opens the device for a job.
+    #[deprecated(note = "use `Device::apply`, with which `auto` chooses a device for each stage of the job")]
+    pub fn open(self, _past: &[History]) -> Result<Compute> {
+        self.compute()
     }
 }
 
@@ -64,13 +78,18 @@ pub(crate) struct Found {
     pub open: Box<dyn Fn() -> Compute>,
 }
 
+/// What an adapter is called in lists, notes and stored crossovers.
+fn label(adapter: &Adapter) -> String {
+    format!("{} ({})", adapter.name, adapter.api)
+}
+
 /// The CPU, and every GPU that this build can reach.
 pub(crate) fn found() -> Vec<Found> {
     let name = format!("{} threads", rayon::current_num_threads());
     let cpu = Found { device: "cpu", name, software: false, open: Box::new(Compute::cpu) };
     let wgpu = adapters().iter().map(|adapter| Found {
         device: "wgpu",
-        name: format!("{} ({})", adapter.name, adapter.api),
+        name: label(adapter),
         software: adapter.software,
         open: Box::new(|| adapter.open()),
     });

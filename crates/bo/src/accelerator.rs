@@ -1,0 +1,58 @@
+//! Learning from the past on a faster device, with a way back.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use gp_tensor::{Compute, Monitor};
+
+use crate::models::{Context, Task};
+use crate::{Error, Result};
+
+/// A stage of learning from the past, and its size.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Fitting each task on its own. Its size is the sum of their rows cubed.
+    EachTask(f64),
+    /// Learning from all tasks together. Its size is their rows.
+    AllTasks(f64),
+}
+
+impl Stage {
+    pub(crate) fn of_each(tasks: &[Task], context: &Context) -> Self {
+        let dense_rows = |task: &Task| task.rows.len().min(context.settings().exact_task_rows) as f64;
+        Self::EachTask(tasks.iter().map(|task| dense_rows(task).powi(3)).sum())
+    }
+}
+
+/// Offers another device for learning from a large past, the only work that is large enough to gain from a GPU.
+///
+/// What is learned there is plain numbers, so the rest of a study stays on [`Options::compute`](crate::Options). If the
+/// device fails, the stage is done again on that too.
+pub trait Accelerator: Send + Sync {
+    /// The device for this `stage` of the `model` of that name, if one would gain.
+    fn offer(&self, model: &str, stage: Stage, monitor: &dyn Monitor) -> Option<Compute>;
+
+    /// Hears that the device which it offered has failed.
+    fn withdraw(&self) {}
+}
+
+/// The result of `learn`, on the device that the `accelerator` offers if that works.
+pub(crate) fn accelerated<T>(
+    accelerator: Option<&dyn Accelerator>,
+    (model, stage): (&str, Stage),
+    context: &Context,
+    learn: impl Fn(&Context) -> Result<T>,
+) -> Result<T> {
+    let offer = accelerator.and_then(|own| Some((own, own.offer(model, stage, context.monitor)?)));
+    let Some((accelerator, compute)) = offer else { return learn(context) };
+
+    // burn panics where a device is lost.
+    let reason = match catch_unwind(AssertUnwindSafe(|| learn(&Context { compute: &compute, ..*context }))) {
+        Ok(Err(Error::Numerical(error) | Error::TooLarge(error))) => error.to_string(),
+        Ok(result) => return result,
+        Err(_) => "its driver failed".into(),
+    };
+    accelerator.withdraw();
+    context.monitor.note(&format!("continuing on the CPU, since the GPU could not learn from the past: {reason}"));
+    learn(context)
+}

@@ -1,0 +1,64 @@
+//! `--device auto`: a GPU for the stages that it wins, as long as it works.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use bo::{Accelerator, Compute, Monitor, Stage};
+use gp_tensor::devices::{Adapter, adapters};
+
+use super::{Crossover, Crossovers, label};
+
+#[derive(Default)]
+pub struct Auto {
+    crossovers: OnceLock<Crossovers>,
+    /// The adapters that have been checked, by name, and each one's device if it passed.
+    checked: Mutex<HashMap<String, Option<Compute>>>,
+    has_failed: AtomicBool,
+}
+
+impl Auto {
+    fn crossovers(&self, monitor: &dyn Monitor) -> &Crossovers {
+        self.crossovers.get_or_init(|| {
+            Crossovers::read().unwrap_or_else(|error| {
+                monitor.note(&format!("{error}; `headstart bench backends` measures the devices again"));
+                Crossovers::default()
+            })
+        })
+    }
+
+    /// The `adapter`'s device, if it gives a small known answer.
+    fn open(&self, adapter: &Adapter, monitor: &dyn Monitor) -> Option<Compute> {
+        let name = label(adapter);
+        let check = || {
+            let compute = adapter.open();
+            let verdict = compute.check();
+            monitor.note(&match &verdict {
+                Ok(()) => format!("learning from the past on {name}; `--device cpu` would keep that on the CPU"),
+                Err(error) => format!("not using {name}: {error}"),
+            });
+            verdict.ok().map(|()| compute)
+        };
+        self.checked.lock().unwrap_or_else(PoisonError::into_inner).entry(label(adapter)).or_insert_with(check).clone()
+    }
+}
+
+impl Accelerator for Auto {
+    fn offer(&self, model: &str, stage: Stage, monitor: &dyn Monitor) -> Option<Compute> {
+        let Crossovers(measured) = self.crossovers(monitor);
+        // Even listing the adapters takes longer than a small job.
+        let could_win = measured.values().chain([&Crossover::GUESS]).any(|own| own.wins(model, stage));
+        if !could_win || self.has_failed.load(Ordering::Relaxed) {
+            return None;
+        }
+        let wins = |adapter: &&Adapter| {
+            let guess = (!adapter.software).then_some(&Crossover::GUESS);
+            measured.get(&label(adapter)).or(guess).is_some_and(|own| own.wins(model, stage))
+        };
+        adapters().iter().filter(wins).find_map(|adapter| self.open(adapter, monitor))
+    }
+
+    fn withdraw(&self) {
+        self.has_failed.store(true, Ordering::Relaxed);
+    }
+}
