@@ -1,21 +1,21 @@
-//! The CubeCL kernels against the CPU in f64, at sizes on both sides of the 16-row blocks.
+//! The CubeCL kernels against the CPU in f64, at sizes on both sides of the 32-row tiles and of what one cube factorises.
 
 use gp_tensor::{Compute, Tensor, ops};
 
 use crate::ops::*;
 use crate::support::*;
 
-const SIZES: [usize; 7] = [1, 15, 16, 17, 33, 130, 513];
+const SIZES: [usize; 7] = [1, 31, 32, 33, 70, 256, 289];
 
 #[track_caller]
-fn agree(gpu: &Compute, what: &str, shape: [usize; 3], program: impl Fn(Tensor) -> Tensor) {
+pub fn agree(gpu: &Compute, what: &str, shape: [usize; 3], program: impl Fn(Tensor) -> Tensor) {
     let [actual, expected] = [gpu, &Compute::cpu()].map(|on| weighted_gradient(&random(on, shape, 1), &program));
     assert_same(actual.0, expected.0, 2e-4, &format!("{what} {shape:?}"));
     assert_same(actual.1, expected.1, 5e-4, &format!("{what} gradient {shape:?}"));
 }
 
 /// Diagonally dominant, and built without a matrix product, which is slow on a software adapter.
-fn dominant(entries: Tensor) -> Tensor {
+pub fn dominant(entries: Tensor) -> Tensor {
     let n = entries.dims()[1];
     (entries.clone() + entries.clone().transpose()) / (n as f64).sqrt() + Compute::of(&entries).identity(n) * 2.0
 }
@@ -92,4 +92,93 @@ fn normal_tails_match_mpmath() {
 fn jitter_and_failure_stay_with_their_member() {
     let Some(gpu) = wgpu() else { return };
     assert_failures_stay_with_their_member(&gpu);
+}
+
+#[test]
+fn jitter_and_failure_stay_with_their_member_in_large_matrices_too() {
+    let Some(gpu) = wgpu() else { return };
+    // The first size is factorised by one cube per member, and the second a block column at a time.
+    for n in [256, 290] {
+        let with_last_two = |corner: [f64; 3]| {
+            let mut entries = values(Compute::cpu().identity(n));
+            let last = n * n - 1;
+            [entries[last - n - 1], entries[last - 1], entries[last]] = corner;
+            entries[last - n] = corner[1];
+            entries
+        };
+        let members = [[4.0, 2.0, 5.0], [1.0; 3], [1.0, 2.0, 1.0]].map(with_last_two);
+        let (factors, failed) = ops::cholesky_flagged(gpu.tensor(members.concat(), [3, n, n]));
+        assert_eq!(values(failed), [0.0, 0.0, 1.0]);
+
+        let factors = values(factors);
+        let [valid, singular, indefinite] = [0, 1, 2].map(|member| &factors[member * n * n..][..n * n]);
+        assert_eq!((valid[0], &valid[n * n - 2..]), (1.0, &[1.0, 2.0][..]), "a valid member gets no jitter");
+        assert!(singular[n * n - 1] > 0.0 && singular[n * n - 1] < 0.01, "a singular member gets a little");
+        assert_eq!(indefinite, values(Compute::cpu().identity(n)));
+    }
+}
+
+#[test]
+fn a_system_too_long_for_one_shader_is_solved() {
+    let Some(gpu) = wgpu() else { return };
+    let n = 1700;
+    let [actual, expected] = [&gpu, &Compute::cpu()].map(|on| {
+        let factor = random(on, [1, n, n], 0) / n as f64 + on.identity(n);
+        ops::solve_lower(factor, random(on, [1, n, 2], 1))
+    });
+    assert_same(actual, expected, 1e-5, "solution");
+}
+
+#[test]
+fn a_likelihood_of_over_512_rows_agrees_with_the_cpu() {
+    let Some(gpu) = wgpu() else { return };
+    let n = 545;
+    agree(&gpu, "log-density", [1, n, n + 1], |x| {
+        let noise = Compute::of(&x).row(&[0.1]);
+        ops::gaussian_log_density(dominant(x.clone().narrow(2, 0, n)), noise, x.narrow(2, n, 1), None)
+    });
+}
+
+#[test]
+fn every_op_keeps_its_shape_value_and_gradient() {
+    let Some(gpu) = wgpu() else { return };
+    // Each of the Gram matrix's three arguments in turn is the only one with a batch.
+    for batched in 0..3 {
+        let program = |x: Tensor| {
+            let part = |index, start, rows, columns| {
+                x.clone()
+                    .narrow(0, 0, if index == batched { 2 } else { 1 })
+                    .narrow(1, start, rows)
+                    .narrow(2, 0, columns)
+            };
+            let (left, right, scales) = (part(0, 0, 5, 2), part(1, 5, 3, 2), part(2, 8, 1, 3) + 0.3);
+            let cross = ops::stationary_gram(left, right, scales, ops::Profile::Matern52, &[false; 2]);
+            let matrix = cross.clone().transpose().matmul(cross.clone()) + Compute::of(&x).identity(3);
+            let solved =
+                ops::solve_lower(ops::cholesky(matrix.clone()).unwrap(), x.clone().narrow(1, 0, 3).narrow(2, 0, 1));
+            let density = ops::gaussian_log_density(matrix.clone(), solved.clone().square(), solved.clone(), None);
+            let moments = ops::inducing_moments(matrix.clone(), cross, solved, matrix);
+            ops::log_improvement(moments.mean) + moments.variance + density
+        };
+        let [own, reference] = [&gpu, &Compute::cpu()].map(|on| weighted_gradient(&random(on, [2, 9, 3], 0), program));
+        assert_same(own.0, reference.0, 1e-4, "value");
+        assert_same(own.1, reference.1, 1e-3, "gradient");
+    }
+}
+
+/// burn keeps its own fusers if it runs an op on a GPU before this crate opens one. That takes a process of its own.
+#[test]
+#[cfg(feature = "wgpu")]
+fn every_op_is_also_right_under_burns_own_fusers() {
+    const IS_CHILD: &str = "BURN_GOES_FIRST";
+    if std::env::var_os(IS_CHILD).is_some() {
+        values(Tensor::ones([1, 1, 2], &burn::tensor::Device::wgpu(Default::default())) * 2.0);
+        let (_, work) = gp_tensor::devices::count_work(every_op_keeps_its_shape_value_and_gradient);
+        return assert!(work.launches > 200, "{work:?}");
+    }
+    let Some(_) = wgpu() else { return };
+    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+    let output = child.env(IS_CHILD, "1").arg("under_burns_own_fusers").output().unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    assert!(output.status.success() && report.contains("1 passed"), "{report}");
 }

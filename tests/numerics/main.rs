@@ -2,6 +2,9 @@
 
 mod gaussian_process;
 mod gpu;
+#[cfg(feature = "wgpu")]
+mod gpu_limits;
+mod gpu_programs;
 mod gpytorch;
 mod hierarchical;
 mod identities;

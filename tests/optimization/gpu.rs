@@ -1,11 +1,6 @@
 //! Whole fits and suggestions on wgpu.
 
 use bo::{Compute, ParameterSpec, Study};
-use gp_tensor::devices::count_launches;
-use gp_tensor::gps::ExactGp;
-use gp_tensor::kernels::Stationary;
-use gp_tensor::optim::Fitter;
-use gp_tensor::{Batch, Rows, read_backs};
 
 use crate::helpers::*;
 use crate::support::*;
@@ -77,21 +72,14 @@ fn large_tasks_and_tables_take_their_sparse_paths_on_the_device() {
 }
 
 #[test]
-fn an_optimiser_step_reads_back_once_and_its_launches_do_not_grow_with_the_batch() {
+fn many_tasks_teach_the_same_in_the_larger_blocks_of_a_gpu() {
     let Some(gpu) = wgpu() else { return };
-    let gp = ExactGp::new(Stationary::matern52(3));
-    let count = |tasks: usize, evaluations: usize| {
-        let rows: Vec<Rows> = (0..tasks).map(|task| smooth_rows(20, 3, task as u64)).collect();
-        let (data, mut fitter) = (Batch::new(&rows.iter().collect::<Vec<_>>(), &gpu), Fitter::default());
-        fitter.optimiser.evaluations = evaluations;
-        let (starts, before) =
-            ((0..tasks).flat_map(|member| fitter.starts(&gp, member)).collect::<Vec<_>>(), read_backs());
-        let (_, launches) = count_launches(|| fitter.fit_batch(&gp, &data, &starts).unwrap());
-        (launches, read_backs() - before)
-    };
-    let (few, many, longer) = (count(2, 3), count(64, 3), count(64, 4));
-    assert_eq!(few, many);
-    assert_eq!((many.1, longer.1), (3, 4));
-    println!("launches per step: {}", longer.0 - many.0);
-    assert!((1..=80).contains(&(longer.0 - many.0)), "{} launches per step", longer.0 - many.0);
+    let past = histories((0..700).map(|task| grid(4 + task % 9, |x| (x - 0.5 - 0.0005 * f64::from(task)).powi(2))));
+    let [own, reference] = [gpu, Compute::cpu()].map(|compute| {
+        let mut spec = line().spec().clone();
+        spec.model.inducing = 8;
+        let mut study = study(spec.build().unwrap(), options("scaml").on(compute), past.clone(), grid(3, |x| x * x));
+        predict(&mut study, &[0.05, 0.3, 0.7]).iter().flat_map(|own| [own.mean, own.sd]).collect::<Vec<_>>()
+    });
+    assert_close(&own, &reference, 0.005, "means and deviations");
 }

@@ -1,10 +1,13 @@
 //! `bo` end to end: optimisers, models, acquisitions, spaces and prior files.
 
+#[cfg(feature = "wgpu")]
+mod accelerators;
 mod acquisitions;
 mod conformance;
 mod extensions;
 mod fidelity;
 mod gpu;
+mod gpu_counts;
 mod helpers;
 mod large_pasts;
 mod lbfgs;

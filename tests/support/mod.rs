@@ -77,6 +77,21 @@ pub fn wgpu() -> Option<Compute> {
     found.ok()
 }
 
+/// A device of the test's own on the adapter of [`wgpu`], with these `limits` and no optional features.
+#[cfg(feature = "wgpu")]
+pub fn own_device(limits: wgpu::Limits) -> Option<(Compute, wgpu::Device)> {
+    use burn::backend::wgpu::{RuntimeOptions, WgpuSetup, init_device};
+    use futures_lite::future::block_on;
+
+    wgpu()?;
+    let instance = wgpu::Instance::default();
+    let adapter = block_on(instance.request_adapter(&Default::default())).unwrap();
+    let request = wgpu::DeviceDescriptor { required_limits: limits, ..Default::default() };
+    let (device, queue) = block_on(adapter.request_device(&request)).unwrap();
+    let setup = WgpuSetup { backend: adapter.get_info().backend, instance, adapter, device: device.clone(), queue };
+    Some((Compute::gpu(burn::tensor::Device::new(init_device(setup, RuntimeOptions::default()))), device))
+}
+
 /// A quick property test that sees the same cases on every run.
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(0);

@@ -1,4 +1,4 @@
-//! Saving and loading a fitted model. docs/formats.md describes the file.
+//! Saving and loading a fitted model. docs/stored-files.md describes the file.
 //!
 //! A kernel, a mean or a likelihood may be the user's own code, so the file holds numbers and the names of those parts.
 //! It is loaded into a [`GaussianProcess`] that is built in the same way.

@@ -219,40 +219,6 @@ fn every_experiment_runs() {
             "{line}"
         );
     }
-    let rows = desk.json("bench backends --only gram")["rows"].clone();
-    assert!(
-        rows.as_array()
-            .unwrap()
-            .iter()
-            .all(|row| row["error"].as_f64().unwrap() < 1e-4 && row["software"].is_boolean()),
-        "{rows}"
-    );
-}
-
-#[test]
-fn wgpu_runs_the_whole_job_or_is_a_clear_error() {
-    let desk = Desk::with(SPACE, DATA);
-    if cfg!(target_os = "linux") {
-        let mut without = desk.command("suggest FILES --task New --device wgpu");
-        let output = without.env("VK_ICD_FILENAMES", "none.json").env("VK_DRIVER_FILES", "none.json").output().unwrap();
-        assert!(
-            output.status.success()
-                || (output.status.code() == Some(2) && text(&output.stderr).contains("cannot use wgpu")),
-            "{}",
-            text(&output.stderr)
-        );
-    }
-    if !desk.ok("devices").contains("\nwgpu,") {
-        assert!(std::env::var_os("REQUIRE_WGPU").is_none(), "no adapter");
-        return std::io::Write::write_all(&mut std::io::stderr(), b"SKIPPED --device wgpu: no adapter\n").unwrap();
-    }
-    desk.ok("fit FILES --exclude New --device wgpu -o gpu.prior");
-    let [gpu, cpu] = ["wgpu --prior gpu.prior", "cpu"]
-        .map(|device| desk.json(&format!("suggest FILES --task New --device {device}"))["rows"][0].clone());
-    assert!(
-        (gpu["predicted_yield"].as_f64().unwrap() - cpu["predicted_yield"].as_f64().unwrap()).abs() < 1.0,
-        "{gpu} {cpu}"
-    );
 }
 
 #[test]

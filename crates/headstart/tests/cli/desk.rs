@@ -97,6 +97,8 @@ impl Desk {
     /// `line` is split at spaces, and `FILES` stands for the space and the data.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_headstart"));
+        // No test reads or changes the user's stored crossovers.
+        command.env("XDG_CACHE_HOME", self.path("cache"));
         command.current_dir(self.0.path()).args(line.replace("FILES", "space.toml data.csv").split(' '));
         command
     }

@@ -3,6 +3,7 @@
 mod append;
 mod commands;
 mod desk;
+mod devices;
 mod endings;
 mod exports;
 mod fuzz;

@@ -1,0 +1,67 @@
+//! The GPU path on a device that has only what WebGPU promises, that runs out of memory, or that is lost.
+
+use gp_tensor::devices::on_reused_stream;
+use gp_tensor::ops::{self, Profile};
+use gp_tensor::{Compute, Error, Tensor, read};
+
+use crate::gpu::{agree, dominant};
+use crate::support::*;
+
+#[test]
+fn every_kernel_runs_within_the_default_limits() {
+    let Some((gpu, _)) = own_device(wgpu::Limits::default()) else { return };
+    gpu.check().unwrap();
+    for n in [20, 60, 260] {
+        agree(&gpu, "every op", [2, n, 3], |x| {
+            let scales = x.clone().narrow(1, 0, 1) + 0.5;
+            let (points, y) = (x.clone().narrow(2, 0, 2), x.narrow(2, 2, 1));
+            let gram = dominant(ops::stationary_gram(points.clone(), points, scales, Profile::Matern52, &[false; 2]));
+            let solved = ops::solve_lower(ops::cholesky(gram.clone()).unwrap(), y.clone());
+            ops::log_improvement(solved) + ops::gaussian_log_density(gram, y.clone().square(), y, None) * 0.01
+        });
+    }
+}
+
+#[test]
+fn dense_work_may_fill_the_devices_largest_buffer() {
+    let limits = wgpu::Limits { max_storage_buffer_binding_size: 64 << 20, ..Default::default() };
+    let (Some((small, _)), Some((usual, _))) = (own_device(limits), own_device(wgpu::Limits::default())) else {
+        return;
+    };
+    assert_eq!(small.check_dense(1, 5000), Err(Error::TooLarge { rows: 5000, needed_mib: 95, available_mib: 64 }));
+    assert_eq!(usual.check_dense(1, 5000), Ok(()));
+}
+
+#[test]
+fn running_out_of_memory_is_an_error_after_which_the_device_still_works() {
+    let Some((gpu, _)) = own_device(wgpu::Limits::default()) else { return };
+    let column = random(&gpu, [1, 20_000, 1], 0);
+    let too_large: Tensor = (column.clone() + column.transpose()).exp();
+    assert!(matches!(read(too_large.narrow(1, 0, 1)), Err(Error::Device(_))));
+    gpu.check().unwrap();
+}
+
+#[test]
+fn a_lost_device_fails_its_check() {
+    let Some((gpu, device)) = own_device(wgpu::Limits::default()) else { return };
+    gpu.check().unwrap();
+    device.destroy();
+    assert!(matches!(gpu.check(), Err(Error::Device(_))));
+}
+
+#[test]
+fn device_memory_stays_flat_over_200_threads_on_reused_streams() {
+    let Some((gpu, _)) = own_device(wgpu::Limits::default()) else { return };
+    let job = |gpu: &Compute| values(random(gpu, [1, 200, 200], 0).exp().sum_dim(1));
+    let reserved_after = |threads: usize| {
+        for _ in 0..threads {
+            std::thread::scope(|scope| scope.spawn(|| on_reused_stream(|| job(&gpu))).join().unwrap());
+        }
+        gpu.device().memory_pool_usage().unwrap().bytes_reserved
+    };
+    let early = reserved_after(5);
+    assert_eq!(reserved_after(195), early);
+
+    std::thread::scope(|scope| scope.spawn(|| job(&gpu)).join().unwrap());
+    assert!(reserved_after(0) > early, "a thread on a stream of its own adds a pool");
+}
