@@ -33,6 +33,15 @@ fn dense_work_may_fill_the_devices_largest_buffer() {
 }
 
 #[test]
+fn a_deep_product_with_a_large_result_needs_no_larger_buffer() {
+    let limits = wgpu::Limits { max_storage_buffer_binding_size: 8 << 20, ..Default::default() };
+    let Some((gpu, _)) = own_device(limits) else { return };
+    // The result takes 4.5 MiB, so two parts of it would not fit. Broadcasts take no memory.
+    let product = gpu.full([1100, 32, 2100], 0.5).matmul(gpu.full([1, 2100, 32], 2.0));
+    assert_eq!(values(product.narrow(0, 1099, 1)), [2100.0; 32 * 32]);
+}
+
+#[test]
 fn running_out_of_memory_is_an_error_after_which_the_device_still_works() {
     let Some((gpu, _)) = own_device(wgpu::Limits::default()) else { return };
     let column = random(&gpu, [1, 20_000, 1], 0);

@@ -164,3 +164,20 @@ fn a_product_is_counted_by_its_size() {
     let (_, work) = count_work(|| values(matrix.clone().matmul(matrix)));
     assert_eq!((work.launches, work.flops, work.moved_bytes), (1, 2 * 200 * 200 * 200, 3 * 4 * 200 * 200));
 }
+
+#[test]
+fn a_long_repeat_is_one_step() {
+    let Some(gpu) = wgpu() else { return };
+    let (repeated, work) = count_work(|| values(gpu.rows(&[1.0, 2.0], 1).repeat_dim(1, 20_000)));
+    assert_eq!((repeated, work.launches), ([1.0, 2.0].repeat(20_000), 1));
+}
+
+#[test]
+fn the_small_results_of_a_program_may_together_exceed_the_largest_buffer() {
+    let Some(gpu) = wgpu() else { return };
+    let zeros = gpu.full([1, 128, 256], 0.0);
+    let results: Vec<Tensor> = (0..1100).map(|term| zeros.clone() + term).collect();
+    for term in [0, 500, 1099] {
+        assert_eq!(values(results[term].clone()), [term as f64; 128 * 256]);
+    }
+}

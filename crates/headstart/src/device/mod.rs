@@ -54,11 +54,12 @@ impl Device {
         Ok(compute)
     }
 
-    /// The `options` on this device. For `auto` they get an accelerator, unless they have one.
+    /// The `options` on this device. Only `auto` has an accelerator: their own, or else one for the GPUs found.
     pub fn apply(self, mut options: Options) -> Result<Options> {
-        if self == Self::Auto {
-            options.accelerator.get_or_insert_with(|| Arc::new(auto::Auto::default()));
-        }
+        options.accelerator = match self {
+            Self::Auto => options.accelerator.or_else(|| Some(Arc::new(auto::Auto::default()))),
+            _ => None,
+        };
         Ok(options.on(self.compute()?))
     }
 

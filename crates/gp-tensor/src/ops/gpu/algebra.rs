@@ -12,8 +12,8 @@ const LONG_FOLD: usize = 1024;
 const CHUNK_STEPS: [usize; 2] = [256, 8192];
 /// Threads that fill any device.
 const MANY_THREADS: usize = 1 << 20;
-/// The longest sum of one cube of a matrix product.
-const PRODUCT_DEPTH: usize = 2048;
+/// The terms that one cube of a matrix product sums where the result is small, and the most that it ever does.
+const PRODUCT_DEPTHS: [usize; 2] = [2048, 8192];
 
 impl Program {
     fn push(&mut self, instruction: Instruction) {
@@ -108,6 +108,16 @@ impl Program {
         values.reshaped(dims).unwrap_or_else(|| View::dense(self.copy(values).buffer, 0, dims))
     }
 
+    /// `values` one after another along `axis`, as often as it takes to fill `dims`.
+    pub fn repeat(&mut self, values: View, axis: usize, dims: Dims) -> View {
+        if values.dims[axis] == 1 || dims.contains(&0) {
+            return values.broadcast(dims);
+        }
+        let (outer, inner) = (values.dims[..axis].iter().product(), values.dims[axis..].iter().product());
+        let once = self.reshape(values, [outer, 1, inner]);
+        self.reshape(once.broadcast([outer, dims[axis] / values.dims[axis], inner]), dims)
+    }
+
     /// The `parts` one after another along `axis`.
     pub fn join(&mut self, parts: &[View], axis: usize) -> View {
         let mut dims = parts[0].dims;
@@ -146,7 +156,9 @@ impl Program {
             return self.dot(left.along(2), right.along(1));
         }
 
-        let chunks = depth.div_ceil(PRODUCT_DEPTH);
+        // Chunks give a small result more cubes to work on it. For a large one they would only take memory.
+        let [usual, longest] = PRODUCT_DEPTHS;
+        let chunks = depth.div_ceil(if members * n * m < MANY_THREADS { usual } else { longest });
         let out = self.result([chunks * members, n, m]);
         let (left, right) = (left.broadcast([members, n, depth]), right.transposed());
         self.steps.push(Step::Product(Product { left, right, out, chunks, is_triangular }));

@@ -40,7 +40,7 @@ pub enum Action {
         axis: usize,
         sign: f32,
     },
-    /// Broadcasts, or repeats, to the result's shape.
+    /// Broadcasts to the result's shape.
     Expand,
     Repeat(usize),
     Reshape,

@@ -48,7 +48,7 @@ impl<'a> Memory<'a> {
     pub fn handle(&mut self, buffer: BufferId) -> Handle {
         match (&self.places[buffer], &self.buffers[buffer]) {
             (Place::Kept(_), _) => self.kept.clone(),
-            (Place::Own, &Buffer::Result(words)) => {
+            (Place::Own, &(Buffer::Result(words) | Buffer::Kept(words))) => {
                 self.own[buffer].get_or_insert_with(|| self.client.empty(words.max(1) * WORD_BYTES)).clone()
             }
             (_, Buffer::Input(handle)) => handle.clone(),

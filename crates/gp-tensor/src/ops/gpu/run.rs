@@ -6,7 +6,7 @@ use cubecl::server::{Handle, ServerError};
 
 use super::kernels::entries::INSTRUCTION_WORDS;
 use super::memory::{Memory, WORD_BYTES};
-use super::program::Program;
+use super::program::{CONSTANTS, Program};
 use super::schedule::Launch;
 use super::view::{BufferId, View};
 use crate::devices::tally;
@@ -43,7 +43,9 @@ impl Program {
         outputs.iter().for_each(|output| last_uses[output.buffer] = usize::MAX);
         if !(schedule.launches.is_empty() || upload.is_empty()) {
             tally::upload(upload.len() * WORD_BYTES);
-            client.write(&memory.heap, Bytes::from_elems(upload));
+            // CubeCL copies as many bytes as the handle has, however few it is given.
+            let start_of_heap = memory.slice(View::dense(CONSTANTS, 0, [1, 1, upload.len()]));
+            client.write(&start_of_heap, Bytes::from_elems(upload));
         }
 
         for (position, launch) in schedule.launches.iter().enumerate() {

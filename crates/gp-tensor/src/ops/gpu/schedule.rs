@@ -14,7 +14,7 @@ use super::view::{BufferId, View};
 pub const SMALL_WORDS: usize = 1 << 15;
 /// The most terms of a small instruction. One cube needs about as long for them as the host does for two launches.
 pub const SMALL_WORK: usize = 1 << 17;
-/// The most words of the heap, and of one input that are copied into it.
+/// The most words of the heap or of the kept results, and the most of one input that are copied into the heap.
 const HEAP_WORDS: usize = 1 << 23;
 const IMPORT_WORDS: usize = 1 << 18;
 /// The most turns of all its loops that a thread makes in one run. Mesa's software driver stops at 65,535.
@@ -144,7 +144,7 @@ impl Schedule {
         for (id, (buffer, span)) in buffers.iter().zip(read_lightly).enumerate() {
             self.places[id] = match (buffer, span) {
                 (Buffer::Constants, _) => Place::Heap(0),
-                (&Buffer::Kept(words), _) => {
+                (&Buffer::Kept(words), _) if self.kept_words < HEAP_WORDS => {
                     let start = self.kept_words;
                     self.kept_words += words.max(1).next_multiple_of(ALIGNMENT);
                     Place::Kept(start)

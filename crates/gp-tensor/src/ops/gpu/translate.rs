@@ -85,8 +85,7 @@ impl<'a> Translation<'a> {
                 program.fold(Term::Largest, [first.along(axis), sign.into(), sign.into()], Finish::Times, sign)
             }
             Action::Expand => first.broadcast(dims),
-            Action::Repeat(axis) if first.dims[axis] == 1 || dims[axis] == 0 => first.broadcast(dims),
-            Action::Repeat(axis) => program.join(&vec![first; dims[axis] / first.dims[axis]], axis),
+            Action::Repeat(axis) => program.repeat(first, axis, dims),
             Action::Reshape => program.reshape(first, dims),
             Action::Permute(order) => first.permuted(order),
             Action::Flip(ref axes) => axes.iter().fold(first, |view, &axis| view.flipped(axis)),

@@ -86,8 +86,13 @@ fn contenders() -> (Vec<Contender>, Vec<String>) {
     (working, failures)
 }
 
-/// All sizes of one `work` on all `devices`.
-fn time(work: &'static Work, devices: &[Contender], monitor: &dyn Monitor) -> Result<Vec<Timing>> {
+/// All sizes of one `work` on all `devices`. A device that fails adds a sentence to the `failures`, and sits the rest out.
+fn time(
+    work: &'static Work,
+    devices: &[Contender],
+    failures: &mut Vec<String>,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Timing>> {
     let has_hardware = devices.iter().any(|own| !own.compute.is_cpu() && !own.found.software);
     let sizes = if has_hardware { work.sizes } else { &work.sizes[..SMALL_SIZES] };
     let mut is_spared = vec![false; devices.len()];
@@ -99,8 +104,18 @@ fn time(work: &'static Work, devices: &[Contender], monitor: &dyn Monitor) -> Re
             if is_spared[device] {
                 continue;
             }
-            let Measurement { result, launches, cold, warm } =
-                measure(&mut (work.prepare)(&contender.compute, tasks, rows)?)?;
+            let attempt = (work.prepare)(&contender.compute, tasks, rows).and_then(|mut job| measure(&mut job));
+            let Measurement { result, launches, cold, warm } = match attempt {
+                Err(error) if device > 0 => {
+                    failures.push(format!(
+                        "{} could not do {} at {tasks} × {rows}: {error}.",
+                        contender.found.name, work.name
+                    ));
+                    is_spared[device] = true;
+                    continue;
+                }
+                attempt => attempt?,
+            };
             let (expected, cpu_warm) = reference.get_or_insert((result.clone(), warm));
             let error = relative_error(&result, expected);
             timings.push(Timing { work, tasks, rows, device, cold, warm, cpu_warm: *cpu_warm, error, launches });
@@ -112,12 +127,12 @@ fn time(work: &'static Work, devices: &[Contender], monitor: &dyn Monitor) -> Re
 
 /// The figures and their charts. Unless `only` leaves out the fits, the GPUs' crossovers are stored for `--device auto`.
 pub fn compare(only: Option<&str>, monitor: &dyn Monitor) -> Result<(Frame, Vec<Chart>)> {
-    let (devices, failures) = contenders();
+    let (devices, mut failures) = contenders();
     let chosen: Vec<&Work> = WORK.iter().filter(|work| only.is_none_or(|text| work.name.contains(text))).collect();
     let mut timings = Vec::new();
     for (done, work) in chosen.iter().enumerate() {
         monitor.progress("comparing devices", done, chosen.len());
-        timings.extend(time(work, &devices, monitor)?);
+        timings.extend(time(work, &devices, &mut failures, monitor)?);
     }
     monitor.progress("comparing devices", chosen.len(), chosen.len());
 

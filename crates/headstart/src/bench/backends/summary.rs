@@ -8,6 +8,9 @@ use crate::Frame;
 use crate::device::{Crossover, Crossovers};
 use crate::report::{Chart, Mark, Series};
 
+/// From this relative error on, an answer counts as wrong. Fits in f32 stop at somewhat other hyperparameters.
+const WRONG: f64 = 0.25;
+
 pub struct Results {
     pub devices: Vec<Contender>,
     pub timings: Vec<Timing>,
@@ -20,6 +23,10 @@ impl Timing {
 
     fn speed(&self) -> f64 {
         self.cpu_warm / self.warm
+    }
+
+    fn wins(&self) -> bool {
+        self.speed() > 1.0 && self.error < WRONG
     }
 }
 
@@ -67,7 +74,7 @@ impl Results {
         if found.software {
             return format!("{start}. It is a software adapter, so its times show nothing about a GPU.");
         }
-        let first_wins = WORK.iter().filter_map(|work| self.of(work.name, device).find(|own| own.speed() > 1.0));
+        let first_wins = WORK.iter().filter_map(|work| self.of(work.name, device).find(|own| own.wins()));
         let wins: Vec<String> = first_wins.map(|own| format!("{} from {}", own.work.name, own.size())).collect();
         if wins.is_empty() {
             return format!("{start}, and beats the CPU at none of these sizes.");
@@ -101,16 +108,22 @@ impl Results {
         Chart { categories: self.of(work.name, 0).map(Timing::size).collect(), y_range: Some([0.0, 1.0]), ..chart }
     }
 
-    /// The least `size` of a `work` at which a GPU makes up for its start. Beyond the timings, time is taken to be linear.
+    /// The least `size` of a `work` from which on a GPU wins, even with its start and its shaders' compilation.
+    ///
+    /// If it wins the largest size only once it is warm, time is taken to grow linearly from there.
     fn crossover(&self, work: &str, device: usize, size: fn(f64, f64) -> f64) -> Option<f64> {
         let contender = &self.devices[device];
-        let compiling = self.of(work, device).map(|own| own.cold - own.warm).fold(0.0, f64::max);
-        let winning = self.of(work, device).filter(|own| own.speed() > 1.0 && !contender.found.software);
-        let breaking_even = winning.map(|own| {
-            let repeats = (contender.start_up + compiling) / (own.cpu_warm - own.warm);
-            size(own.tasks as f64, own.rows as f64) * repeats.max(1.0)
-        });
-        breaking_even.reduce(f64::min).map(f64::ceil)
+        // Works share shaders, so those of one may have been compiled for any other.
+        let on_device = self.timings.iter().filter(|own| own.device == device);
+        let start = contender.start_up + on_device.map(|own| own.cold - own.warm).fold(0.0, f64::max);
+        let size_of = |own: &Timing| size(own.tasks as f64, own.rows as f64);
+
+        let timings: Vec<&Timing> = self.of(work, device).collect();
+        let is_whole = timings.len() == self.of(work, 0).count() && !contender.found.software;
+        let largest = timings.last().filter(|own| is_whole && own.wins())?;
+        let paying = timings.iter().rev().take_while(|own| own.wins() && own.warm + start < own.cpu_warm).last();
+        let extrapolated = size_of(largest) * start / (largest.cpu_warm - largest.warm);
+        Some(paying.map_or(extrapolated, |own| size_of(own)).ceil())
     }
 
     /// Stores the crossovers of the adapters whose fits were timed, and returns sentences that say so.
