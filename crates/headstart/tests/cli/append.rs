@@ -99,7 +99,9 @@ fn a_colleagues_append_keeps_the_owner_and_the_group() {
     if chown(desk.path("data.csv"), Some(owner), Some(group)).is_err() {
         return eprintln!("skipped: only root can act as two users");
     }
-    std::fs::copy(env!("CARGO_BIN_EXE_headstart"), desk.path("program")).unwrap();
+    // Copied from here, the open file could pass to another test's child, and the program would be too busy to start.
+    let copy = std::process::Command::new("cp").arg(env!("CARGO_BIN_EXE_headstart")).arg(desk.path("program")).status();
+    assert!(copy.unwrap().success());
     for (name, mode) in [(".", 0o777), ("data.csv", 0o660), ("space.toml", 0o644)] {
         std::fs::set_permissions(desk.path(name), std::fs::Permissions::from_mode(mode)).unwrap();
     }
