@@ -21,8 +21,15 @@ pub const UNRELATED: f64 = 0.03;
 /// in Herbster and Warmuth's tracking of the best expert.
 pub const WRONG_ELSEWHERE: f64 = 0.02;
 
-/// The share of a new task's deviation that is expected to be a mix of the past tasks' deviations.
-const RESEMBLANCE: f64 = 0.5;
+/// The variance of the weights on the past tasks' deviations, times their number.
+///
+/// It is above 1 because those deviations are posterior means, which are shrunk toward zero.
+const RESEMBLANCE: f64 = 2.0;
+/// Of the variance that the past tasks' deviations make up, the share that a mix of them takes from a new task's own.
+const COVERED_SHARE: f64 = 0.5;
+/// The lengthscales of a new task's own deviation over the past tasks'. That mix covers the broad part, and leaves detail.
+const OWN_LENGTH_RATIO: f64 = 0.6;
+
 /// The usual lengthscale of a number and of a choice, in a space of one parameter. Two choices are as far apart as the
 /// two ends of a number's range.
 const NUMBER_LENGTH: f64 = 0.25;
@@ -141,10 +148,10 @@ pub fn unrelated(context: &Context) -> TargetHyperpriors {
     TargetHyperpriors { kernel, own, resemblance: Hyperparameter::fixed(0.0), noise: noise(0.003, 2.0) }
 }
 
-/// For a new task of the `population`. Its hyperparameters start as the past's, and give way as its rows arrive.
+/// For a new task of the `population`. Its hyperparameters start from the past's, and give way as its rows arrive.
 pub fn related(population: &Population, context: &Context) -> Result<TargetHyperpriors> {
     // What the past tasks' deviations are expected to cover is taken off the variance of the target's own.
-    let own_share = 1.0 - RESEMBLANCE * population.known_share();
+    let own_share = 1.0 - COVERED_SHARE * population.known_share();
     let kernel = past(context, &[]).kernel;
     let learned: Vec<(Hyperparameter, f64)> = kernel.parameters().into_iter().zip(population.own_theta()?).collect();
 
@@ -156,7 +163,7 @@ pub fn related(population: &Population, context: &Context) -> Result<TargetHyper
     let unseen = learned.iter().filter_map(unvaried).collect::<BTreeSet<_>>().len() as f64 / context.width() as f64;
     let around = |(parameter, past): (Hyperparameter, f64)| match parameter.unit() {
         _ if parameter.is_fixed() || unvaried(&(parameter, past)).is_some() => parameter,
-        Unit::Input(_) if past > 0.0 => Hyperparameter::around(past, 0.6, LENGTHS),
+        Unit::Input(_) if past > 0.0 => Hyperparameter::around(OWN_LENGTH_RATIO * past, 0.6, LENGTHS),
         Unit::OutcomeSquared if past > 0.0 => Hyperparameter::around(own_share * past + unseen, 1.0, VARIANCES),
         _ => parameter.starting_at(past),
     };
