@@ -11,6 +11,7 @@ mod json_lines;
 mod lock;
 pub(crate) mod number;
 mod parquet;
+mod totals;
 pub(crate) mod units;
 mod workbook;
 
@@ -181,6 +182,7 @@ impl Table {
         for table in &mut tables {
             table.decimal_comma = hints.decimal_comma;
             table.take_units();
+            table.take_totals();
         }
         Ok(tables)
     }

@@ -13,6 +13,13 @@ pub struct Readings {
     percent: bool,
 }
 
+impl Readings {
+    /// The number, if the decimal mark is a comma or else a point.
+    pub(super) fn with_mark(self, decimal_comma: bool) -> Option<f64> {
+        if decimal_comma { self.with_comma } else { self.with_point }
+    }
+}
+
 /// `text` with the given decimal mark, where the other mark, spaces and apostrophes may group thousands.
 fn read_with(text: &str, mark: char) -> Option<f64> {
     let (mantissa, exponent) = text.split_at(text.find(['e', 'E']).unwrap_or(text.len()));

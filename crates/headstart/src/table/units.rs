@@ -22,6 +22,7 @@ const SYMBOLS: &[&str] = &[
     "mol", "mmol", "umol", "mol%", "wt%", "vol%", "at%", "ppm", "ppb", "bar", "mbar", "barg", "atm", "psi", "torr",
     "pa", "kpa", "mpa", "gpa", "n", "kn", "j", "kj", "kcal", "ev", "w", "kw", "mw", "wh", "kwh", "v", "mv", "kv", "a",
     "ma", "mah", "ohm", "hz", "khz", "mhz", "ghz", "rpm", "cp", "db", "kb", "mb", "gb", "sccm", "da", "kda", "v/v",
+    "$", "€", "£", "¥", "usd", "eur", "gbp",
 ];
 /// Right after a number, these may as well mean thousands or millions.
 const MULTIPLIERS: [&str; 3] = ["k", "m", "g"];

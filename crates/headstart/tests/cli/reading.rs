@@ -223,10 +223,34 @@ fn units_and_other_spellings_of_a_column_change_nothing() {
     for data in [
         "Residence Time S,Heat,Yield\n10,20,5\n50,70,9\n90,40,7\n",
         "residence_time_s,heat,yield\ns,°C,%\n10,20,5\n50,70,9\n90,40,7\n",
+        "residence_time_s,heat,yield\n-,,$\n10,20,5\n50,70,9\n90,40,7\n",
         "Residence time (s),Heat [°C],yield\n10 s,20 °C,5\n50s,70,9\n90,40°C,7\n",
     ] {
         assert_eq!(Desk::with(space, data).ok("suggest FILES"), expected, "{data}");
     }
     let other_unit = "Residence time (s),heat,yield\n10 s,20,5\n2 min,70,9\n";
     Desk::with(space, other_unit).refuses("suggest FILES", &["line 3", "`2 min`"]);
+}
+
+#[test]
+fn a_row_of_totals_is_no_trial() {
+    let space = "objectives.y = 'maximize'\nparameters.x = { min = 0, max = 99 }";
+    let rows = "task;x;y\na;10;5,5\na;50;9\na;20;7\n";
+    let suggested = |data: String| Desk::with(space, data).both("suggest FILES --task new");
+    let (expected, _) = suggested(rows.into());
+    for totals in ["Total;80;21,5\n", "TOTAL:;;21,5\n"] {
+        let (output, notes) = suggested(format!("{rows}{totals}"));
+        assert_eq!(output, expected);
+        assert!(notes.contains("line 5: this row holds totals"), "{notes}");
+    }
+    for task in ["total;30;4\n", "total;80;21,5\ntotal;5;3\n"] {
+        let (output, notes) = suggested(format!("{rows}{task}"));
+        assert!(output != expected && !notes.contains("holds totals"), "{notes}");
+    }
+
+    let desk = Desk::with(space, format!("{rows}Total;80;21,5\n"));
+    for _ in 0..2 {
+        assert!(desk.both("suggest FILES --task a --append").1.contains("holds totals"));
+    }
+    assert!(desk.read("data.csv").starts_with(&format!("{rows}Total;80;21,5\na;")));
 }
