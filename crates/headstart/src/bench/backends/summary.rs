@@ -141,7 +141,10 @@ impl Results {
             ];
             let uses = uses.into_iter().flatten().reduce(|first, second| format!("{first}, and for {second}"));
             let name = &self.devices[device].found.name;
-            sentences.push(format!("`--device auto` will use {name} for {}.", uses.as_deref().unwrap_or("nothing")));
+            sentences.push(match uses {
+                Some(uses) => format!("`--device auto` will use {name} for {uses}."),
+                None => format!("`--device auto` will not use {name}."),
+            });
             stored.0.insert(name.clone(), Crossover { past_rows, cubed_task_rows });
         }
         if sentences.is_empty() {
