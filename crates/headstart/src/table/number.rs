@@ -13,13 +13,6 @@ pub struct Readings {
     percent: bool,
 }
 
-impl Readings {
-    /// The number, if the decimal mark is a comma or else a point.
-    pub(super) fn with_mark(self, decimal_comma: bool) -> Option<f64> {
-        if decimal_comma { self.with_comma } else { self.with_point }
-    }
-}
-
 /// `text` with the given decimal mark, where the other mark, spaces and apostrophes may group thousands.
 fn read_with(text: &str, mark: char) -> Option<f64> {
     let (mantissa, exponent) = text.split_at(text.find(['e', 'E']).unwrap_or(text.len()));
@@ -55,6 +48,11 @@ pub fn read(cell: &str) -> Option<Readings> {
 }
 
 impl Readings {
+    /// The reading with a decimal comma, or else that with a decimal point.
+    pub(super) fn with_mark(self, decimal_comma: bool) -> Option<f64> {
+        if decimal_comma { self.with_comma } else { self.with_point }
+    }
+
     /// The value, taking a point as the decimal mark where both could be.
     pub fn value(&self) -> f64 {
         self.with_point.or(self.with_comma).unwrap_or_default()
