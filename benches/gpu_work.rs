@@ -27,7 +27,7 @@ struct Workload {
 
 const WORKLOADS: [Workload; 3] = [
     // A software adapter takes about half a second for each of these tasks.
-    Workload { model: "scaml-paper", tasks: 200, rows: 64, steps: None },
+    Workload { model: "scaml-paper", tasks: 10_000, rows: 64, steps: None },
     Workload { model: "scaml", tasks: 10_000, rows: 64, steps: None },
     Workload { model: "deep", tasks: 200, rows: 32, steps: Some(100) },
 ];
