@@ -8,6 +8,7 @@ use bo::{Error, Result, refuse};
 
 use super::files::TableFiles;
 use super::parquet::{Filter, Parquet, is_parquet};
+use super::totals::TotalsSearch;
 use super::{Format, Hints, Table, delimited, encoding, is_workbook, json_lines, read_bytes};
 
 /// The least that is read of a text at once, so that its header and encoding show.
@@ -71,12 +72,12 @@ impl TableFiles {
             let start = next_bytes(&mut open(path)?, FIRST_BYTES, path)?;
             let is_array = start.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'[');
             if is_parquet(&start) {
-                chunking.of_parquet(path, &mut receive)?;
-            } else if is_workbook(&start) || is_array {
+                chunking.without_totals(Chunking::of_parquet, path, &mut receive)?;
+            } else if is_workbook(&start) || is_array || chunking.is_one_piece(path)? {
                 let tables = Table::parse_all(path, &read_bytes(path)?, chunking.hints)?;
                 tables.into_iter().try_for_each(|table| receive(table, true))?;
             } else {
-                chunking.of_text(path, &mut receive)?;
+                chunking.without_totals(Chunking::of_text, path, &mut receive)?;
             }
         }
         Ok(())
@@ -84,6 +85,41 @@ impl TableFiles {
 }
 
 impl Chunking<'_> {
+    /// The bytes of a text that are read at once.
+    fn piece_bytes(self) -> usize {
+        self.bytes.max(FIRST_BYTES)
+    }
+
+    fn is_one_piece(self, path: &Path) -> Result<bool> {
+        Ok(path.metadata().map_err(Error::file(path))?.len() < self.piece_bytes() as u64)
+    }
+
+    /// Passes on the chunks that `read` gives, but for a row of totals.
+    ///
+    /// Only the whole table tells such a row from a trial, so the first row that looks like one costs a pass of its own.
+    fn without_totals(
+        self,
+        read: fn(Self, &Path, Receiver) -> Result<()>,
+        path: &Path,
+        receive: Receiver,
+    ) -> Result<()> {
+        let (mut has_searched, mut totals_line) = (false, None);
+        read(self, path, &mut |mut chunk, is_first| {
+            if !has_searched && chunk.may_have_totals() {
+                let mut search = TotalsSearch::default();
+                read(Self { filter: None, ..self }, path, &mut |rows, _| {
+                    search.look_at(&rows);
+                    Ok(())
+                })?;
+                (has_searched, totals_line) = (true, search.finish());
+            }
+            if let Some(line) = totals_line {
+                chunk.leave_out_totals(line);
+            }
+            receive(chunk, is_first)
+        })
+    }
+
     fn of_parquet(self, path: &Path, receive: Receiver) -> Result<()> {
         let in_file = |error: Error| error.at(path.display());
         let mut file = Parquet::open(open(path)?).map_err(in_file)?;
@@ -101,11 +137,8 @@ impl Chunking<'_> {
 
     fn of_text(self, path: &Path, receive: Receiver) -> Result<()> {
         let in_file = |error: Error| error.at(path.display());
-        let (mut file, size) = (open(path)?, self.bytes.max(FIRST_BYTES));
+        let (mut file, size) = (open(path)?, self.piece_bytes());
         let mut bytes = next_bytes(&mut file, size, path)?;
-        if bytes.len() < size {
-            return Table::parse_all(path, &bytes, self.hints)?.into_iter().try_for_each(|table| receive(table, true));
-        }
         let mut decoder = encoding::Decoder::for_start(&bytes, self.hints).map_err(in_file)?;
         let mut text = String::new();
         let mut line = 1;

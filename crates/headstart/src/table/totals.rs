@@ -6,27 +6,98 @@ const LABELS: [&str; 3] = ["total", "totals", "grand total"];
 /// A total may be rounded by this share of itself.
 const ROUNDING: f64 = 0.01;
 
-impl Table {
-    /// Whether the cell at `row` and `column` is the sum of several numbers above it.
-    fn is_sum(&self, row: usize, column: usize) -> bool {
-        [false, true].into_iter().any(|decimal_comma| {
-            let value = |row: usize| number::read(self.cell(row, column))?.with_mark(decimal_comma);
-            let terms: Vec<f64> = (0..row).filter_map(value).filter(|&term| term != 0.0).collect();
-            let is_near = |total: f64| (total - terms.iter().sum::<f64>()).abs() <= ROUNDING * total.abs();
-            terms.len() > 1 && value(row).is_some_and(is_near)
-        })
+/// The sum of a column's cells, when they are read with one decimal mark.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    value: f64,
+    /// The numbers other than zero in it.
+    terms: usize,
+}
+
+impl Sum {
+    fn add(&mut self, term: f64) {
+        self.value += term;
+        self.terms += usize::from(term != 0.0);
     }
 
-    /// Takes a row of totals out of the rows. It need not be the last, since trials may have been appended.
-    ///
-    /// A task or a choice may be called `total` too, so the label must occur once, and stand beside a true sum.
+    fn comes_to(self, total: f64) -> bool {
+        self.terms > 1 && (total - self.value).abs() <= ROUNDING * total.abs()
+    }
+}
+
+/// The search for a row of totals in a table that is seen whole, or chunk by chunk.
+///
+/// That row need not be the last, since trials may have been appended. A task or a choice may be called `total` too, so
+/// the label must occur once, and stand beside a true sum of the numbers above it.
+#[derive(Default)]
+pub(super) struct TotalsSearch {
+    /// Per column, with a decimal point and with a decimal comma.
+    sums: Vec<[Sum; 2]>,
+    labels: usize,
+    /// The line of the first labelled row, if it holds a sum.
+    line: Option<usize>,
+}
+
+impl TotalsSearch {
+    /// Takes in the next rows of the table.
+    pub fn look_at(&mut self, chunk: &Table) {
+        self.sums.resize(chunk.header.len(), Default::default());
+        for row in 0..chunk.len() {
+            if self.labels == 0 && self.add(chunk, row) && chunk.is_labelled_total(row) {
+                self.line = Some(chunk.rows[row].line);
+            }
+            self.labels += usize::from(chunk.is_labelled_total(row));
+        }
+    }
+
+    /// Adds a row to the sums, and says whether one of its cells was the sum before it.
+    fn add(&mut self, chunk: &Table, row: usize) -> bool {
+        let mut holds_a_sum = false;
+        for (column, sums) in self.sums.iter_mut().enumerate().skip(1) {
+            for (sum, decimal_comma) in sums.iter_mut().zip([false, true]) {
+                let cell = number::read(chunk.cell(row, column));
+                if let Some(value) = cell.and_then(|cell| cell.with_mark(decimal_comma)) {
+                    holds_a_sum |= sum.comes_to(value);
+                    sum.add(value);
+                }
+            }
+        }
+        holds_a_sum
+    }
+
+    /// The line of the row of totals, if the table has one.
+    pub fn finish(self) -> Option<usize> {
+        self.line.filter(|_| self.labels == 1)
+    }
+}
+
+impl Table {
+    fn is_labelled_total(&self, row: usize) -> bool {
+        let cell = self.cell(row, 0).trim_end_matches(':');
+        LABELS.iter().any(|label| label.eq_ignore_ascii_case(cell))
+    }
+
+    /// Whether a search for totals is worth the time that it takes to read every number.
+    pub(super) fn may_have_totals(&self) -> bool {
+        (0..self.len()).any(|row| self.is_labelled_total(row))
+    }
+
+    /// Leaves out the row of totals at `line`, and notes that even if the row is in another chunk.
+    pub(super) fn leave_out_totals(&mut self, line: usize) {
+        if let Some(row) = (0..self.len()).find(|&row| self.rows[row].line == line && self.is_labelled_total(row)) {
+            self.rows.remove(row);
+        }
+        self.notes.push(format!("{}, line {line}: this row holds totals, and is left out", self.path.display()));
+    }
+
+    /// Takes a row of totals out of a whole table.
     pub(super) fn take_totals(&mut self) {
-        let is_label = |cell: &str| LABELS.iter().any(|label| label.eq_ignore_ascii_case(cell.trim_end_matches(':')));
-        let labelled: Vec<usize> = (0..self.len()).filter(|&row| is_label(self.cell(row, 0))).collect();
-        let [row] = labelled[..] else { return };
-        if (1..self.header.len()).any(|column| self.is_sum(row, column)) {
-            let line = self.rows.remove(row).line;
-            self.notes.push(format!("{}, line {line}: this row holds totals, and is left out", self.path.display()));
+        let mut search = TotalsSearch::default();
+        if self.may_have_totals() {
+            search.look_at(self);
+        }
+        if let Some(line) = search.finish() {
+            self.leave_out_totals(line);
         }
     }
 }

@@ -117,6 +117,24 @@ fn notes_count_the_whole_table_and_an_error_names_its_line() {
 }
 
 #[test]
+fn a_row_of_totals_is_told_from_a_trial_as_in_the_whole_table() {
+    let space = Space::from_toml(LINE).unwrap();
+    let trials = table("task,x,y", 900, |row, _| format!("{},0.{row:03},{}", row % 30, row % 10));
+    let (totals, later) = ("Total,,4050\n", trials.split_once('\n').unwrap().1);
+    let is_a_task = format!("{trials}total,0.5,4050\n{later}total,0.7,3\n");
+    for (data, tasks) in [(format!("{trials}{totals}"), 30), (format!("{trials}{totals}{later}"), 30), (is_a_task, 31)]
+    {
+        let (desk, notes, mut heard) = (Desk::with("", data), Arc::new(Notes::default()), job(None));
+        heard.options.monitor = notes.clone();
+        let prior = streamed(&space, &TableFiles::at(&desk.path("data.csv")).unwrap(), heard).unwrap();
+        assert_eq!(prior.task_count(), tasks);
+        assert!(prior.to_bytes().unwrap() == whole(&space, &desk.path("data.csv")));
+        let is_noted = notes.0.lock().unwrap().iter().any(|note| note.contains("line 902: this row holds totals"));
+        assert_eq!(is_noted, tasks == 30);
+    }
+}
+
+#[test]
 fn a_killed_pre_training_resumes_and_leaves_no_checkpoint() {
     let desk = Desk::with_example();
     let mut child =
