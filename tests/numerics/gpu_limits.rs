@@ -46,7 +46,8 @@ fn running_out_of_memory_is_an_error_after_which_the_device_still_works() {
     let Some((gpu, _)) = own_device(wgpu::Limits::default()) else { return };
     let column = random(&gpu, [1, 20_000, 1], 0);
     let too_large: Tensor = (column.clone() + column.transpose()).exp();
-    assert!(matches!(read(too_large.narrow(1, 0, 1)), Err(Error::Device(_))));
+    let Err(Error::Device(cause)) = read(too_large.narrow(1, 0, 1)) else { panic!("1.6 GB were allocated") };
+    assert!(cause.contains("allocate") && !cause.contains('\n'), "{cause}");
     gpu.check().unwrap();
 }
 
@@ -56,6 +57,16 @@ fn a_lost_device_fails_its_check() {
     gpu.check().unwrap();
     device.destroy();
     assert!(matches!(gpu.check(), Err(Error::Device(_))));
+}
+
+#[test]
+fn a_loss_that_the_driver_reports_is_named_in_the_error() {
+    let Some((gpu, device)) = own_device(wgpu::Limits::default()) else { return };
+    gpu.check().unwrap();
+    device.destroy();
+    // wgpu reports a destroyed device as lost once it is polled.
+    device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
+    assert_eq!(gpu.check(), Err(Error::Device("The device is poisoned: Destroyed".into())));
 }
 
 #[test]

@@ -16,11 +16,25 @@ pub fn read(tensor: Tensor) -> Result<Vec<f64>> {
     if !crate::Compute::of(&tensor).is_cpu() {
         crate::devices::tally::read();
     }
-    // Where a device is lost, burn passes on the panic of the thread that drives it.
+    // burn passes on the panic of the thread that drives the device, as when that is lost without a word from its driver.
     match catch_unwind(AssertUnwindSafe(|| tensor.without_autodiff().try_into_vec_as::<f64>())) {
-        Ok(values) => values.map_err(|error| Error::Device(error.to_string())),
-        Err(panic) => Err(Error::Device(panic.downcast::<String>().map_or("it was lost".into(), |text| *text))),
+        Ok(values) => values.map_err(|error| device_error(&error.to_string())),
+        Err(panic) => Err(device_error(panic.downcast_ref::<String>().map_or("it was lost", String::as_str))),
     }
+}
+
+/// The chain of causes in CubeCL's `report`, on one line, so that it can stand inside a note.
+fn device_error(report: &str) -> Error {
+    const TRACE_HEADINGS: [&str; 3] = ["Backtrace", "No backtrace", "Asked at"];
+    // What comes before this says only that a tensor was being read.
+    let causes = report.split_once("failed to materialize bytes: ").map_or(report, |(_, causes)| causes);
+    let causes: Vec<&str> = causes
+        .lines()
+        .map(|line| line.trim().trim_end_matches(':'))
+        .take_while(|line| !TRACE_HEADINGS.iter().any(|heading| line.starts_with(heading)))
+        .filter(|line| !line.is_empty() && *line != "Caused by")
+        .collect();
+    Error::Device(causes.join(": "))
 }
 
 /// How often this thread has called [`read`].
