@@ -47,7 +47,7 @@ fn running_out_of_memory_is_an_error_after_which_the_device_still_works() {
     let column = random(&gpu, [1, 20_000, 1], 0);
     let too_large: Tensor = (column.clone() + column.transpose()).exp();
     let Err(Error::Device(cause)) = read(too_large.narrow(1, 0, 1)) else { panic!("1.6 GB were allocated") };
-    assert!(cause.contains("allocate") && !cause.contains('\n'), "{cause}");
+    assert_eq!(cause, "An IO error happened: can't allocate buffer of size: 1600000000");
     gpu.check().unwrap();
 }
 

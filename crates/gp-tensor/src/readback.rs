@@ -23,7 +23,7 @@ pub fn read(tensor: Tensor) -> Result<Vec<f64>> {
     }
 }
 
-/// The chain of causes in CubeCL's `report`, on one line, so that it can stand inside a note.
+/// The root cause in CubeCL's `report` and what it led to, on one line, so that they can stand inside a note.
 fn device_error(report: &str) -> Error {
     const TRACE_HEADINGS: [&str; 3] = ["Backtrace", "No backtrace", "Asked at"];
     // What comes before this says only that a tensor was being read.
@@ -34,7 +34,7 @@ fn device_error(report: &str) -> Error {
         .take_while(|line| !TRACE_HEADINGS.iter().any(|heading| line.starts_with(heading)))
         .filter(|line| !line.is_empty() && *line != "Caused by")
         .collect();
-    Error::Device(causes.join(": "))
+    Error::Device(causes[causes.len().saturating_sub(2)..].join(": "))
 }
 
 /// How often this thread has called [`read`].
