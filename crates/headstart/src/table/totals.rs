@@ -31,47 +31,43 @@ impl Sum {
 /// the label must occur once, and stand beside a true sum of the numbers above it.
 #[derive(Default)]
 pub(super) struct TotalsSearch {
-    /// Per column, with a decimal point and with a decimal comma.
+    /// Per column after the first, with a decimal point and with a decimal comma.
     sums: Vec<[Sum; 2]>,
     labels: usize,
-    /// The line of the first labelled row, if it holds a sum.
+    /// The line of the row of totals, if the rows so far have one.
     line: Option<usize>,
 }
 
 impl TotalsSearch {
     /// Takes in the next rows of the table.
     pub fn look_at(&mut self, chunk: &Table) {
-        self.sums.resize(chunk.header.len(), Default::default());
+        self.sums.resize(chunk.header.len().saturating_sub(1), Default::default());
         for row in 0..chunk.len() {
-            if self.labels == 0 && self.add(chunk, row) && chunk.is_labelled_total(row) {
-                self.line = Some(chunk.rows[row].line);
-            }
-            self.labels += usize::from(chunk.is_labelled_total(row));
-        }
-    }
-
-    /// Adds a row to the sums, and says whether one of its cells was the sum before it.
-    fn add(&mut self, chunk: &Table, row: usize) -> bool {
-        let mut holds_a_sum = false;
-        for (column, sums) in self.sums.iter_mut().enumerate().skip(1) {
-            for (sum, decimal_comma) in sums.iter_mut().zip([false, true]) {
-                let cell = number::read(chunk.cell(row, column));
-                if let Some(value) = cell.and_then(|cell| cell.with_mark(decimal_comma)) {
-                    holds_a_sum |= sum.comes_to(value);
-                    sum.add(value);
-                }
+            let numbers = self.sums.iter_mut().flatten().zip(chunk.readings(row));
+            let mut numbers = numbers.filter_map(|(sum, reading)| Some((sum, reading?)));
+            if chunk.is_labelled_total(row) {
+                self.labels += 1;
+                let is_totals = self.labels == 1 && numbers.any(|(sum, number)| sum.comes_to(number));
+                self.line = is_totals.then_some(chunk.rows[row].line);
+            } else if self.labels == 0 {
+                numbers.for_each(|(sum, number)| sum.add(number));
             }
         }
-        holds_a_sum
     }
 
     /// The line of the row of totals, if the table has one.
     pub fn finish(self) -> Option<usize> {
-        self.line.filter(|_| self.labels == 1)
+        self.line
     }
 }
 
 impl Table {
+    /// Each cell of a row after the first, as a number with a decimal point and then with a decimal comma.
+    fn readings(&self, row: usize) -> impl Iterator<Item = Option<f64>> {
+        let cells = (1..self.header.len()).map(move |column| number::read(self.cell(row, column)));
+        cells.flat_map(|cell| [false, true].map(|decimal_comma| cell?.with_mark(decimal_comma)))
+    }
+
     fn is_labelled_total(&self, row: usize) -> bool {
         let cell = self.cell(row, 0).trim_end_matches(':');
         LABELS.iter().any(|label| label.eq_ignore_ascii_case(cell))
