@@ -11,6 +11,7 @@
 //! ```
 
 mod functions;
+mod noisy;
 mod past_mean;
 mod regret;
 mod replay;
@@ -18,6 +19,7 @@ mod scenario;
 mod split;
 
 pub use functions::{Family, Function};
+pub use noisy::{Answer, Past, trials_to_find_hill};
 pub use regret::{Curves, Summary};
 pub use replay::{Contender, Protocol, Replay, Strategy, backtest, replay};
 pub use scenario::{Accuracy, Scenario, unit_space};

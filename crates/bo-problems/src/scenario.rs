@@ -95,11 +95,11 @@ impl Scenario {
         Self::new(functions[0].clone(), &functions[1..], rows, family.noise(), seed)
     }
 
-    fn random(&self, purpose: &str) -> Xoshiro256PlusPlus {
+    pub(crate) fn random(&self, purpose: &str) -> Xoshiro256PlusPlus {
         Xoshiro256PlusPlus::seed_from_u64(derive_seed(self.seed, purpose))
     }
 
-    fn measure(&self, function: &Function, point: &Point, random: &mut Xoshiro256PlusPlus) -> f64 {
+    pub(crate) fn measure(&self, function: &Function, point: &Point, random: &mut Xoshiro256PlusPlus) -> f64 {
         function.at(&point.0) + self.noise * random.sample::<f64, _>(rand_distr::StandardNormal)
     }
 

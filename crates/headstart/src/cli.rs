@@ -315,6 +315,8 @@ pub enum Experiment {
     Abrac,
     /// Past tasks that are noise, negated, or have their optimum elsewhere
     Misleading,
+    /// The answer and its interval under noise, flat results, and how steady predictions are
+    Noise,
     /// Regret when many past tasks are screened, against using them all
     Screening,
     /// Regret by cost with a cheap simulator beside the target

@@ -1,6 +1,7 @@
 //! `headstart bench`: published experiments, and a comparison of devices.
 
 mod backends;
+mod noise;
 mod papers;
 mod robustness;
 
@@ -36,6 +37,7 @@ pub fn run(arguments: &Bench, options: &Options) -> Result<(Frame, Page)> {
         Experiment::TunedPrior => papers::tuned_prior(&mut lab)?,
         Experiment::Abrac => papers::abrac(&mut lab)?,
         Experiment::Misleading => robustness::misleading(&mut lab)?,
+        Experiment::Noise => noise::all(&mut lab)?,
         Experiment::Screening => robustness::screening(&mut lab)?,
         Experiment::SideTask => robustness::side_task(&mut lab)?,
     }
