@@ -4,6 +4,7 @@ import argparse
 import warnings
 from pathlib import Path
 
+import bbob
 import campaigns
 import conditional
 import descriptors
@@ -67,6 +68,11 @@ def main() -> None:
     described = sections.add_parser("descriptors", help="regret with and without descriptors, without peers")
     described.add_argument("folders", nargs="+", type=Path, help="each also with descriptors/PARAMETER.csv")
     described.add_argument("--past-rows", type=int, default=40)
+    coco = sections.add_parser("bbob", help="COCO's 24 functions without a past, beside Optuna and HEBO (2 hours)")
+    coco.add_argument("--widths", nargs="+", type=int, choices=bbob.TRIALS_BY_WIDTH, default=list(bbob.TRIALS_BY_WIDTH))
+    coco.add_argument("--instances", nargs="+", type=int, default=list(bbob.INSTANCES))
+    coco.add_argument("--hebo", type=Path, help="a Python 3.10 that has HEBO==0.3.6, torch==2.2.2 and ioh==0.3.18")
+    coco.add_argument("--release", type=Path, help="the program of an earlier release, to run in place of today's")
     arguments = parser.parse_args()
 
     warnings.simplefilter("ignore")
@@ -87,6 +93,8 @@ def main() -> None:
         fidelity.main(arguments.seeds, arguments.peer_seeds, arguments.timed)
     elif arguments.section == "descriptors":
         descriptors.main(arguments.folders, arguments.past_rows)
+    elif arguments.section == "bbob":
+        bbob.main(arguments.widths, arguments.instances, arguments.hebo, arguments.release)
     elif arguments.section == "scale":
         run_scale(arguments)
     elif arguments.section == "variational":
