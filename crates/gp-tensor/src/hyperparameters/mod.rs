@@ -3,6 +3,7 @@
 //! An optimiser moves *raw* values inside a box: the logarithm of a positive parameter, any other as it is.
 //! A loss sees θ, the values themselves, as `[B, 1, P]`.
 
+mod density;
 mod theta;
 mod transform;
 mod unit;

@@ -1,47 +1,8 @@
 //! From an optimiser's raw values to θ and its log hyperprior, on a device.
 
-use super::{Hyperparameter, Hyperprior};
-use crate::{Compute, LOG_TWO_PI, Tensor};
-
-/// −log hyperprior = `quadratic` · raw² + `linear` · raw + `rate` · value + `scale` / value + `constant`.
-///
-/// Every hyperprior has this form.
-#[derive(Default)]
-struct Penalty {
-    quadratic: f64,
-    linear: f64,
-    rate: f64,
-    scale: f64,
-    constant: f64,
-}
-
-impl Penalty {
-    fn normal(mean: f64, deviation: f64) -> Self {
-        let quadratic = 0.5 / (deviation * deviation);
-        let constant = quadratic * mean * mean + deviation.ln() + 0.5 * LOG_TWO_PI;
-        Self { quadratic, linear: -2.0 * quadratic * mean, constant, ..Self::default() }
-    }
-
-    fn of(parameter: &Hyperparameter) -> Self {
-        match parameter.prior {
-            Hyperprior::Flat => Self::default(),
-            Hyperprior::Normal(mean, deviation) => Self::normal(mean, deviation),
-            Hyperprior::LogNormal(mean, deviation) => {
-                // The density of the value is that of its logarithm, divided by the value.
-                let of_logarithm = Self::normal(mean, deviation);
-                Self { linear: of_logarithm.linear + 1.0, ..of_logarithm }
-            }
-            Hyperprior::Gamma(shape, rate) => {
-                let constant = libm::lgamma(shape) - shape * rate.ln();
-                Self { linear: 1.0 - shape, rate, constant, ..Self::default() }
-            }
-            Hyperprior::InverseGamma(shape, scale) => {
-                let constant = libm::lgamma(shape) - shape * scale.ln();
-                Self { linear: 1.0 + shape, scale, constant, ..Self::default() }
-            }
-        }
-    }
-}
+use super::Hyperparameter;
+use super::density::Penalty;
+use crate::{Compute, Tensor};
 
 /// A list of hyperparameters on a device: turns raw values into θ and scores them under their hyperpriors.
 #[derive(Clone, Debug)]
@@ -60,16 +21,29 @@ pub struct Transform {
 impl Transform {
     /// Uploads the constants of `parameters`.
     pub fn new(parameters: &[Hyperparameter], compute: &Compute) -> Self {
-        let row = |of: fn(&Hyperparameter) -> f64| compute.row(&parameters.iter().map(of).collect::<Vec<_>>());
-        let if_any = |of: fn(&Hyperparameter) -> f64| parameters.iter().any(|own| of(own) != 0.0).then(|| row(of));
+        Self::with_penalties(parameters, Penalty::of, compute)
+    }
+
+    /// The same, where the hyperprior is the density of the raw values.
+    pub(crate) fn over_raw_values(parameters: &[Hyperparameter], compute: &Compute) -> Self {
+        Self::with_penalties(parameters, Penalty::of_raw, compute)
+    }
+
+    fn with_penalties(parameters: &[Hyperparameter], of: fn(&Hyperparameter) -> Penalty, compute: &Compute) -> Self {
+        let penalties: Vec<Penalty> = parameters.iter().map(of).collect();
+        let row = |term: fn(&Penalty) -> f64| compute.row(&penalties.iter().map(term).collect::<Vec<_>>());
+        let if_any = |term: fn(&Penalty) -> f64| penalties.iter().any(|each| term(each) != 0.0).then(|| row(term));
+        let flags = |positive: bool| {
+            compute.row(&parameters.iter().map(|each| f64::from(each.positive == positive)).collect::<Vec<_>>())
+        };
         Self {
-            positive: row(|parameter| f64::from(parameter.positive)),
-            real: row(|parameter| f64::from(!parameter.positive)),
-            quadratic: row(|parameter| Penalty::of(parameter).quadratic),
-            linear: row(|parameter| Penalty::of(parameter).linear),
-            rate: if_any(|parameter| Penalty::of(parameter).rate),
-            scale: if_any(|parameter| Penalty::of(parameter).scale),
-            constant: parameters.iter().map(|parameter| Penalty::of(parameter).constant).sum(),
+            positive: flags(true),
+            real: flags(false),
+            quadratic: row(|penalty| penalty.quadratic),
+            linear: row(|penalty| penalty.linear),
+            rate: if_any(|penalty| penalty.rate),
+            scale: if_any(|penalty| penalty.scale),
+            constant: penalties.iter().map(|penalty| penalty.constant).sum(),
         }
     }
 

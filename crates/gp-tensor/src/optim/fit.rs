@@ -92,10 +92,21 @@ impl Fitter<'_> {
 
     /// The best fit from `starts` for each member of `data`. Every member needs a start.
     pub fn fit_batch(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
+        self.fit_under(&Transform::new(&gp.parameters(), &Compute::of(&data.x)), gp, data, starts)
+    }
+
+    /// [`Fitter::fit_batch`] for the mode of the raw values' density, in which a positive hyperparameter is its logarithm.
+    ///
+    /// That mode lies amid the samples of a [`Sampler`](super::Sampler). The values' own mode lies below most of them.
+    pub fn fit_batch_of_raw_values(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
+        self.fit_under(&Transform::over_raw_values(&gp.parameters(), &Compute::of(&data.x)), gp, data, starts)
+    }
+
+    fn fit_under(&self, transform: &Transform, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
         let (compute, [members, rows, _]) = (Compute::of(&data.x), data.x.dims());
         compute.check_dense(1, gp.elements(rows).isqrt())?;
         let chunks: Vec<&[Start]> = starts.chunks(compute.chunk(gp.elements(rows))).collect();
-        let fits = in_parallel(&compute, &chunks, |chunk| self.fit_chunk(gp, data, chunk))?;
+        let fits = in_parallel(&compute, &chunks, |chunk| self.fit_chunk(transform, gp, data, chunk))?;
         let mut best: Vec<Option<Fit>> = vec![None; members];
         for (start, fit) in starts.iter().zip(fits.into_iter().flatten()) {
             let so_far = best[start.member].as_ref().map_or(f64::NEG_INFINITY, |best| best.log_posterior);
@@ -114,18 +125,19 @@ impl Fitter<'_> {
         compute: &Compute,
         log_likelihood: impl Fn(Tensor) -> Tensor,
     ) -> Result<Vec<f64>> {
+        let transform = Transform::new(parameters, compute);
         let mut fits = Vec::new();
         for start in self.starting_values(parameters) {
-            fits.extend(self.climb(parameters, &[&start], compute, |_, theta| log_likelihood(theta))?);
+            fits.extend(self.climb(parameters, &transform, &[&start], compute, |_, theta| log_likelihood(theta))?);
         }
         let best = ranking(&fits.iter().map(|fit| fit.log_posterior).collect::<Vec<_>>())[0];
         Ok(fits.swap_remove(best).theta)
     }
 
-    fn fit_chunk(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
+    fn fit_chunk(&self, transform: &Transform, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
         let (mut selected, mut remaining) = (data.clone(), 0);
         let values: Vec<&[f64]> = starts.iter().map(|start| &start.theta[..]).collect();
-        self.climb(&gp.parameters(), &values, &Compute::of(&data.x), |active, theta| {
+        self.climb(&gp.parameters(), transform, &values, &Compute::of(&data.x), |active, theta| {
             if active.len() != std::mem::replace(&mut remaining, active.len()) {
                 selected = data.select(&active.iter().map(|&problem| starts[problem].member).collect::<Vec<_>>());
             }
@@ -137,11 +149,11 @@ impl Fitter<'_> {
     fn climb(
         &self,
         parameters: &[Hyperparameter],
+        transform: &Transform,
         starts: &[&[f64]],
         compute: &Compute,
         mut log_likelihood: impl FnMut(&[usize], Tensor) -> Tensor,
     ) -> Result<Vec<Fit>> {
-        let transform = Transform::new(parameters, compute);
         let convert = |values: &[f64], convert: fn(&Hyperparameter, f64) -> f64| -> Vec<f64> {
             parameters.iter().zip(values).map(|(parameter, &value)| convert(parameter, value)).collect()
         };
