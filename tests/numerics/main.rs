@@ -11,6 +11,7 @@ mod identities;
 mod networks;
 mod ops;
 mod pretraining;
+mod sampling;
 #[path = "../support/mod.rs"]
 mod support;
 mod variational;

@@ -6,6 +6,7 @@
 
 mod combine;
 mod conditioned;
+mod ensemble;
 mod unconditioned;
 
 use std::sync::Arc;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 pub(crate) use combine::weigh;
 pub use combine::{Affine, Centred, Mapped, Mixture, Stack, Sum};
 pub use conditioned::Conditioned;
+pub use ensemble::Ensemble;
 pub use unconditioned::{FeatureProcess, KernelProcess};
 
 use crate::{Compute, Result, Tensor, ops, read};
@@ -59,6 +61,11 @@ pub trait Posterior: Send + Sync {
     fn sample(&self, x: Tensor, normals: Tensor) -> Result<Tensor> {
         let (mean, covariance) = self.joint(x);
         Ok(mean + covariance_root(covariance)?.matmul(normals))
+    }
+
+    /// The [`Ensemble`] whose moments this process has, if it stands for one.
+    fn ensemble(&self) -> Option<&Ensemble> {
+        None
     }
 }
 
