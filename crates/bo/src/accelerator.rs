@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use gp_tensor::{Compute, Monitor};
 
-use crate::models::{Context, Task};
+use crate::models::{Context, Model, Task};
 use crate::{Error, Result};
 
 /// A stage of learning from the past, and its size.
@@ -32,6 +32,11 @@ pub trait Accelerator: Send + Sync {
     /// The device for this `stage` of the `model` of that name, if one would gain.
     fn offer(&self, model: &str, stage: Stage, monitor: &dyn Monitor) -> Option<Compute>;
 
+    /// [`Accelerator::offer`] with the model itself, whose [abilities](Model::abilities) say which stages suit a GPU.
+    fn offer_for(&self, model: &dyn Model, stage: Stage, monitor: &dyn Monitor) -> Option<Compute> {
+        self.offer(model.name(), stage, monitor)
+    }
+
     /// Hears that the device which it offered has failed.
     fn withdraw(&self) {}
 }
@@ -39,11 +44,11 @@ pub trait Accelerator: Send + Sync {
 /// The result of `learn`, on the device that the `accelerator` offers if that works.
 pub(crate) fn accelerated<T>(
     accelerator: Option<&dyn Accelerator>,
-    (model, stage): (&str, Stage),
+    (model, stage): (&dyn Model, Stage),
     context: &Context,
     learn: impl Fn(&Context) -> Result<T>,
 ) -> Result<T> {
-    let offer = accelerator.and_then(|own| Some((own, own.offer(model, stage, context.monitor)?)));
+    let offer = accelerator.and_then(|own| Some((own, own.offer_for(model, stage, context.monitor)?)));
     let Some((accelerator, compute)) = offer else { return learn(context) };
 
     // burn panics where a device is lost.

@@ -114,7 +114,7 @@ impl Options {
 
     /// What the `model` learns from each of the `tasks`.
     pub(crate) fn learn_each(&self, model: &dyn Model, tasks: &[Task], context: &Context) -> Result<Vec<Vec<f64>>> {
-        let stage = (model.name(), Stage::of_each(tasks, context));
+        let stage = (model, Stage::of_each(tasks, context));
         accelerated(self.accelerator.as_deref(), stage, context, |context| model.learn_each(tasks, context))
     }
 
@@ -126,7 +126,7 @@ impl Options {
         context: &Context,
         learn: impl Fn(&Context) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        accelerated(self.accelerator.as_deref(), (model.name(), Stage::AllTasks(rows as f64)), context, learn)
+        accelerated(self.accelerator.as_deref(), (model, Stage::AllTasks(rows as f64)), context, learn)
     }
 
     pub(crate) fn context<'a>(&'a self, space: &'a Space, levels: &'a [Option<String>]) -> Context<'a> {

@@ -154,12 +154,15 @@ fn summary_line(Replay { name, regret, seconds, coverage, .. }: &Replay) -> Stri
 
 /// Compares `auto` with itself without the past, so that the gap is transfer alone.
 ///
-/// If `auto` did not run, the best model that did is compared with `gp`, or else with random search.
+/// If `auto` did not run, the best model that did is compared with one that ignores the past, or else with random search.
 fn verdict(replays: &[Replay], budget: usize) -> Option<String> {
     let named = |name: &str| replays.iter().find(|own| own.name == name);
-    let transfers = replays.iter().filter(|own| !["gp", NO_PAST, PAST_MEAN, RANDOM].contains(&own.name.as_str()));
+    let ignores_past =
+        |replay: &&Replay| models::by_name(&replay.name).is_ok_and(|model| model.abilities().ignores_past);
+    let is_baseline = |replay: &&Replay| [NO_PAST, PAST_MEAN, RANDOM].contains(&replay.name.as_str());
+    let transfers = replays.iter().filter(|replay| !is_baseline(replay) && !ignores_past(replay));
     let best = transfers.min_by(|a, b| a.regret.overall().mean.total_cmp(&b.regret.overall().mean));
-    let afresh = named(NO_PAST).or(named("gp"));
+    let afresh = named(NO_PAST).or(replays.iter().find(ignores_past));
     let (model, baseline) = named("auto").or(best).zip(afresh.or(named(RANDOM))).or(afresh.zip(named(RANDOM)))?;
 
     let (lead, name, rival) = (model.regret.lead_over(&baseline.regret), &model.name, &baseline.name);

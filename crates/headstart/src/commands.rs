@@ -179,7 +179,7 @@ impl Invocation {
         options.checkpoint = (!is_device).then(|| checkpoint.clone());
         let prior = fit(options)?;
         prior.save(output)?;
-        if prior.model() == "deep" {
+        if bo::models::by_name(prior.model())?.abilities().checkpoints {
             std::fs::remove_file(checkpoint).ok();
         }
         let (model, tasks, rows) = (prior.model(), prior.task_count(), prior.row_count());

@@ -81,6 +81,10 @@ impl Acquisition for EntropySearch {
         "es"
     }
 
+    fn chooses_task(&self) -> bool {
+        true
+    }
+
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
         // A first result only sets the target's level, and so tells nothing about where its optimum is.
         if context.is_opening() {

@@ -105,6 +105,11 @@ pub trait Acquisition: Send + Sync {
         false
     }
 
+    /// Whether it is entropy search, by which a study chooses among the tasks under `[costs]`.
+    fn chooses_task(&self) -> bool {
+        false
+    }
+
     /// [`Acquisition::prepare`] in a space with a `fidelity` that it chooses. The study divides the score by the cost.
     fn prepare_with_fidelity(&self, context: &AcquisitionContext, _fidelity: &FidelityAxis) -> Result<Scorer> {
         self.prepare(context)

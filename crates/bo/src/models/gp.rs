@@ -12,7 +12,13 @@ impl Model for TargetOnly {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { independent_tasks: true, without_past: true, custom_kernel: true, ..Abilities::default() }
+        Abilities {
+            independent_tasks: true,
+            without_past: true,
+            custom_kernel: true,
+            ignores_past: true,
+            ..Abilities::default()
+        }
     }
 
     fn condition(&self, _: &Experience, target: &Task, context: &Context) -> Result<Fitted> {

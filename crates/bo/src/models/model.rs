@@ -57,4 +57,12 @@ pub struct Abilities {
     /// What it learns from all tasks together is all that it needs of them. So of a large past,
     /// [`Model::condition`] is given a sample.
     pub sampled_past: bool,
+    /// It predicts from the target's rows alone, so past tasks do not make its first picks any better.
+    pub ignores_past: bool,
+    /// It keeps its state in [`Context::checkpoint`] while it learns, and resumes from there.
+    pub checkpoints: bool,
+    /// It learns from each task in a few large batches, so a GPU can gain on a large past.
+    pub batched_each_task: bool,
+    /// The same for what it learns from all tasks together.
+    pub batched_all_tasks: bool,
 }

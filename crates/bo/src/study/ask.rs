@@ -94,16 +94,11 @@ impl Study {
         Ok(acquisition)
     }
 
-    /// Whether past tasks inform the model. They must have been fitted.
-    fn transfers(&self) -> bool {
-        let has_rows = |prior: &Arc<crate::Prior>| prior.outcomes()[0].tasks.iter().any(|task| !task.rows.is_empty());
-        self.prior.as_ref().is_some_and(|prior| prior.model() != "gp" && has_rows(prior))
-    }
-
     /// Whether the model knows enough to beat spreading points evenly.
     fn is_informed(&mut self) -> Result<bool> {
-        self.prior()?;
-        Ok(self.transfers() || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
+        let has_past = self.prior()?.outcomes()[0].tasks.iter().any(|task| !task.rows.is_empty());
+        let transfers = has_past && !self.model()?.abilities().ignores_past;
+        Ok(transfers || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
     }
 
     pub(super) fn seed_of_pick(&self, pick: usize) -> u64 {

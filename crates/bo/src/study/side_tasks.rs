@@ -46,7 +46,8 @@ impl Study {
                 model.name()
             );
         }
-        if self.space.objectives().len() > 1 || self.options.acquisition.as_ref().is_some_and(|own| own.name() != "es")
+        if self.space.objectives().len() > 1
+            || self.options.acquisition.as_ref().is_some_and(|named| !named.chooses_task())
         {
             refuse!("[costs] works with one objective and the acquisition `es`");
         }

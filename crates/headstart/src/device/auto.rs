@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use bo::models::{self, Model};
 use bo::{Accelerator, Compute, Monitor, Stage};
 use gp_tensor::devices::{Adapter, adapters};
 
@@ -45,15 +46,19 @@ impl Auto {
 
 impl Accelerator for Auto {
     fn offer(&self, model: &str, stage: Stage, monitor: &dyn Monitor) -> Option<Compute> {
+        self.offer_for(&*models::by_name(model).ok()?, stage, monitor)
+    }
+
+    fn offer_for(&self, model: &dyn Model, stage: Stage, monitor: &dyn Monitor) -> Option<Compute> {
         let Crossovers(measured) = self.crossovers(monitor);
         // Even listing the adapters takes longer than a small job.
-        let could_win = measured.values().chain([&Crossover::GUESS]).any(|own| own.wins(model, stage));
+        let could_win = measured.values().chain([&Crossover::GUESS]).any(|own| own.wins(model.abilities(), stage));
         if !could_win || self.has_failed.load(Ordering::Relaxed) {
             return None;
         }
         let wins = |adapter: &&Adapter| {
             let guess = (!adapter.software).then_some(&Crossover::GUESS);
-            measured.get(&label(adapter)).or(guess).is_some_and(|own| own.wins(model, stage))
+            measured.get(&label(adapter)).or(guess).is_some_and(|own| own.wins(model.abilities(), stage))
         };
         adapters().iter().filter(wins).find_map(|adapter| self.open(adapter, monitor))
     }

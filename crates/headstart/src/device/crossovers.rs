@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
+use bo::models::Abilities;
 use bo::{Error, Result, Stage};
 use etcetera::BaseStrategy;
 use headstart_support::files::write_atomically;
@@ -22,11 +23,12 @@ impl Crossover {
     /// For hardware that has not been measured: jobs of about ten seconds on two cores, against a second of start-up.
     pub const GUESS: Self = Self { past_rows: Some(1e6), cubed_task_rows: Some(2e10) };
 
-    /// Whether the GPU wins that `stage` of the `model`. Other models take many small steps, which the host limits.
-    pub fn wins(&self, model: &str, stage: Stage) -> bool {
-        match (model, stage) {
-            ("scaml", Stage::AllTasks(rows)) => self.past_rows.is_some_and(|least| rows >= least),
-            ("scaml-paper" | "rgpe", Stage::EachTask(size)) => self.cubed_task_rows.is_some_and(|least| size >= least),
+    /// Whether the GPU wins that `stage` of a model with these `abilities`. Many small steps are limited by the host.
+    pub fn wins(&self, abilities: Abilities, stage: Stage) -> bool {
+        let reaches = |size: f64, least: Option<f64>| least.is_some_and(|least| size >= least);
+        match stage {
+            Stage::AllTasks(rows) => abilities.batched_all_tasks && reaches(rows, self.past_rows),
+            Stage::EachTask(size) => abilities.batched_each_task && reaches(size, self.cubed_task_rows),
             _ => false,
         }
     }

@@ -49,7 +49,13 @@ impl Model for Deep {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { independent_tasks: true, without_past: true, sampled_past: true, ..Abilities::default() }
+        Abilities {
+            independent_tasks: true,
+            without_past: true,
+            sampled_past: true,
+            checkpoints: true,
+            ..Abilities::default()
+        }
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {

@@ -47,6 +47,7 @@ impl Model for Scaml {
             without_past: true,
             custom_kernel: true,
             sampled_past: true,
+            batched_all_tasks: true,
             ..Abilities::default()
         }
     }
