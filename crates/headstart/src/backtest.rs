@@ -98,9 +98,11 @@ fn backtest_with(
     spec.replicates.retain(|name, _| spec.objectives.contains_key(name));
     spec.costs.clear();
     let noise = std::mem::take(&mut spec.noise);
+    let standard_errors = std::mem::take(&mut spec.standard_errors);
     let kept = spec.clone().build()?;
-    spec.noise =
-        noise.into_iter().filter(|(outcome, _)| names::position(outcome, &kept.outcome_names()).is_some()).collect();
+    let is_kept = |outcome: &str| names::position(outcome, &kept.outcome_names()).is_some();
+    spec.noise = noise.into_iter().filter(|(outcome, _)| is_kept(outcome)).collect();
+    spec.standard_errors = standard_errors.into_iter().filter(|(outcome, _)| is_kept(outcome)).collect();
     let space = with_retired_choices(spec.build()?, tables, monitor)?;
     if let Some((k, fidelity)) = space.fidelity() {
         let name = &space.parameters()[k].name;

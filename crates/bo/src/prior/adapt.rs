@@ -70,6 +70,14 @@ fn recoded(x: &[f64], old: &Space, new: &Space) -> Vec<f64> {
     new.encode(&x.chunks(old.parameters().len()).map(point).collect::<Vec<_>>())
 }
 
+/// Gives `task` the standard error `new` of a space's `[noise]`, wherever it had the `old` one or none.
+fn replace_standard_error(task: &mut Task, old: Option<f64>, new: Option<f64>) {
+    let [old, new] = [old, new].map(|error| error.map(|error| error * error));
+    let replaced = |row: usize| task.rows.noise(row).filter(|&noise| Some(noise) != old).or(new);
+    let noises: Vec<Option<f64>> = (0..task.rows.len()).map(replaced).collect();
+    task.rows.known_noise = if noises.iter().any(Option::is_some) { noises } else { Vec::new() };
+}
+
 impl Prior {
     /// `space`, with the choices that only this prior has as retired ones.
     pub fn with_its_choices(&self, space: Space) -> Result<Space> {
@@ -107,6 +115,11 @@ impl Prior {
         (self.outcomes, self.archives) = positions.iter().map(taken).unzip();
 
         let change = change(&own, space);
+        let errors = |(position, outcome): (&Option<usize>, &Outcome)| {
+            let new = outcome.standard_error;
+            (position.map_or(new, |position| own.outcomes()[position].standard_error), new)
+        };
+        let standard_errors: Vec<_> = positions.iter().zip(space.outcomes()).map(errors).collect();
         let reason = if let Some(change) = &change {
             change.clone()
         } else if self.holds(target)? {
@@ -117,6 +130,8 @@ impl Prior {
             "it was fitted with another kernel".into()
         } else if self.spec.model != space.spec().model {
             "it was fitted with other [model] settings".into()
+        } else if standard_errors.iter().any(|(old, new)| old != new) {
+            "it was fitted with another standard error under [noise]".into()
         } else {
             let is_sample_enough = self.resolve_model(options).is_ok_and(|model| model.abilities().sampled_past);
             let adapted = Self { spec: space.spec().clone(), ..self };
@@ -127,6 +142,9 @@ impl Prior {
         let model = options.model.clone().map_or_else(|| self.resolve_model(options), Ok)?;
         let mut tasks: Vec<Vec<Task>> = self.whole()?.outcomes.into_iter().map(|past| past.tasks).collect();
         tasks.iter_mut().for_each(|tasks| tasks.retain(|task| !is_named(task, target)));
+        for (tasks, (old, new)) in tasks.iter_mut().zip(standard_errors) {
+            tasks.iter_mut().for_each(|task| replace_standard_error(task, old, new));
+        }
         if change.is_some() {
             tasks.iter_mut().flatten().for_each(|task| task.rows.x = recoded(&task.rows.x, &own, space));
         }

@@ -40,8 +40,9 @@ pub(crate) fn task_of(space: &Space, name: &str, trials: &[Trial], outcome: usiz
     let measured = || trials.iter().filter_map(|trial| Some((trial, trial.measurement(outcome)?)));
     let y = measured().map(|(_, measurement)| space.outcomes()[outcome].sign * measurement.value);
     let mut rows = Rows::new(space.encode(measured().map(|(trial, _)| &trial.point)), y.collect());
-    if measured().any(|(_, measurement)| measurement.error.is_some()) {
-        rows.known_noise = measured().map(|(_, measurement)| measurement.error.map(|error| error * error)).collect();
+    let errors = || measured().map(|(_, measurement)| measurement.error.or(space.outcomes()[outcome].standard_error));
+    if errors().any(|error| error.is_some()) {
+        rows.known_noise = errors().map(|error| error.map(|error| error * error)).collect();
     }
     // A spreadsheet gives a single result the standard error 0, which would make it count for more than any replicates.
     if rows.known_noise.contains(&Some(0.0)) && rows.known_noise.iter().flatten().any(|&noise| noise > 0.0) {

@@ -104,7 +104,13 @@ impl Space {
             space.add_constraint(text).map_err(|error| error.at(format_args!("constraint \"{text}\"")))?;
         }
         for (outcome, column) in &spec.noise {
-            space.add_error_column(outcome, column)?;
+            space.outcome_under_noise(outcome)?.error_column = Some(column.into());
+        }
+        for (outcome, &error) in &spec.standard_errors {
+            if !(0.0..1e100).contains(&error) {
+                refuse!("[noise] gives `{outcome}` the standard error {error}, which must be finite and not negative");
+            }
+            space.outcome_under_noise(outcome)?.standard_error = Some(error);
         }
         space.check_names()?;
         space.check_combinations()?;
@@ -143,7 +149,8 @@ impl Space {
         Ok(())
     }
 
-    fn add_error_column(&mut self, outcome: &str, column: &str) -> Result<()> {
+    /// The `outcome` that an entry of `[noise]` names.
+    fn outcome_under_noise(&mut self, outcome: &str) -> Result<&mut Outcome> {
         let known = self.outcome_names();
         let Some(position) = names::position(outcome, &known) else {
             let hint = names::did_you_mean(outcome, known);
@@ -152,8 +159,11 @@ impl Space {
         if !self.outcomes[position].replicate_columns.is_empty() {
             refuse!("[noise] names `{outcome}`, whose standard errors already come from its replicate `columns`");
         }
-        self.outcomes[position].error_column = Some(column.into());
-        Ok(())
+        let named = &mut self.outcomes[position];
+        if named.error_column.is_some() || named.standard_error.is_some() {
+            refuse!("[noise] names `{outcome}` twice");
+        }
+        Ok(named)
     }
 
     fn check_names(&self) -> Result<()> {

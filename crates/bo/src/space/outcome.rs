@@ -18,6 +18,8 @@ pub struct Outcome {
     pub range: [f64; 2],
     /// The column with its standard errors.
     pub error_column: Option<String>,
+    /// The standard error of every measurement that does not come with one, if the space gives it.
+    pub standard_error: Option<f64>,
     /// The columns that hold its replicates side by side, if a table has those in place of one column.
     pub replicate_columns: Vec<String>,
 }
@@ -32,6 +34,7 @@ impl Outcome {
             bounds: unbounded,
             range: unbounded,
             error_column: None,
+            standard_error: None,
             replicate_columns: Vec::new(),
         }
     }

@@ -35,6 +35,8 @@ pub struct SpaceSpec {
     pub parameters: IndexMap<String, ParameterSpec>,
     /// Per outcome, the column that holds its standard errors.
     pub noise: IndexMap<String, String>,
+    /// Per outcome without such a column, the one standard error that all its measurements have.
+    pub standard_errors: IndexMap<String, f64>,
     /// Per task that can be run, the cost of one trial.
     pub costs: IndexMap<String, f64>,
     /// Settings of the models.

@@ -1,4 +1,5 @@
-//! The layout of a SPACE file where it differs from [`SpaceSpec`]'s: an objective is a word or a table.
+//! The layout of a SPACE file where it differs from [`SpaceSpec`]'s: an objective is a word or a table, and a noise
+//! is a column or a number.
 
 use indexmap::IndexMap;
 use serde::de::value::MapAccessDeserializer;
@@ -18,10 +19,17 @@ pub struct WrittenSpace {
     constraints: Vec<String>,
     objectives: IndexMap<String, Objective>,
     parameters: IndexMap<String, ParameterSpec>,
-    noise: IndexMap<String, String>,
+    noise: IndexMap<String, Noise>,
     costs: IndexMap<String, f64>,
     model: ModelSettings,
     acquisition: AcquisitionSettings,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "under [noise], write a standard error such as 1.5, or a column's name in quotes")]
+enum Noise {
+    Column(String),
+    StandardError(f64),
 }
 
 #[derive(Serialize)]
@@ -87,18 +95,14 @@ impl From<WrittenSpace> for SpaceSpec {
             model,
             acquisition,
         } = written;
-        let mut spec = Self {
-            task,
-            status,
-            context,
-            constraints,
-            parameters,
-            noise,
-            costs,
-            model,
-            acquisition,
-            ..Self::default()
-        };
+        let mut spec =
+            Self { task, status, context, constraints, parameters, costs, model, acquisition, ..Self::default() };
+        for (outcome, noise) in noise {
+            match noise {
+                Noise::Column(column) => spec.noise.extend([(outcome, column)]),
+                Noise::StandardError(error) => spec.standard_errors.extend([(outcome, error)]),
+            }
+        }
         for (name, objective) in objectives {
             let ObjectiveTable { goal, target, columns, min, max } = match objective {
                 Objective::Goal(goal) => ObjectiveTable { goal: Some(goal), ..ObjectiveTable::default() },
@@ -128,7 +132,10 @@ impl From<SpaceSpec> for WrittenSpace {
             (name.clone(), Objective::Table(ObjectiveTable { goal: Some(goal.clone()), ..table }))
         };
         let objectives = spec.objectives.iter().map(written).collect();
-        let SpaceSpec { task, status, context, constraints, parameters, noise, costs, model, acquisition, .. } = spec;
+        let columns = spec.noise.into_iter().map(|(outcome, column)| (outcome, Noise::Column(column)));
+        let errors = spec.standard_errors.into_iter().map(|(outcome, error)| (outcome, Noise::StandardError(error)));
+        let noise = columns.chain(errors).collect();
+        let SpaceSpec { task, status, context, constraints, parameters, costs, model, acquisition, .. } = spec;
         Self { task, status, context, constraints, objectives, parameters, noise, costs, model, acquisition }
     }
 }

@@ -72,3 +72,37 @@ fn the_first_pick_keeps_a_bound_that_the_past_shows() {
 fn a_lucky_single_result_is_not_the_best() {
     assert_eq!(Desk::with_case("lucky-single-beats-replicates").json("best FILES")["rows"][0]["x"], 0.6);
 }
+
+const NOISY_SPACE: &str = "[objectives]\ny = \"maximize\"\n[parameters]\nx = { min = 0, max = 1 }\n[noise]\n";
+const NOISY_DATA: &str = "task,x,y,se\nold,0.1,3,1.5\nold,0.5,9,1.5\nold,0.9,4,1.5\nnew,0.2,5,1.5\nnew,0.6,11,1.5\n";
+
+#[test]
+fn a_number_under_noise_acts_as_a_column_of_that_number() {
+    let best = |entry: &str| Desk::with(format!("{NOISY_SPACE}{entry}"), NOISY_DATA).json("best FILES --task new");
+    assert_eq!(best("y = 1.5"), best("y = \"se\""));
+    assert!(best("y = 3")["rows"][0]["sd_y"].as_f64() > best("y = 1.5")["rows"][0]["sd_y"].as_f64());
+}
+
+#[test]
+fn a_prior_takes_on_a_new_number_under_noise() {
+    let desk = Desk::with(format!("{NOISY_SPACE}y = 0.1"), NOISY_DATA);
+    desk.ok("fit FILES --exclude new -o past.prior");
+    desk.write("space.toml", format!("{NOISY_SPACE}y = 1.5"));
+    let (refitted, notes) = desk.both("best FILES --task new --prior past.prior");
+    assert!(notes.contains("another standard error"), "{notes}");
+    assert_eq!(refitted, desk.ok("best FILES --task new"));
+}
+
+#[test]
+fn a_wrong_entry_under_noise_is_refused() {
+    for (entry, expected) in [
+        ("y = -1", "standard error -1, which must be finite and not negative"),
+        ("y = nan", "must be finite"),
+        ("y = true", "write a standard error such as 1.5"),
+        ("z = 1", "[noise] names `z`"),
+        ("y = 1\nY = \"se\"", "twice"),
+    ] {
+        let error = bo::Space::from_toml(&format!("{NOISY_SPACE}{entry}")).err().unwrap().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}
