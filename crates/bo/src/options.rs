@@ -7,7 +7,7 @@ use headstart_support::names;
 
 use crate::accelerator::{Accelerator, Stage, accelerated};
 use crate::acquisitions::Acquisition;
-use crate::models::{self, Context, Model, Task};
+use crate::models::{self, Context, Learned, Model, Task};
 use crate::{Result, Space, refuse};
 
 /// How a study or a fit runs. Start from `Options::default()` and set what differs.
@@ -98,6 +98,12 @@ impl Options {
         if !space.spec().model.embed.is_empty() {
             refuse!("with `embed`, some parameters are replaced by latent vectors, so the kernel cannot be your own");
         }
+        self.check_kernel_inputs(space)
+    }
+
+    /// Checks that the kernel, if there is one, can read the points of `space`.
+    pub(crate) fn check_kernel_inputs(&self, space: &Space) -> Result<()> {
+        let Some(kernel) = &self.kernel else { return Ok(()) };
         let (expected, actual) = (kernel.inputs(space.parameters().len())?, space.inputs());
         for ((parameter, expected), actual) in space.parameters().iter().zip(expected.levels()).zip(actual.levels()) {
             if let Some(levels) = expected.filter(|&levels| actual.is_none_or(|choices| choices > levels)) {
@@ -105,11 +111,6 @@ impl Options {
             }
         }
         Ok(())
-    }
-
-    /// What a prior records of the kernel, to tell whether it was fitted with this one.
-    pub(crate) fn kernel_signature(&self) -> Option<String> {
-        self.kernel.as_ref().map(|kernel| format!("{} with {} hyperparameters", kernel.describe(), kernel.count()))
     }
 
     /// What the `model` learns from each of the `tasks`.
@@ -124,8 +125,8 @@ impl Options {
         model: &dyn Model,
         rows: usize,
         context: &Context,
-        learn: impl Fn(&Context) -> Result<Vec<f64>>,
-    ) -> Result<Vec<f64>> {
+        learn: impl Fn(&Context) -> Result<Learned>,
+    ) -> Result<Learned> {
         accelerated(self.accelerator.as_deref(), (model, Stage::AllTasks(rows as f64)), context, learn)
     }
 

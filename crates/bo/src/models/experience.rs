@@ -41,7 +41,8 @@ pub struct Experience {
     pub tasks: Vec<Task>,
     /// From [`Model::learn_each`](super::Model::learn_each).
     pub each: Vec<Vec<f64>>,
-    /// From [`Model::learn_shared`](super::Model::learn_shared).
+    /// From [`Model::learn_shared`](super::Model::learn_shared), or the arrays of [`Model::learn`](super::Model::learn)
+    /// one after another.
     pub shared: Vec<f64>,
 }
 

@@ -4,6 +4,7 @@ use super::context::Context;
 use super::experience::{Experience, Task, TaskSource};
 use super::fitted::Fitted;
 use super::insight::Insight;
+use super::learned::Learned;
 use crate::Result;
 
 /// A way to predict a target task from past ones.
@@ -14,6 +15,11 @@ pub trait Model: Send + Sync {
     /// What it can do.
     fn abilities(&self) -> Abilities {
         Abilities::default()
+    }
+
+    /// Raise it when what the model learns changes its meaning. A prior of another revision is refitted from its rows.
+    fn revision(&self) -> u32 {
+        0
     }
 
     /// Numbers learned from each past task on its own. They must not depend on the other tasks.
@@ -29,6 +35,11 @@ pub trait Model: Send + Sync {
     /// [`Model::learn_shared`] for a past that may not fit in memory. Unless a model says how, it is loaded whole.
     fn learn_streamed(&self, past: &dyn TaskSource, context: &Context) -> Result<Vec<f64>> {
         self.learn_shared(&past.select(&(0..past.count()).collect::<Vec<_>>())?, context)
+    }
+
+    /// What is learned from all past tasks together, by name. By default, [`Model::learn_streamed`] gives one array `theta`.
+    fn learn(&self, past: &dyn TaskSource, context: &Context) -> Result<Learned> {
+        self.learn_streamed(past, context).map(Learned::of_theta)
     }
 
     /// The target's posterior. The target may have no rows; `past` has a task unless [`Abilities::without_past`].

@@ -2,7 +2,7 @@
 
 use headstart_support::names;
 
-use super::Prior;
+use super::{Prior, signature};
 use crate::models::Task;
 use crate::space::round_at;
 use crate::{Options, Outcome, Parameter, Point, Result, Space, refuse};
@@ -108,6 +108,8 @@ impl Prior {
                 .monitor
                 .note(&format!("the prior holds no `{}`, so that is learned from the target alone", outcome.name));
         }
+        let learned = |position: &Option<usize>| position.map(|old| std::mem::take(&mut self.learned[old]));
+        self.learned = positions.iter().map(learned).map(Option::unwrap_or_default).collect();
         let taken = |position: &Option<usize>| {
             let take = |own: usize| (std::mem::take(&mut self.outcomes[own]), self.archives[own].take());
             position.map(take).unwrap_or_default()
@@ -126,7 +128,9 @@ impl Prior {
             format!("it holds the target `{target}`, whose rows would count twice")
         } else if options.model.as_ref().is_some_and(|model| model.name() != self.model) {
             format!("it was fitted for `{}`", self.model)
-        } else if self.kernel != options.kernel_signature() {
+        } else if self.resolve_model(options).is_ok_and(|model| model.revision() != self.revision) {
+            format!("it was fitted by another revision of `{}`; a new fit would spare this work", self.model)
+        } else if self.kernel != signature::of(options, space)? {
             "it was fitted with another kernel".into()
         } else if self.spec.model != space.spec().model {
             "it was fitted with other [model] settings".into()
@@ -140,7 +144,7 @@ impl Prior {
 
         options.monitor.note(&format!("refitting the prior from its rows: {reason}"));
         let model = options.model.clone().map_or_else(|| self.resolve_model(options), Ok)?;
-        let mut tasks: Vec<Vec<Task>> = self.whole()?.outcomes.into_iter().map(|past| past.tasks).collect();
+        let mut tasks = self.into_tasks()?;
         tasks.iter_mut().for_each(|tasks| tasks.retain(|task| !is_named(task, target)));
         for (tasks, (old, new)) in tasks.iter_mut().zip(standard_errors) {
             tasks.iter_mut().for_each(|task| replace_standard_error(task, old, new));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::archive::{ArchiveWriter, Run};
 use super::{Prior, Shard, model_for, tasks_of};
-use crate::models::{Context, Task, TaskSource};
+use crate::models::{Context, Learned, Task, TaskSource};
 use crate::{History, Options, Result, Space};
 
 /// A fit that is given its past tasks a chunk at a time, and keeps them in temporary files.
@@ -76,16 +76,19 @@ impl Prior {
     ) -> Result<Self> {
         let (model, context) = (model_for(space, options, false)?, options.context(space, &[]));
         let learn_again = |task: &Task| Ok(model.learn_each(std::slice::from_ref(task), &context)?.concat());
-        let mut prior = Self::without_outcomes(space, &*model, options, shard);
+        let mut prior = Self::without_outcomes(space, &*model, options, shard)?;
         for runs in runs {
             let mut writer = ArchiveWriter::default();
             writer.merge(runs, learn_again, context.monitor)?;
             let archive = writer.finish(space)?;
             let has_shared = shard.is_none() && archive.count() > 0;
-            let learn = |context: &Context| model.learn_streamed(&archive, context);
-            let shared =
-                if has_shared { options.learn_together(&*model, archive.rows(), &context, learn)? } else { Vec::new() };
-            prior.add_outcome(archive, shared)?;
+            let learn = |context: &Context| model.learn(&archive, context);
+            let learned = if has_shared {
+                options.learn_together(&*model, archive.rows(), &context, learn)?
+            } else {
+                Learned::default()
+            };
+            prior.add_outcome(archive, learned)?;
         }
         Ok(prior)
     }

@@ -10,12 +10,14 @@ use serde::{Deserialize, Serialize};
 
 use super::archive::{Archive, Column, Tensors, bytes_of, numbers};
 use super::{Prior, Shard};
-use crate::models::TaskSource;
-use crate::{Error, Options, Result, Space, SpaceSpec, refuse};
+use crate::models::{ArrayLayout, Learned, TaskSource};
+use crate::{Error, Result, SpaceSpec, refuse};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
-const FORMAT: u64 = 3;
+const FORMAT: u64 = 4;
+/// What comes before a learned array's name in its tensor's.
+const LEARNED: &str = "learned.";
 /// Bytes that are copied before the memory of their pages is given back.
 const BYTES_AT_ONCE: usize = 32 << 20;
 
@@ -32,6 +34,8 @@ struct Envelope {
 #[derive(Serialize, Deserialize)]
 struct Contents {
     model: String,
+    #[serde(default)]
+    revision: u32,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     kernel: Option<String>,
     seed: u64,
@@ -52,12 +56,46 @@ struct Summary {
     tasks: usize,
     /// The names that the `context` tensor indexes.
     levels: Vec<String>,
+    /// From format 4 on, the arrays that were learned. Until then, there is one tensor `shared`.
+    #[serde(default)]
+    learned: Vec<ArrayLayout>,
 }
 
-fn checksum<'a>(contents: &serde_json::Value, tensors: impl Iterator<Item = &'a Column>) -> u32 {
+/// One tensor of a file that is being written.
+struct Part {
+    name: String,
+    dtype: Dtype,
+    shape: Vec<usize>,
+    bytes: Column,
+}
+
+impl Part {
+    /// One of an archive's flat tensors.
+    fn of_archive(outcome: usize, name: &str, bytes: &Column) -> Self {
+        let dtype = match name {
+            "names" => Dtype::U8,
+            "index" => Dtype::U64,
+            _ => Dtype::F64,
+        };
+        let shape = vec![bytes.len() * 8 / dtype.bitsize()];
+        Self { name: format!("{outcome}.{name}"), dtype, shape, bytes: bytes.clone() }
+    }
+
+    fn of_learned(outcome: usize, layout: &ArrayLayout, values: &[f64]) -> Self {
+        let bytes = bytes_of(values.iter().copied()).into();
+        Self {
+            name: format!("{outcome}.{LEARNED}{}", layout.name),
+            dtype: Dtype::F64,
+            shape: layout.shape.clone(),
+            bytes,
+        }
+    }
+}
+
+fn checksum(contents: &serde_json::Value, tensors: Vec<&Column>) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(contents.to_string().as_bytes());
-    tensors.for_each(|bytes| hasher.update(bytes));
+    tensors.into_iter().for_each(|bytes| hasher.update(bytes));
     hasher.finalize()
 }
 
@@ -66,20 +104,12 @@ pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
 }
 
 /// The start of a safetensors file with the given `tensors`, which follow it in that order.
-fn header(
-    envelope: &Envelope,
-    tensors: &[(String, Column)],
-) -> std::result::Result<Vec<u8>, Box<dyn std::error::Error>> {
+fn header(envelope: &Envelope, tensors: &[Part]) -> std::result::Result<Vec<u8>, Box<dyn std::error::Error>> {
     let mut infos = Vec::new();
     let mut start = 0;
-    for (name, bytes) in tensors {
-        let dtype = match name.split_once('.') {
-            Some((_, "names")) => Dtype::U8,
-            Some((_, "index")) => Dtype::U64,
-            _ => Dtype::F64,
-        };
-        let shape = vec![bytes.len() * 8 / dtype.bitsize()];
-        infos.push((name.clone(), TensorInfo { dtype, shape, data_offsets: (start, start + bytes.len()) }));
+    for Part { name, dtype, shape, bytes } in tensors {
+        let data_offsets = (start, start + bytes.len());
+        infos.push((name.clone(), TensorInfo { dtype: *dtype, shape: shape.clone(), data_offsets }));
         start += bytes.len();
     }
     let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(envelope)?)]);
@@ -94,6 +124,28 @@ struct Stored(BTreeMap<String, Column>);
 impl Stored {
     fn get(&self, outcome: usize, name: &str) -> Result<Column> {
         self.0.get(&format!("{outcome}.{name}")).cloned().ok_or_else(|| damaged("a tensor is missing"))
+    }
+
+    /// The tensors that the file's own checksum covers. From format 3 on, each task has a checksum of its own.
+    fn checked(&self, format: u64) -> Vec<&Column> {
+        let is_learned = |name: &str| name.split_once('.').is_some_and(|(_, rest)| rest.starts_with(LEARNED));
+        match format {
+            ..=2 => self.0.values().collect(),
+            3 => (0..).map_while(|outcome| self.0.get(&format!("{outcome}.shared"))).collect(),
+            _ => self.0.iter().filter(|(name, _)| is_learned(name)).map(|(_, bytes)| bytes).collect(),
+        }
+    }
+
+    /// What was learned about one `outcome`, with the `layouts` that format 4 lists.
+    fn learned(&self, outcome: usize, layouts: Vec<ArrayLayout>, format: u64) -> Result<Learned> {
+        if format <= 3 {
+            return Ok(Learned::of_theta(numbers(&self.get(outcome, "shared")?)?));
+        }
+        let mut values = Vec::new();
+        for layout in &layouts {
+            values.extend(numbers(&self.get(outcome, &format!("{LEARNED}{}", layout.name))?)?);
+        }
+        Learned::split(&values, layouts).ok_or_else(|| damaged("its metadata contradicts itself"))
     }
 
     /// Adds the `index` and `names` that formats 1 and 2 keep in their list of `tasks`.
@@ -114,33 +166,40 @@ impl Prior {
     /// The file's parts, in order.
     fn parts(&self) -> Result<Vec<Column>> {
         let archives = self.archives()?;
-        let shared: Vec<Column> =
-            self.outcomes.iter().map(|past| bytes_of(past.shared.iter().copied()).into()).collect();
         let mut tensors = Vec::new();
-        for (outcome, (archive, shared)) in archives.iter().zip(&shared).enumerate() {
-            let own = [("shared", shared)].into_iter().chain(archive.tensors.named());
-            tensors.extend(own.map(|(name, bytes)| (format!("{outcome}.{name}"), bytes.clone())));
+        for (outcome, learned) in self.learned.iter().enumerate() {
+            tensors.extend(learned.arrays().map(|(layout, values)| Part::of_learned(outcome, layout, values)));
+        }
+        let learned = Stored(tensors.iter().map(|part| (part.name.clone(), part.bytes.clone())).collect());
+        for (outcome, archive) in archives.iter().enumerate() {
+            tensors.extend(archive.tensors.named().map(|(name, bytes)| Part::of_archive(outcome, name, bytes)));
         }
         // Text comes last, so that every number is aligned.
-        tensors.sort_by_key(|(name, _)| name.ends_with("names"));
+        tensors.sort_by_key(|part| part.dtype == Dtype::U8);
 
-        let summary = |archive: &Archive| Summary { tasks: archive.count(), levels: archive.levels.to_vec() };
+        let summary = |(archive, learned): (&Archive, &Learned)| Summary {
+            tasks: archive.count(),
+            levels: archive.levels.to_vec(),
+            learned: learned.arrays().map(|(layout, _)| layout.clone()).collect(),
+        };
         let contents = Contents {
             model: self.model.clone(),
+            revision: self.revision,
             kernel: self.kernel.clone(),
             seed: self.seed,
             space: self.spec.clone(),
             shard: self.shard,
-            outcomes: archives.iter().map(summary).collect(),
+            outcomes: archives.iter().zip(&self.learned).map(summary).collect(),
             levels: Vec::new(),
             tasks: Vec::new(),
         };
         let encode = || {
             let contents = serde_json::to_value(contents)?;
-            header(&Envelope { format: FORMAT, checksum: checksum(&contents, shared.iter()), contents }, &tensors)
+            let checksum = checksum(&contents, learned.checked(FORMAT));
+            header(&Envelope { format: FORMAT, checksum, contents }, &tensors)
         };
         let header = encode().map_err(|error| Error::Input(format!("the prior cannot be stored: {error}")))?;
-        Ok([header.into()].into_iter().chain(tensors.into_iter().map(|(_, bytes)| bytes)).collect())
+        Ok([header.into()].into_iter().chain(tensors.into_iter().map(|part| part.bytes)).collect())
     }
 
     /// The bytes of a prior file.
@@ -204,18 +263,14 @@ impl Prior {
         };
         let mut stored = Stored(header.tensors().into_iter().filter_map(tensor).collect());
 
-        // From format 3 on, each task has a checksum of its own.
-        let has_checksums = format >= 3;
-        let shared = (0..).map_while(|outcome| stored.0.get(&format!("{outcome}.shared")));
-        let actual = if has_checksums { checksum(&contents, shared) } else { checksum(&contents, stored.0.values()) };
-        if format == 0 || actual != expected {
+        if format == 0 || checksum(&contents, stored.checked(format)) != expected {
             return Err(damaged("its checksum does not match"));
         }
-        let Contents { model, kernel, seed, space: spec, shard, mut outcomes, levels, tasks } =
+        let Contents { model, revision, kernel, seed, space: spec, shard, mut outcomes, levels, tasks } =
             serde_json::from_value(contents).map_err(damaged)?;
         for (outcome, tasks) in tasks.iter().enumerate() {
             stored.index(outcome, tasks);
-            outcomes.push(Summary { tasks: tasks.len(), levels: levels.clone() });
+            outcomes.push(Summary { tasks: tasks.len(), levels: levels.clone(), learned: Vec::new() });
         }
 
         let space = spec.clone().build().map_err(damaged)?;
@@ -223,28 +278,25 @@ impl Prior {
         if outcomes.len() != space.outcomes().len() || is_shard_wrong {
             return Err(damaged("its metadata contradicts itself"));
         }
-        let mut prior = Self { spec, model, kernel, seed, shard, outcomes: Vec::new(), archives: Vec::new() };
-        for (outcome, Summary { tasks, levels }) in outcomes.into_iter().enumerate() {
+        let mut prior = Self {
+            spec,
+            model,
+            revision,
+            kernel,
+            seed,
+            shard,
+            outcomes: Vec::new(),
+            learned: Vec::new(),
+            archives: Vec::new(),
+        };
+        for (outcome, Summary { tasks, levels, learned }) in outcomes.into_iter().enumerate() {
             let tensors = Tensors::try_from_fn(|name| stored.get(outcome, name))?;
-            let archive = Archive { tensors, levels: levels.into(), space: space.clone(), has_checksums };
+            let archive = Archive { tensors, levels: levels.into(), space: space.clone(), has_checksums: format >= 3 };
             if archive.count() != tasks {
                 return Err(damaged("its metadata contradicts itself"));
             }
-            prior.add_outcome(archive, numbers(&stored.get(outcome, "shared")?)?)?;
+            prior.add_outcome(archive, stored.learned(outcome, learned, format)?)?;
         }
-        match format {
-            1 => prior.whole()?.upgraded_from_format_1(&space),
-            2 => prior.whole(),
-            _ => Ok(prior),
-        }
-    }
-
-    /// Format 1 holds one GP per task for `scaml`, whose population is therefore learned again from the rows.
-    fn upgraded_from_format_1(self, space: &Space) -> Result<Self> {
-        if self.model != "scaml" {
-            return Ok(self);
-        }
-        let options = Options::named(&self.model, "auto")?.with_seed(self.seed);
-        Self::learn(space, self.outcomes.into_iter().map(|past| past.tasks).collect(), &options, self.shard)
+        if format <= 2 { prior.whole() } else { Ok(prior) }
     }
 }

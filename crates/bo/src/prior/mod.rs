@@ -6,6 +6,7 @@ mod builder;
 mod file;
 mod residence;
 mod shards;
+mod signature;
 
 use std::sync::Arc;
 
@@ -16,7 +17,7 @@ use archive::Archive;
 pub use builder::PriorBuilder;
 pub use shards::Shard;
 
-use crate::models::{self, Context, Experience, Model, Task};
+use crate::models::{self, Context, Experience, Learned, Model, Task};
 use crate::{History, Monitor, Options, Result, Space, SpaceSpec, Trial, refuse};
 
 /// Past tasks, fitted once so that later studies need not do it again.
@@ -24,6 +25,8 @@ use crate::{History, Monitor, Options, Result, Space, SpaceSpec, Trial, refuse};
 pub struct Prior {
     spec: SpaceSpec,
     model: String,
+    /// The [revision](Model::revision) of that model.
+    revision: u32,
     /// The signature of the user's own kernel, if it was fitted with one.
     kernel: Option<String>,
     seed: u64,
@@ -31,6 +34,8 @@ pub struct Prior {
     shard: Option<(Shard, u32)>,
     /// Per outcome of the space.
     outcomes: Vec<Experience>,
+    /// Per outcome, what was learned from all its tasks together.
+    learned: Vec<Learned>,
     /// Per outcome, all its tasks, if `outcomes` has only a sample of them.
     archives: Vec<Option<Archive>>,
 }
@@ -120,29 +125,38 @@ impl Prior {
         Self::learn(space, tasks, options, Some((shard, checksum.finalize())))
     }
 
-    fn without_outcomes(space: &Space, model: &dyn Model, options: &Options, shard: Option<(Shard, u32)>) -> Self {
-        Self {
+    fn without_outcomes(
+        space: &Space,
+        model: &dyn Model,
+        options: &Options,
+        shard: Option<(Shard, u32)>,
+    ) -> Result<Self> {
+        Ok(Self {
             spec: space.spec().clone(),
             model: model.name().into(),
-            kernel: options.kernel_signature(),
+            revision: model.revision(),
+            kernel: signature::of(options, space)?,
             seed: options.seed,
             shard,
             outcomes: Vec::new(),
+            learned: Vec::new(),
             archives: Vec::new(),
-        }
+        })
     }
 
     /// The prior of some `tasks` per outcome, which stay in memory.
     fn learn(space: &Space, tasks: Vec<Vec<Task>>, options: &Options, shard: Option<(Shard, u32)>) -> Result<Self> {
         let (model, context) = (model_for(space, options, shard.is_some())?, options.context(space, &[]));
-        let mut prior = Self::without_outcomes(space, &*model, options, shard);
+        let mut prior = Self::without_outcomes(space, &*model, options, shard)?;
         for tasks in tasks {
             let each = options.learn_each(&*model, &tasks, &context)?;
             let rows = tasks.iter().map(|task| task.rows.len()).sum();
-            let learn = |context: &Context| model.learn_shared(&tasks, context);
+            let learn = |context: &Context| model.learn(&&tasks[..], context);
             let has_shared = shard.is_none() && !tasks.is_empty();
-            let shared = if has_shared { options.learn_together(&*model, rows, &context, learn)? } else { Vec::new() };
-            prior.outcomes.push(Experience { tasks, each, shared });
+            let learned =
+                if has_shared { options.learn_together(&*model, rows, &context, learn)? } else { Learned::default() };
+            prior.outcomes.push(Experience { tasks, each, shared: learned.concatenated() });
+            prior.learned.push(learned);
             prior.archives.push(None);
         }
         Ok(prior)
@@ -163,6 +177,16 @@ impl Prior {
     /// From [`Prior::open`] or a [`PriorBuilder`], more than 1,024 tasks are represented by that many.
     pub fn outcomes(&self) -> &[Experience] {
         &self.outcomes
+    }
+
+    /// What the model learned from all past tasks together, about the `outcome` at that position.
+    pub fn learned(&self, outcome: usize) -> &Learned {
+        &self.learned[outcome]
+    }
+
+    /// Per outcome, all its tasks.
+    fn into_tasks(self) -> Result<Vec<Vec<Task>>> {
+        Ok(self.whole()?.outcomes.into_iter().map(|past| past.tasks).collect())
     }
 
     /// The model of `options` if it has this prior's name, which lets another crate's model in, or else the built-in

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::Prior;
 use super::archive::{Archive, ArchiveWriter};
 use crate::Result;
-use crate::models::{Experience, Model, TaskSource};
+use crate::models::{Experience, Learned, Model, TaskSource};
 
 /// The most tasks in a sample.
 const SAMPLE: usize = 1024;
@@ -23,8 +23,9 @@ fn experience(archive: &Archive, positions: &[usize], shared: Vec<f64>) -> Resul
 
 impl Prior {
     /// Adds the next outcome, of which only the sample is read.
-    pub(super) fn add_outcome(&mut self, archive: Archive, shared: Vec<f64>) -> Result<()> {
-        self.outcomes.push(experience(&archive, &sample_of(archive.count()), shared)?);
+    pub(super) fn add_outcome(&mut self, archive: Archive, learned: Learned) -> Result<()> {
+        self.outcomes.push(experience(&archive, &sample_of(archive.count()), learned.concatenated())?);
+        self.learned.push(learned);
         self.archives.push((archive.count() > SAMPLE).then_some(archive));
         Ok(())
     }

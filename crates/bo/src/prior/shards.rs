@@ -3,10 +3,10 @@
 use gp_tensor::draws::derive_seed;
 use headstart_support::names;
 
-use super::Prior;
 use super::archive::{Archive, Run};
+use super::{Prior, signature};
 use crate::models::TaskSource;
-use crate::{Options, Result, refuse};
+use crate::{Options, Result, Space, refuse};
 
 /// One of several parts of a fit, each on its own share of the tasks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -43,7 +43,6 @@ fn check_complete(shards: &[(String, Prior)]) -> Result<()> {
         let differences = [
             (shard.count != first_shard.count, "number of shards"),
             (part.model != first.model, "model"),
-            (part.kernel != first.kernel, "kernel"),
             (part.seed != first.seed, "seed"),
             (part.spec != first.spec, "space"),
             (rows != first_rows, "table"),
@@ -72,18 +71,31 @@ impl Prior {
         check_complete(&shards)?;
         shards.sort_by_key(|(_, part)| part.shard.map(|(shard, _)| shard.index));
         let first = &shards[0].1;
-        if first.kernel != options.kernel_signature() {
-            refuse!("the shards must be merged with the kernel that they were fitted with");
-        }
         let space = first.spec.clone().build()?;
         let options = Options { seed: first.seed, model: Some(first.resolve_model(options)?), ..options.clone() };
+        let is_sampled = shards.iter().flat_map(|(_, part)| &part.archives).any(Option::is_some);
+        let shards: Vec<Self> =
+            shards.into_iter().map(|(name, part)| part.up_to_date(&name, &space, &options)).collect::<Result<_>>()?;
 
-        let archives: Vec<Vec<Archive>> = shards.iter().map(|(_, part)| part.archives()).collect::<Result<_>>()?;
+        let archives: Vec<Vec<Archive>> = shards.iter().map(Self::archives).collect::<Result<_>>()?;
         let runs_of = |outcome: usize| {
             archives.iter().map(|own| Run { archive: &own[outcome], positions: 0..own[outcome].count() }).collect()
         };
         let merged = Self::from_runs(&space, (0..space.outcomes().len()).map(runs_of).collect(), &options, None)?;
-        let is_sampled = shards.iter().flat_map(|(_, part)| &part.archives).any(Option::is_some);
         if is_sampled { Ok(merged) } else { merged.whole() }
+    }
+
+    /// This shard, refitted from its rows if it is of another revision, or if its format only outlines the kernel.
+    fn up_to_date(self, name: &str, space: &Space, options: &Options) -> Result<Self> {
+        let has_same_kernel = self.kernel == signature::of(options, space)?;
+        if !has_same_kernel && self.kernel != options.kernel.as_ref().map(signature::outline) {
+            refuse!("{name}: the shards must be merged with the kernel that they were fitted with");
+        }
+        if has_same_kernel && self.revision == self.resolve_model(options)?.revision() {
+            return Ok(self);
+        }
+        options.monitor.note(&format!("refitting {name} from its rows: another release fitted it"));
+        let shard = self.shard;
+        Self::learn(space, self.into_tasks()?, options, shard)
     }
 }

@@ -52,6 +52,10 @@ impl Model for Scaml {
         }
     }
 
+    fn revision(&self) -> u32 {
+        1
+    }
+
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {
         self.learn_streamed(&past, context)
     }
