@@ -8,6 +8,7 @@ use std::sync::Arc;
 use gp_tensor::{Posterior, Projection, SharedPosterior, Tensor};
 
 use super::Belief;
+use crate::Result;
 
 /// The least squared miss that counts, in the model's units, however exact the measurements are.
 const FINEST: f64 = 1e-6;
@@ -26,9 +27,14 @@ struct Closeness {
 }
 
 /// The belief about how close the `measurement` comes to `target`, which is in the model's units.
-pub fn closeness(measurement: Belief, target: f64) -> Belief {
-    let closeness = Closeness { measurement: measurement.posterior, target, resolution: measurement.noise.max(FINEST) };
-    Belief { posterior: Arc::new(closeness), noise: NOISE, bounds: [f64::NEG_INFINITY, f64::INFINITY] }
+pub fn closeness(measurement: Belief, target: f64) -> Result<Belief> {
+    let resolution = measurement.noise.max(FINEST);
+    let of = move |measurement| -> SharedPosterior { Arc::new(Closeness { measurement, target, resolution }) };
+    let posterior = match measurement.posterior.ensemble() {
+        Some(ensemble) => Arc::new(ensemble.map(move |members| Ok(of(members)))?),
+        None => of(measurement.posterior),
+    };
+    Ok(Belief { posterior, noise: NOISE, bounds: [f64::NEG_INFINITY, f64::INFINITY] })
 }
 
 impl Posterior for Closeness {

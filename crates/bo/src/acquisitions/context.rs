@@ -13,10 +13,14 @@ use crate::{AcquisitionSettings, Result};
 const OPENING_FEASIBILITY: f64 = 0.6;
 const OPENING_CAUTION: f64 = 30.0;
 
+/// The tried settings with the best means, among which each member of an ensemble finds its incumbent.
+const LEADERS: usize = 64;
+
 /// One outcome, in its model's units, where more is better.
 #[derive(Clone)]
 pub struct Belief {
-    /// The posterior over encoded points.
+    /// The posterior over encoded points. If its hyperparameters are uncertain, it has the moments of an
+    /// [ensemble](gp_tensor::Posterior::ensemble).
     pub posterior: SharedPosterior,
     /// The variance of a new measurement's noise.
     pub noise: f64,
@@ -121,6 +125,24 @@ impl AcquisitionContext<'_> {
         let means = self.moments(0, &tried)?.into_iter().map(|[mean, _]| mean.max(lower_bound));
         let feasible = means.zip(self.feasibility(&tried)?).filter(|&(_, feasibility)| feasibility >= 0.5);
         Ok(feasible.map(|(mean, _)| mean).reduce(f64::max))
+    }
+
+    /// The [incumbent](AcquisitionContext::incumbent) `[K, 1, 1]` of each of the objective's K `members`.
+    pub(super) fn incumbents_of(&self, members: &SharedPosterior) -> Result<Option<Tensor>> {
+        if self.is_opening() {
+            return Ok(self.incumbent()?.map(|value| self.compute.row(&[value])));
+        }
+        let tried = [self.observed, self.pending].concat();
+        let means: Vec<f64> = self.moments(0, &tried)?.into_iter().map(|[mean, _]| mean).collect();
+        let feasibility = self.feasibility(&tried)?;
+        let feasible = ranking(&means).into_iter().filter(|&point| feasibility[point] >= 0.5);
+        let leaders = self.pick(&tried, feasible.take(LEADERS));
+        if leaders.is_empty() {
+            return Ok(None);
+        }
+        let best = members.project(self.compute.rows(&leaders, self.width)).mean.max_dim(1);
+        let lower_bound = self.beliefs[0].bounds[0];
+        Ok(Some(if lower_bound.is_finite() { best.clamp_min(lower_bound) } else { best }))
     }
 
     /// The value to improve on while nothing is tried: a little below the best that the model expects of a point that is

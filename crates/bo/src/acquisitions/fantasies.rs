@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use gp_tensor::draws::normals;
 use gp_tensor::posterior::Conditioned;
-use gp_tensor::{Tensor, read};
+use gp_tensor::{SharedPosterior, Tensor, read};
 
-use super::{AcquisitionContext, Belief};
+use super::{AcquisitionContext, Belief, by_member};
 use crate::Result;
 
 /// Observed points whose true values are drawn for the incumbent. The others cannot be the best, and are integrated out
@@ -28,10 +28,17 @@ pub struct Fantasies {
 /// The incumbent under noise, where it is not known which trial is truly the best.
 #[non_exhaustive]
 pub struct NoisyIncumbents {
-    /// The beliefs given each of S draws of the true values at the tried points.
+    /// The beliefs given each of S draws of the true values at the tried points, as from
+    /// [`AcquisitionContext::fantasize_by_member`].
     pub beliefs: Vec<Belief>,
     /// `[1, 1, S]`: each draw's best feasible value, unless no draw has one.
     pub values: Option<Tensor>,
+}
+
+/// The process given draws of its values at `x`, and those draws.
+fn as_one_process(posterior: &SharedPosterior, x: Tensor, normals: Tensor) -> Result<(SharedPosterior, Tensor)> {
+    let (process, values) = Conditioned::fantasize(posterior.clone(), x, normals)?;
+    Ok((Arc::new(process), values))
 }
 
 impl AcquisitionContext<'_> {
@@ -43,19 +50,44 @@ impl AcquisitionContext<'_> {
     /// The kriging believer: this context once every pending trial has come back as predicted, without noise.
     pub fn kriging_believer(&self) -> Result<Self> {
         let mut believer = self.clone();
-        if self.pending.is_empty() {
-            return Ok(believer);
-        }
-        let x = self.compute.rows(self.pending, self.width);
-        let zeros = self.compute.full([1, self.count(self.pending), 1], 0.0);
         for belief in &mut believer.beliefs {
-            belief.posterior = Arc::new(Conditioned::fantasize(belief.posterior.clone(), x.clone(), zeros.clone())?.0);
+            belief.posterior = self.after_pending(&belief.posterior)?;
         }
         Ok(believer)
     }
 
+    /// A batch of processes once every pending trial has come back as each of them predicts it.
+    pub(super) fn after_pending(&self, processes: &SharedPosterior) -> Result<SharedPosterior> {
+        if self.pending.is_empty() {
+            return Ok(processes.clone());
+        }
+        let x = self.compute.rows(self.pending, self.width);
+        let zeros = self.compute.full([1, self.count(self.pending), 1], 0.0);
+        Ok(Arc::new(Conditioned::fantasize(processes.clone(), x, zeros)?.0))
+    }
+
     /// Draws every outcome's true values at `points`, and conditions on each draw.
     pub fn fantasize(&self, points: &[f64], draws: usize) -> Result<Fantasies> {
+        self.fantasize_with(points, draws, as_one_process)
+    }
+
+    /// [`AcquisitionContext::fantasize`], where each draw takes one member of a belief's ensemble. So an average over
+    /// the draws also averages over the hyperparameters, and a variance may be `[1, q, S]`.
+    pub fn fantasize_by_member(&self, points: &[f64], draws: usize) -> Result<Fantasies> {
+        self.fantasize_with(points, draws, |posterior, x, normals| {
+            match posterior.ensemble().filter(|ensemble| ensemble.count() > 1) {
+                Some(ensemble) => by_member::fantasize(ensemble, x, normals),
+                None => as_one_process(posterior, x, normals),
+            }
+        })
+    }
+
+    fn fantasize_with(
+        &self,
+        points: &[f64],
+        draws: usize,
+        draw: impl Fn(&SharedPosterior, Tensor, Tensor) -> Result<(SharedPosterior, Tensor)>,
+    ) -> Result<Fantasies> {
         let n = self.count(points);
         let mut beliefs = self.beliefs.clone();
         if n == 0 {
@@ -67,8 +99,8 @@ impl AcquisitionContext<'_> {
         let mut values = Vec::new();
         for (outcome, belief) in beliefs.iter_mut().enumerate() {
             let own_normals = normals.clone().narrow(1, outcome * n, n);
-            let (process, drawn) = Conditioned::fantasize(belief.posterior.clone(), x.clone(), own_normals)?;
-            belief.posterior = Arc::new(process);
+            let (process, drawn) = draw(&belief.posterior, x.clone(), own_normals)?;
+            belief.posterior = process;
             values.push(read(drawn)?);
         }
 
@@ -85,7 +117,7 @@ impl AcquisitionContext<'_> {
     /// Fantasizes at the observed and the pending points, and finds each draw's incumbent (Letham et al.).
     pub fn noisy_incumbents(&self, draws: usize) -> Result<NoisyIncumbents> {
         let points = [&self.contenders(self.observed, BASELINE)?, self.pending].concat();
-        let Fantasies { beliefs, feasible } = self.fantasize(&points, draws)?;
+        let Fantasies { beliefs, feasible } = self.fantasize_by_member(&points, draws)?;
         let best_of = |values: &Vec<Vec<f64>>| values.iter().map(|objectives| objectives[0]).reduce(f64::max);
         let bests =
             if points.is_empty() { vec![Some(self.opening_value()?)] } else { feasible.iter().map(best_of).collect() };

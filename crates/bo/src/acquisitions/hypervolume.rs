@@ -101,7 +101,7 @@ impl Acquisition for NoisyHypervolume {
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
         let (observed, reference) = baseline(context)?;
-        let fantasies = context.fantasize(&[&observed, context.pending].concat(), context.settings.draws)?;
+        let fantasies = context.fantasize_by_member(&[&observed, context.pending].concat(), context.settings.draws)?;
         let corners_of = |values: &Vec<Vec<f64>>| {
             let mut front: Vec<Vec<f64>> =
                 pareto_front(values).into_iter().map(|index| values[index].clone()).collect();
@@ -138,7 +138,8 @@ impl Acquisition for NoisyHypervolume {
             // Each objective's ψ is taken relative to its value at the reference, which keeps the products in range.
             let parts = layouts.iter().zip(&fantasies.beliefs).map(|((levels, sides), belief)| {
                 let f = belief.posterior.project(x.clone());
-                let gains = log_expected_improvement(&Projection { mean: f.mean.swap_dims(0, 2), ..f }, levels.clone());
+                let by_draw = Projection { mean: f.mean.swap_dims(0, 2), variance: f.variance.swap_dims(0, 2), ..f };
+                let gains = log_expected_improvement(&by_draw, levels.clone());
                 let whole = gains.clone().narrow(2, 0, 1);
                 ((gains - whole.clone()).clamp_min(-200.0).exp().matmul(sides.clone()), whole)
             });

@@ -1,9 +1,11 @@
 //! Acquisitions: how promising a point is, as a differentiable tensor program on any model's posterior.
 //!
-//! Scores are on a log scale, so that the log probability of meeting a constraint is simply added. To add an
-//! acquisition, implement [`Acquisition`] and list it in [`all`]; from another crate, pass it in [`crate::Options`].
+//! Most scores are logarithms (see [`Score`]), and the log probability of meeting a constraint is added to them all.
+//! To add an acquisition, implement [`Acquisition`] and list it in [`all`]; from another crate, pass it in
+//! [`crate::Options`].
 
 mod analytic;
+mod by_member;
 mod closeness;
 mod context;
 mod entropy;
@@ -15,6 +17,7 @@ mod knowledge_gradient;
 mod log_space;
 mod noisy;
 mod sampling;
+mod score;
 
 use std::sync::Arc;
 
@@ -31,6 +34,7 @@ pub use fidelity::FidelityAxis;
 pub use hypervolume::pareto_front;
 pub use joint::batch_improvement;
 pub use log_space::{log_expected_improvement, log_probability_within};
+pub use score::Score;
 
 use crate::Result;
 
@@ -90,6 +94,11 @@ pub trait Acquisition: Send + Sync {
     /// How many objectives it can handle.
     fn objectives(&self) -> std::ops::RangeInclusive<usize> {
         1..=1
+    }
+
+    /// What kind of number its score is.
+    fn score(&self) -> Score {
+        Score::Logarithm
     }
 
     /// Whether a point's score is relative to the finite set [`AcquisitionContext::pool`]. Nothing else is then searched.

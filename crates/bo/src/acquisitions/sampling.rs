@@ -4,7 +4,7 @@
 
 use gp_tensor::ops::{log_mean_exp, log_normal_cdf};
 
-use super::{Acquisition, AcquisitionContext, Scorer};
+use super::{Acquisition, AcquisitionContext, Score, Scorer};
 use crate::Result;
 
 /// Points at which the function is drawn jointly.
@@ -18,6 +18,10 @@ pub struct Thompson;
 impl Acquisition for Thompson {
     fn name(&self) -> &str {
         "thompson"
+    }
+
+    fn score(&self) -> Score {
+        Score::Draw
     }
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {

@@ -8,7 +8,7 @@ use gp_tensor::draws::derive_seed;
 use super::failures::temper;
 use super::round::{Round, pending};
 use super::{Study, Suggestion};
-use crate::acquisitions::{self, Acquisition, Scorer, batch_improvement};
+use crate::acquisitions::{self, Acquisition, Score, Scorer, batch_improvement};
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Status, refuse};
 
@@ -53,8 +53,8 @@ impl Study {
         let region = greedy.iter().fold(round.region.clone(), |region, point| region.sharing(point));
         let pool = round.pool(&region, &round.taken(trials, &[]), seed)?;
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
-        let context = round.acquisition_context(&pending, &encoded, seed);
-        let improvement = round.averaged(context, |own| batch_improvement(own, size))?;
+        let context = round.acquisition_context(&pending, &encoded, seed)?;
+        let improvement = round.averaged(context, Score::Logarithm, |own| batch_improvement(own, size))?;
         let score = |x: Tensor| {
             let by_batch = |success: &Scorer| success(x.clone()).reshape([1, x.dims()[1] / size, size]).sum_dim(2);
             round.success.iter().fold(improvement(x.clone()), |score, success| temper(score) + by_batch(success))

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use gp_tensor::Tensor;
-use gp_tensor::ops::log_mean_exp;
 use gp_tensor::optim::in_parallel;
 
 use super::Study;
 use super::failures::{success_score, temper};
 use super::pool::{Pool, Taken};
-use crate::acquisitions::{Acquisition, AcquisitionContext, Belief, FidelityAxis, Scorer, closeness};
+use crate::acquisitions::{Acquisition, AcquisitionContext, Belief, FidelityAxis, Score, Scorer, closeness};
 use crate::models::{Component, Fitted};
 use crate::search::{Found, Search};
 use crate::space::Region;
@@ -47,9 +46,9 @@ fn measured(component: &Component, outcome: &Outcome) -> Belief {
 }
 
 /// The belief about what is wanted of an outcome: more of it, or closeness to its target.
-fn belief(component: &Component, outcome: &Outcome) -> Belief {
+fn belief(component: &Component, outcome: &Outcome) -> Result<Belief> {
     let measured = measured(component, outcome);
-    outcome.target.map_or(measured.clone(), |target| closeness(measured, component.warp.forward(target)))
+    outcome.target.map_or(Ok(measured.clone()), |target| closeness(measured, component.warp.forward(target)))
 }
 
 impl<'a> Round<'a> {
@@ -105,22 +104,30 @@ impl<'a> Round<'a> {
         let space = &self.study.space;
         let pending = space.encode(pending(&self.study.target.trials).chain(picks));
         let encoded = space.encode(&pool.points);
-        let context = self.acquisition_context(&pending, &encoded, seed);
+        let context = self.acquisition_context(&pending, &encoded, seed)?;
+        let score = acquisition.score();
         let Some(fidelity) = self.fidelity.clone() else {
-            return self.averaged(context, |own| acquisition.prepare(own));
+            return self.averaged(context, score, |own| acquisition.prepare(own));
         };
-        let gain = self.averaged(context, |own| acquisition.prepare_with_fidelity(own, &fidelity))?;
-        Ok(Box::new(move |x| gain(x.clone()) - fidelity.cost(x).log()))
+        let gain = self.averaged(context, score, |own| acquisition.prepare_with_fidelity(own, &fidelity))?;
+        Ok(Box::new(move |x| score.per_cost(gain(x.clone()), fidelity.cost(x))))
     }
 
-    pub fn acquisition_context<'s>(&'s self, pending: &'s [f64], pool: &'s [f64], seed: u64) -> AcquisitionContext<'s> {
+    pub fn acquisition_context<'s>(
+        &'s self,
+        pending: &'s [f64],
+        pool: &'s [f64],
+        seed: u64,
+    ) -> Result<AcquisitionContext<'s>> {
         let (Study { space, options, .. }, width) = (self.study, self.study.space.parameters().len());
         let beliefs = self.components.iter().zip(space.outcomes()).map(|(own, outcome)| belief(&own[0], outcome));
         // Bounds on an objective with a target are on the measurement, so they need a belief of their own.
         let bounded =
             self.components.iter().zip(space.objectives()).filter(|(_, own)| own.target.is_some() && own.is_bounded());
-        AcquisitionContext {
-            beliefs: beliefs.chain(bounded.map(|(own, outcome)| measured(&own[0], outcome))).collect(),
+        Ok(AcquisitionContext {
+            beliefs: beliefs
+                .chain(bounded.map(|(own, outcome)| Ok(measured(&own[0], outcome))))
+                .collect::<Result<_>>()?,
             objectives: space.objectives().len(),
             width,
             observed: &self.observed,
@@ -129,7 +136,7 @@ impl<'a> Round<'a> {
             settings: &space.spec().acquisition,
             compute: &options.compute,
             seed,
-        }
+        })
     }
 
     /// The expectation of an acquisition over the components of the objectives' beliefs, on its log scale.
@@ -139,6 +146,7 @@ impl<'a> Round<'a> {
     pub fn averaged(
         &self,
         likeliest: AcquisitionContext,
+        score: Score,
         prepare: impl Fn(&AcquisitionContext) -> Result<Scorer> + Sync,
     ) -> Result<Scorer> {
         let mut contexts = vec![likeliest.clone()];
@@ -146,7 +154,7 @@ impl<'a> Round<'a> {
         for (position, (components, outcome)) in self.components.iter().zip(self.study.space.objectives()).enumerate() {
             for rival in &components[1..] {
                 let mut context = likeliest.clone();
-                context.beliefs[position] = belief(rival, outcome);
+                context.beliefs[position] = belief(rival, outcome)?;
                 contexts.push(context);
                 log_odds.push((rival.weight / components[0].weight).ln());
             }
@@ -155,11 +163,10 @@ impl<'a> Round<'a> {
         if scorers.len() == 1 {
             return Ok(scorers.remove(0));
         }
-        let mean_odds = log_odds.iter().map(|own: &f64| own.exp()).sum::<f64>() / log_odds.len() as f64;
-        let log_weights = likeliest.compute.row(&log_odds) - mean_odds.ln();
+        let total: f64 = log_odds.iter().map(|own: &f64| own.exp()).sum();
+        let probabilities: Vec<f64> = log_odds.iter().map(|own| own.exp() / total).collect();
         Ok(Box::new(move |x| {
-            let scores = Tensor::cat(scorers.iter().map(|score| score(x.clone())).collect(), 2);
-            log_mean_exp(scores + log_weights.clone(), 2)
+            score.average(Tensor::cat(scorers.iter().map(|scorer| scorer(x.clone())).collect(), 2), &probabilities)
         }))
     }
 

@@ -90,24 +90,23 @@ impl<'a> Round<'a> {
         Ok(kept)
     }
 
-    /// The log of the summed gains of a batch that shares the setting of `point`.
+    /// The summed gains of a batch that shares the setting of `point`.
     ///
     /// Each pick is scored with the earlier ones pending, so the sum is what the batch gains as a whole. Only the first
     /// is climbed, since the others only have to rank the settings.
     fn gain_of_batch(&self, acquisition: &dyn Acquisition, point: &Point, count: usize) -> Result<f64> {
         let mut region = self.region.sharing(point);
         let mut picks = Vec::new();
-        let mut total = f64::NEG_INFINITY;
+        let mut gains = Vec::new();
         while picks.len() < count.min(JUDGED_PICKS) {
             let (pick, gain) = match self.pick(acquisition, &region, &picks, picks.is_empty()) {
                 Err(Error::Exhausted(_)) => break,
                 pick => pick?,
             };
-            let (larger, smaller) = (total.max(gain), total.min(gain));
-            total = if smaller.is_finite() { larger + (smaller - larger).exp().ln_1p() } else { larger };
+            gains.push(gain);
             region = region.sharing(&pick);
             picks.push(pick);
         }
-        Ok(total)
+        Ok(gains.into_iter().reduce(|total, gain| acquisition.score().sum(total, gain)).unwrap_or(f64::NEG_INFINITY))
     }
 }

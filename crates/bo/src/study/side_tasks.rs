@@ -84,7 +84,7 @@ impl Round<'_> {
             posterior = Arc::new(Conditioned::fantasize(posterior, compute.rows(&under_way, width + 1), zeros)?.0);
         }
         let everywhere = space.encode(&self.pool(&self.region, &self.taken(&[], &[]), seed)?.points);
-        let mut context = self.acquisition_context(&[], &everywhere, seed);
+        let mut context = self.acquisition_context(&[], &everywhere, seed)?;
         context.beliefs[0].posterior = one_task(posterior.clone(), known.len());
         let representers = coded(EntropySearch::representers(&context)?, &target.task);
         let information = EntropySearch::information(&context, posterior, compute.rows(&representers, width + 1))?;

@@ -1,19 +1,20 @@
 //! A posterior whose moments at some points are worked out once.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use gp_tensor::{Compute, Posterior, Projection, SharedPosterior, Tensor, read};
+use gp_tensor::{Compute, Posterior, Projection, Result, SharedPosterior, Tensor, read};
 
-use crate::Result;
-
-/// The same process as `inner`. At its own points it looks the answers up, and so never touches the past or the rows.
-pub struct Tabulated {
+/// The same batch of processes as `inner`. At its own points it looks the answers up, and so never touches the past or the rows.
+struct Tabulated {
     inner: SharedPosterior,
     /// Each point's row, by the bits of its coordinates.
     rows: HashMap<Vec<u64>, usize>,
+    /// The number of points, repeats included.
+    points: usize,
+    /// Member by member, and row-major.
     means: Vec<f64>,
     variances: Vec<f64>,
-    /// Row-major.
     covariances: Vec<f64>,
 }
 
@@ -23,12 +24,21 @@ fn keys(x: &Tensor) -> Result<Vec<Vec<u64>>> {
     Ok(read(x.clone())?.chunks(x.dims()[2]).map(bits).collect())
 }
 
+/// `posterior`, or each member of its ensemble, tabulated at `x` `[1, n, d]`.
+pub fn tabulated(posterior: &SharedPosterior, x: Tensor) -> Result<SharedPosterior> {
+    let tabulate = move |inner| -> Result<SharedPosterior> { Ok(Arc::new(Tabulated::new(inner, x.clone())?)) };
+    match posterior.ensemble() {
+        Some(ensemble) => Ok(Arc::new(ensemble.map(tabulate)?)),
+        None => tabulate(posterior.clone()),
+    }
+}
+
 impl Tabulated {
-    /// Tabulates one process at `x` `[1, n, d]`.
-    pub fn new(inner: SharedPosterior, x: Tensor) -> Result<Self> {
+    fn new(inner: SharedPosterior, x: Tensor) -> Result<Self> {
         let projection = inner.project(x.clone());
         Ok(Self {
             rows: keys(&x)?.into_iter().zip(0..).collect(),
+            points: x.dims()[1],
             covariances: read(inner.covariance(&projection, &projection))?,
             means: read(projection.mean)?,
             variances: read(projection.variance)?,
@@ -54,7 +64,10 @@ impl Posterior for Tabulated {
                 inner: vec![inner],
             };
         };
-        let column = |values: &[f64]| Compute::of(&x).rows(&rows.iter().map(|&row| values[row]).collect::<Vec<_>>(), 1);
+        let column = |values: &[f64]| {
+            let entries = values.chunks(self.points).flat_map(|member| rows.iter().map(|&row| member[row]));
+            Compute::of(&x).tensor(entries.collect::<Vec<_>>(), [values.len() / self.points, rows.len(), 1])
+        };
         Projection {
             mean: column(&self.means),
             variance: column(&self.variances),
@@ -70,11 +83,14 @@ impl Posterior for Tabulated {
             };
             return self.inner.covariance(&whole(left), &whole(right));
         };
-        let mut entries = Vec::with_capacity(rows.len() * columns.len());
-        for row in &rows {
-            let all = &self.covariances[row * self.means.len()..][..self.means.len()];
-            entries.extend(columns.iter().map(|&column| all[column]));
+        let members = self.means.len() / self.points;
+        let mut entries = Vec::with_capacity(members * rows.len() * columns.len());
+        for member in self.covariances.chunks(self.points * self.points) {
+            for row in &rows {
+                let all = &member[row * self.points..][..self.points];
+                entries.extend(columns.iter().map(|&column| all[column]));
+            }
         }
-        Compute::of(&left.mean).tensor(entries, [1, rows.len(), columns.len()])
+        Compute::of(&left.mean).tensor(entries, [members, rows.len(), columns.len()])
     }
 }

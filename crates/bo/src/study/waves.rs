@@ -3,13 +3,11 @@
 //! A wave starts with a search of the whole space, which leaves a shortlist. The beliefs are tabulated there, and the
 //! wave's other picks come from it. Each still takes all earlier picks into account.
 
-use std::sync::Arc;
-
 use gp_tensor::optim::in_parallel;
 
 use super::pool::{Pool, around};
 use super::round::{Round, pending};
-use super::tabulated::Tabulated;
+use super::tabulated::tabulated;
 use crate::acquisitions::Acquisition;
 use crate::search::Found;
 use crate::space::Region;
@@ -75,8 +73,8 @@ impl<'a> Round<'a> {
         if encoded.len() <= TABULATED * space.parameters().len() {
             let x = compute.rows(&encoded, space.parameters().len());
             for components in &mut round.components {
-                let tables = in_parallel(compute, components, |own| Tabulated::new(own.posterior.clone(), x.clone()))?;
-                components.iter_mut().zip(tables).for_each(|(own, table)| own.posterior = Arc::new(table));
+                let tables = in_parallel(compute, components, |own| tabulated(&own.posterior, x.clone()))?;
+                components.iter_mut().zip(tables).for_each(|(own, table)| own.posterior = table);
             }
         }
         Ok(Wave { round, shortlist: Pool { points, ..pool }, end })
