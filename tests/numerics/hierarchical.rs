@@ -117,6 +117,7 @@ fn the_sums_are_right_on_the_gpu() {
 }
 
 #[test]
+#[allow(deprecated)]
 fn a_population_is_restored_from_its_values_and_from_no_others() {
     let (cpu, tasks) = (Compute::cpu(), [smooth_rows(9, 1, 0), smooth_rows(5, 1, 9)]);
     let population = model().condition(&THETA, &tasks, cpu.rows(&evenly(6), 1), 100, &Silent).unwrap();

@@ -1,8 +1,9 @@
 //! The names of earlier releases, kept so that programs written against them still compile.
 #![allow(deprecated, missing_docs)]
 
+use crate::gps::{HierarchicalGp, Population, PopulationState};
 use crate::posterior::Conditioned;
-use crate::{Result, SharedPosterior, Tensor};
+use crate::{Compute, Result, SharedPosterior, Tensor};
 
 // A type alias would warn, but the variants of an enum cannot be imported through one.
 pub use crate::Hyperprior as Prior;
@@ -20,6 +21,36 @@ impl Conditioned {
     #[deprecated(note = "renamed to `fantasize`")]
     pub fn imagine(prior: SharedPosterior, x: Tensor, normals: Tensor) -> Result<(Self, Tensor)> {
         Self::fantasize(prior, x, normals)
+    }
+}
+
+impl Population {
+    #[doc(hidden)]
+    #[deprecated(note = "use `state`, which names these numbers")]
+    pub fn values(&self) -> Result<Vec<f64>> {
+        let state = self.state()?;
+        let head = vec![state.mean_weights.len() as f64, self.examples() as f64, state.known_share];
+        let matrices = [state.inducing_points, state.mean_weights, state.explained_root, state.deviation_weights];
+        Ok([head, state.theta, matrices.concat()].concat())
+    }
+}
+
+impl HierarchicalGp {
+    #[doc(hidden)]
+    #[deprecated(note = "use `population`, with `Population::state`")]
+    pub fn restore(&self, values: &[f64], width: usize, compute: &Compute) -> Option<Population> {
+        let (&[m, examples, known_share], mut rest) = values.split_first_chunk()?;
+        let (m, examples) = (m as usize, examples as usize);
+        let mut take = |rows: usize, columns: usize| Some(rest.split_off(..rows.checked_mul(columns)?)?.to_vec());
+        let state = PopulationState {
+            theta: take(1, self.parameters().len())?,
+            inducing_points: take(m, width)?,
+            mean_weights: take(m, 1)?,
+            explained_root: take(m, m)?,
+            deviation_weights: take(m, examples)?,
+            known_share,
+        };
+        self.population(&state, width, compute).filter(|_| rest.is_empty())
     }
 }
 

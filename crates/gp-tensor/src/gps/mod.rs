@@ -23,7 +23,7 @@ use std::sync::Arc;
 pub use basis::{BasisNetwork, LinearHead};
 pub use embedding::{EmbeddedColumn, EmbeddingGp};
 pub use exact::ExactGp;
-pub use hierarchical::{HierarchicalGp, Population};
+pub use hierarchical::{HierarchicalGp, Population, PopulationState};
 pub use inducing::InducingValues;
 pub(crate) use inducing::{Conditional, inducing_nugget, whitened_kl_divergence};
 pub use kronecker::KroneckerIcm;

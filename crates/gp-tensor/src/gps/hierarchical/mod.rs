@@ -3,11 +3,13 @@
 mod blocks;
 mod population;
 
-pub use population::Population;
+pub use population::{Population, PopulationState};
 
 use crate::ops::gaussian_log_density;
 use crate::optim::Fitter;
-use crate::{Batch, Compute, Hyperparameter, Result, Rows, SharedKernel, Tensor, Unit, Unpack};
+use crate::{
+    Batch, Compute, Hyperparameter, Result, Rows, SharedKernel, Tensor, Transform, Unit, Unpack, initial_values, read,
+};
 
 /// The variance of a task's offset cₘ. For standardised tasks it is wide, so only differences within a task count.
 const OFFSET_VARIANCE: f64 = 1.0;
@@ -104,19 +106,60 @@ impl HierarchicalGp {
     /// A group is one dense matrix, and the groups count as independent: a composite likelihood, whose cost is bounded
     /// however many rows there are elsewhere.
     pub fn fit(&self, groups: &[Vec<Rows>], fitter: &Fitter, compute: &Compute) -> Result<Vec<f64>> {
+        let groups = Groups::new(groups, compute);
+        fitter.maximise(&self.parameters(), compute, |theta| groups.log_likelihood(&self.levels(theta)))
+    }
+
+    /// The log odds that the `groups` of standardised tasks come from this model at `theta`, against being only noise.
+    ///
+    /// The model pays for how far θ lies from its hyperpriors' starts. It does not pay for the other values of θ, so this
+    /// errs toward an effect.
+    pub fn log_odds_of_an_effect(&self, theta: &[f64], groups: &[Vec<Rows>], compute: &Compute) -> Result<f64> {
+        let parameters = self.parameters();
+        let transform = Transform::new(&parameters, compute);
+        let penalty = |theta: &[f64]| {
+            let raw: Vec<f64> =
+                parameters.iter().zip(theta).map(|(parameter, &value)| parameter.to_raw(value)).collect();
+            transform.apply(compute.row(&raw)).1
+        };
+        let groups = Groups::new(groups, compute);
+        let with_effect = groups.log_likelihood(&self.levels(compute.row(theta)));
+        let log_prior_ratio = penalty(&initial_values(&parameters)) - penalty(theta);
+        Ok(read(with_effect + log_prior_ratio - groups.log_likelihood_of_noise())?[0])
+    }
+}
+
+/// Groups of rows from several tasks each, as one batch.
+struct Groups {
+    data: Batch,
+    /// `[B, n, n]`: 1 for two rows of one task, and the covariance of the tasks' offsets.
+    same_task: Tensor,
+    offsets: Tensor,
+}
+
+impl Groups {
+    fn new(groups: &[Vec<Rows>], compute: &Compute) -> Self {
         let joined: Vec<Rows> = groups.iter().map(Rows::concat).collect();
         let data = Batch::new(&joined.iter().collect::<Vec<_>>(), compute);
         let same_task = same_task(groups, data.x.dims()[1], compute);
-        let offsets = same_task.clone() * OFFSET_VARIANCE;
+        Self { data, offsets: same_task.clone() * OFFSET_VARIANCE, same_task }
+    }
 
-        fitter.maximise(&self.parameters(), compute, |theta| {
-            let levels = self.levels(theta);
-            let shared = levels.shared.gram(&data.x, &data.x);
-            let own = levels.own.gram(&data.x, &data.x) * same_task.clone();
-            let covariance = shared + own + offsets.clone();
-            gaussian_log_density(covariance, levels.noise_of(&data), data.y.clone(), Some(data.lengths.clone()))
-                .sum_dim(0)
-        })
+    /// The sum over the groups, `[1, 1, 1]`.
+    fn log_likelihood(&self, levels: &Levels) -> Tensor {
+        let x = &self.data.x;
+        let covariance =
+            levels.shared.gram(x, x) + levels.own.gram(x, x) * self.same_task.clone() + self.offsets.clone();
+        self.log_density(covariance, levels.noise_of(&self.data))
+    }
+
+    /// The same if each task is its offset plus noise of variance 1.
+    fn log_likelihood_of_noise(&self) -> Tensor {
+        self.log_density(self.offsets.clone(), Compute::of(&self.offsets).row(&[1.0]))
+    }
+
+    fn log_density(&self, covariance: Tensor, noise: Tensor) -> Tensor {
+        gaussian_log_density(covariance, noise, self.data.y.clone(), Some(self.data.lengths.clone())).sum_dim(0)
     }
 }
 

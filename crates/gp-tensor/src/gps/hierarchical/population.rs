@@ -32,6 +32,24 @@ pub struct Population {
     known_share: f64,
 }
 
+/// A [`Population`] on the host, for storing. It has m inducing points and T deviations, and matrices are row-major.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PopulationState {
+    /// The hyperparameters of the [`HierarchicalGp`].
+    pub theta: Vec<f64>,
+    /// Z, m × d.
+    pub inducing_points: Vec<f64>,
+    /// a, of length m.
+    pub mean_weights: Vec<f64>,
+    /// W, m × m.
+    pub explained_root: Vec<f64>,
+    /// m × T: the weights of each E hₘ on k_h(x, Z).
+    pub deviation_weights: Vec<f64>,
+    /// [`Population::known_share`].
+    pub known_share: f64,
+}
+
 impl HierarchicalGp {
     /// Conditions on all rows of the `tasks`, through the `inducing` points `[1, m, d]` of g.
     ///
@@ -70,27 +88,27 @@ impl HierarchicalGp {
         Ok(basis.population(theta, gathered)?)
     }
 
-    /// The population that gave these [`Population::values`], on points of `width` coordinates.
+    /// The population that gave this [`Population::state`], on points of `width` coordinates.
     ///
-    /// It is `None` if their number does not fit this model.
-    pub fn restore(&self, values: &[f64], width: usize, compute: &Compute) -> Option<Population> {
-        let (&[m, examples, known_share], mut rest) = values.split_first_chunk()?;
-        let (m, examples) = (m as usize, examples as usize);
-        let theta = rest.split_off(..self.parameters().len())?;
-        let mut matrix = |columns: usize| {
-            let entries = rest.split_off(..m.checked_mul(columns).filter(|&count| count > 0)?)?;
-            Some(compute.tensor(entries, [1, m, columns]))
+    /// It is `None` if the state's sizes do not fit this model or each other.
+    pub fn population(&self, state: &PopulationState, width: usize, compute: &Compute) -> Option<Population> {
+        let m = state.mean_weights.len();
+        let examples = state.deviation_weights.len().checked_div(m)?;
+        let matrix = |entries: &[f64], columns: usize| {
+            (columns > 0 && entries.len() == m * columns).then(|| compute.tensor(entries, [1, m, columns]))
         };
-        let population = Population {
-            theta: theta.into(),
-            levels: self.levels(compute.row(theta)),
-            inducing: matrix(width)?,
-            mean_weights: matrix(1)?,
-            explained: matrix(m)?,
-            deviation_weights: matrix(examples)?,
-            known_share,
-        };
-        rest.is_empty().then_some(population)
+        if state.theta.len() != self.parameters().len() {
+            return None;
+        }
+        Some(Population {
+            theta: state.theta.clone(),
+            levels: self.levels(compute.row(&state.theta)),
+            inducing: matrix(&state.inducing_points, width)?,
+            mean_weights: matrix(&state.mean_weights, 1)?,
+            explained: matrix(&state.explained_root, m)?,
+            deviation_weights: matrix(&state.deviation_weights, examples)?,
+            known_share: state.known_share,
+        })
     }
 }
 
@@ -197,15 +215,16 @@ impl Basis {
 }
 
 impl Population {
-    /// All its numbers, for [`HierarchicalGp::restore`]: m, T, the known share, θ, and then Z, a, W and the deviations'
-    /// weights, each row by row.
-    pub fn values(&self) -> Result<Vec<f64>> {
-        let [_, m, examples] = self.deviation_weights.dims();
-        let mut values = [&[m as f64, examples as f64, self.known_share], &self.theta[..]].concat();
-        for matrix in [&self.inducing, &self.mean_weights, &self.explained, &self.deviation_weights] {
-            values.extend(read(matrix.clone())?);
-        }
-        Ok(values)
+    /// All its numbers, for [`HierarchicalGp::population`].
+    pub fn state(&self) -> Result<PopulationState> {
+        Ok(PopulationState {
+            theta: self.theta.clone(),
+            inducing_points: read(self.inducing.clone())?,
+            mean_weights: read(self.mean_weights.clone())?,
+            explained_root: read(self.explained.clone())?,
+            deviation_weights: read(self.deviation_weights.clone())?,
+            known_share: self.known_share,
+        })
     }
 
     /// The hyperparameters of k_h.
