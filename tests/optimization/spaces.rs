@@ -162,3 +162,14 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn points_are_spread_inside_a_constraint_that_leaves_a_sliver_of_the_box() {
+    for (constraint, lowest) in [("x0 + x1 + x2 + x3 + x4 <= 0.6", 0.0), ("x0 + x1 + x2 + x3 + x4 >= 4.4", 4.4)] {
+        let points = bo_problems::unit_space(5).constraint(constraint).build().unwrap().sample(200, 0);
+        let totals: Vec<f64> = points.iter().map(|point| point.0.iter().sum::<f64>() - lowest).collect();
+        let firsts: Vec<f64> = points.iter().map(|point| point.0[0]).collect();
+        assert!(totals.len() == 200 && totals.iter().all(|total| (-1e-9..=0.6 + 1e-9).contains(total)));
+        assert!(bo::statistics::deviation(&totals) > 0.02 && bo::statistics::deviation(&firsts) > 0.02, "{constraint}");
+    }
+}

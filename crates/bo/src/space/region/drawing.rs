@@ -19,6 +19,8 @@ const SEARCH_EVERY: usize = 4;
 const HALVINGS: usize = 20;
 /// Searching stops once it has failed this many times more than it has succeeded.
 const HOPELESS: isize = 16;
+/// A point that is less deep inside a constraint than this share of the deepest is on its face.
+const ON_A_FACE: f64 = 0.1;
 
 /// What is known of the feasible points before any is drawn.
 #[derive(Clone, Debug, Default)]
@@ -47,8 +49,34 @@ impl Foothold {
             |u: &[f64]| project(&space.linear, &region.quantiles(u), &limits, &ranges, Effort::QUICK.sweeps);
         let points: Vec<Vec<f64>> = scattered.chunks(width).filter_map(projected).chain([inside]).collect();
         let centre = (0..width).map(|k| points.iter().map(|point| point[k]).sum::<f64>() / points.len() as f64);
-        Ok(Self { centre: centre.collect(), witness: Some(witness) })
+        let inequalities = space.linear.iter().filter(|constraint| !constraint.is_equality());
+        let centre =
+            inequalities.fold(centre.collect(), |centre, constraint| off_the_face(centre, constraint, &region));
+        Ok(Self { centre, witness: Some(witness) })
     }
+}
+
+/// `centre`, moved inward if it lies on a face of `constraint`.
+///
+/// Where a constraint cuts off nearly all of the box, every projected point lands on that face. No ray from there toward a
+/// point of the box would then enter the region.
+fn off_the_face(centre: Vec<f64>, constraint: &Linear, region: &Region) -> Vec<f64> {
+    let (space, limits) = (region.space, region.limits());
+    let total = constraint.total(&centre);
+    let [low, high] = constraint.bounds;
+    let (face, inward) = if high - total < total - low { (high, -1.0) } else { (low, 1.0) };
+    let innermost = |k: usize| match inward * constraint.coefficients[k] {
+        0.0 => centre[k],
+        slope => limits[k][usize::from(slope > 0.0)],
+    };
+    let corner: Vec<f64> = (0..centre.len()).map(innermost).collect();
+    let Some(deepest) = project(&space.linear, &corner, &limits, &space.ranges(), Effort::QUICK.sweeps) else {
+        return centre;
+    };
+    if (total - face).abs() > ON_A_FACE * (constraint.total(&deepest) - face).abs() {
+        return centre;
+    }
+    centre.iter().zip(deepest).map(|(centre, deepest)| centre.midpoint(deepest)).collect()
 }
 
 impl Region<'_> {
