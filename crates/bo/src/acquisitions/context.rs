@@ -161,10 +161,19 @@ impl AcquisitionContext<'_> {
     pub fn contenders(&self, points: &[f64], most: usize) -> Result<Vec<f64>> {
         let (moments, feasibility) = (self.moments(0, points)?, self.feasibility(points)?);
         let bound = |index: usize, width: f64| moments[index][0] + width * moments[index][1].sqrt();
-        let sure = (0..moments.len()).filter(|&index| feasibility[index] > 0.99).map(|index| bound(index, -3.5));
-        let bar = sure.fold(f64::NEG_INFINITY, f64::max);
+        let sure = (0..moments.len()).filter(|&index| feasibility[index] > 0.99);
+        let safest = sure.max_by(|&a, &b| bound(a, -3.5).total_cmp(&bound(b, -3.5)));
+        let bar = safest.map_or(f64::NEG_INFINITY, |safest| bound(safest, -3.5));
         let hopes: Vec<f64> =
             (0..moments.len()).map(|index| bound(index, 2.0) + feasibility[index].max(1e-30).ln()).collect();
-        Ok(self.pick(points, ranking(&hopes).into_iter().filter(|&index| bound(index, 3.5) >= bar).take(most)))
+        let mut chosen: Vec<usize> =
+            ranking(&hopes).into_iter().filter(|&index| bound(index, 3.5) >= bar).take(most).collect();
+        // A wide unknown region can fill the list. A draw's best among those alone could be worse than what is known.
+        if let Some(safest) = safest.filter(|safest| !chosen.contains(safest))
+            && let [_, .., last] = &mut chosen[..]
+        {
+            *last = safest;
+        }
+        Ok(self.pick(points, chosen))
     }
 }
