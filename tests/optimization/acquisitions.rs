@@ -314,6 +314,7 @@ fn mes_matches_the_entropy_of_truncated_normals_by_quadrature() {
                 + (0..700).map(density).map(|density| 0.02 * density * density.ln()).sum::<f64>()
         };
         mean(&maxima.iter().map(fall).collect::<Vec<_>>()) * variance / (variance + 0.1)
+            * bo::statistics::deviation(&maxima)
     });
     assert_ratio(&problem.values("mes"), &expected.collect::<Vec<_>>(), 0.03, "mes");
 }

@@ -7,7 +7,7 @@ use gp_tensor::{LOG_TWO_PI, Posterior, SharedPosterior, Tensor, read};
 use super::analytic::Analytic;
 use super::{Acquisition, AcquisitionContext, Scorer};
 use crate::Result;
-use crate::statistics::ranking;
+use crate::statistics::{deviation, ranking};
 
 /// Points among which the optimum is sought, and how many of the likeliest then represent its location.
 const CONTENDERS: usize = 192;
@@ -102,6 +102,9 @@ impl Acquisition for EntropySearch {
 /// f*.
 ///
 /// That is for an exact observation, so it is scaled by the share of the outcome's variance that is not noise.
+///
+/// It is also multiplied by the deviation of f*, which changes no pick for one process. In a mixture, it keeps a member that
+/// already knows f* to three digits from outweighing one that knows nothing, by the information in a fourth.
 pub struct MaxValueEntropy;
 
 impl Acquisition for MaxValueEntropy {
@@ -113,6 +116,7 @@ impl Acquisition for MaxValueEntropy {
         let context = context.kriging_believer()?;
         let (points, values) = draw_contenders(&context, context.settings.draws)?;
         let maxima: Vec<f64> = values.chunks(context.count(&points)).map(|draw| draw[ranking(draw)[0]]).collect();
+        let log_spread = (deviation(&maxima) + TINY).ln();
         let (maxima, objective) = (context.compute.row(&maxima), context.beliefs[0].clone());
         let constrained = context.constrained(&context.beliefs);
         Ok(Box::new(move |x| {
@@ -122,7 +126,8 @@ impl Acquisition for MaxValueEntropy {
             let log_below = log_normal_cdf(gap.clone());
             let hazard = ((gap.clone().square() + LOG_TWO_PI) * -0.5 - log_below.clone()).exp();
             let signal = f.deviation().square() / (f.deviation().square() + objective.noise);
-            constrained((((gap * hazard * 0.5 - log_below).mean_dim(2) * signal).clamp_min(0.0) + TINY).log(), &x)
+            let information = (gap * hazard * 0.5 - log_below).mean_dim(2) * signal;
+            constrained((information.clamp_min(0.0) + TINY).log() + log_spread, &x)
         }))
     }
 }
