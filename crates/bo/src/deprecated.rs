@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use crate::acquisitions::AcquisitionContext;
-use crate::models::Context;
+use crate::models::{Context, Mixture, TargetBelief, WarpedProcess};
 use crate::{Error, Result};
 
 #[deprecated(note = "this is not part of Bayesian optimization; see the crate `tempfile`")]
@@ -33,11 +33,13 @@ impl AcquisitionContext<'_> {
     }
 }
 
-impl crate::models::Fitted {
-    /// The belief to report from and the factor on its variances, for a model that still sets those fields.
-    pub(crate) fn as_reported(&self) -> (&Self, f64) {
-        let reported = self.reported.as_deref().unwrap_or(self);
-        (reported, reported.inflation)
+impl TargetBelief {
+    /// The processes to report from and the factor on their variances, for a model that still sets those fields.
+    pub(crate) fn as_reported(&self) -> (Mixture<WarpedProcess>, f64) {
+        match self.summary.reported.as_deref() {
+            Some(reported) => (Self::from(reported.clone()).processes, reported.inflation),
+            None => (self.processes.clone(), self.summary.inflation),
+        }
     }
 }
 

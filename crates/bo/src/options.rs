@@ -7,7 +7,7 @@ use headstart_support::names;
 
 use crate::accelerator::{Accelerator, Stage, accelerated};
 use crate::acquisitions::Acquisition;
-use crate::models::{self, Context, Learned, Model, Task};
+use crate::models::{self, Assumptions, Context, Learned, Model, Task};
 use crate::{Result, Space, refuse};
 
 /// How a study or a fit runs. Start from `Options::default()` and set what differs.
@@ -20,6 +20,8 @@ pub struct Options {
     pub acquisition: Option<Arc<dyn Acquisition>>,
     /// The kernel on encoded points, in place of the model's own; see [`Options::with_kernel`].
     pub kernel: Option<SharedKernel>,
+    /// What `scaml` and `deep` assume before they see data.
+    pub assumptions: Assumptions,
     /// Where tensors live.
     pub compute: Compute,
     /// Offers another device for learning from a large past.
@@ -40,6 +42,7 @@ impl Default for Options {
             model: None,
             acquisition: None,
             kernel: None,
+            assumptions: Assumptions::default(),
             compute: Compute::cpu(),
             accelerator: None,
             seed: 0,
@@ -134,6 +137,7 @@ impl Options {
         Context {
             space,
             kernel: self.kernel.as_ref(),
+            assumptions: &self.assumptions,
             compute: &self.compute,
             seed: self.seed,
             levels,

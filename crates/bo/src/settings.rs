@@ -21,7 +21,8 @@ pub struct ModelSettings {
     pub exact_rows: usize,
     /// A past task with more rows than this gets an inducing-point GP.
     pub exact_task_rows: usize,
-    /// The inducing points of such a task, and of `begp` on a large table. `scaml` takes twice as many.
+    /// The inducing points of such a task, and of `begp` on a large table. `scaml` takes twice as many, unless
+    /// it can afford to be exact.
     pub inducing: usize,
     /// `scaml-paper`, `rgpe`: more past tasks are screened down to this many. `scaml` lists this many weights.
     pub max_tasks: usize,

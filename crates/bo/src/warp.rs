@@ -6,7 +6,7 @@ use gp_tensor::draws::{normal_cdf, normal_quantile};
 use crate::statistics::{deviation, mean, median};
 
 /// The range that holds every outcome.
-pub(crate) const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// A piecewise-linear rising function, continued straight beyond its ends. Outcomes are oriented so that more is
 /// better.
@@ -14,16 +14,11 @@ pub(crate) const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 pub struct Warp {
     /// At least two pairs of outcome and model value, rising in both.
     knots: Vec<[f64; 2]>,
-    /// For a target without rows: the warps that it might turn out to have, each as likely as the next.
-    alternatives: Vec<Warp>,
-    /// Outcomes beyond these are wild, as a diverged loss is. In a mean they count as these ends, since the smallest
-    /// chance of 10¹¹ would drown everything else. Quantiles and probabilities take them as they are.
-    usual: [f64; 2],
 }
 
 impl Warp {
     fn of_knots(knots: Vec<[f64; 2]>) -> Self {
-        Self { knots, alternatives: Vec::new(), usual: UNBOUNDED }
+        Self { knots }
     }
 
     /// Through pairs of outcome and model value, of which at least two differ. Where rounding breaks their rise, the
@@ -39,18 +34,7 @@ impl Warp {
     pub(crate) fn with_outcomes(&self, rising: impl Fn(f64) -> f64) -> Self {
         let moved = Self::through_points(self.knots.iter().map(|&[outcome, value]| [rising(outcome), value]));
         // A shift far larger than the outcomes' range rounds them all to one.
-        let moved = if moved.knots.len() < 2 { Self::linear(moved.knots[0][0], 0.0) } else { moved };
-        moved.with_usual_range(self.usual.map(rising))
-    }
-
-    /// Whether `outcome` is wild.
-    pub(crate) fn is_wild(&self, outcome: f64) -> bool {
-        outcome < self.usual[0] || outcome > self.usual[1]
-    }
-
-    /// The same warp, with outcomes beyond `usual` taken to be wild.
-    pub(crate) fn with_usual_range(self, usual: [f64; 2]) -> Self {
-        Self { usual, ..self }
+        if moved.knots.len() < 2 { Self::linear(moved.knots[0][0], 0.0) } else { moved }
     }
 
     /// (y − `centre`) / `scale`. A scale that is zero, or lost in the centre's rounding, is replaced.
@@ -121,25 +105,24 @@ impl Warp {
     }
 
     /// The warp of a typical task among `warps`.
-    fn typical(warps: &[Self]) -> Self {
-        let outcome = |value: f64| median(&warps.iter().map(|warp| warp.inverse(value)).collect::<Vec<_>>());
+    pub(crate) fn typical<'a>(warps: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let outcome = |value: f64| median(&warps.clone().map(|warp| warp.inverse(value)).collect::<Vec<_>>());
         let mut knots: Vec<[f64; 2]> =
             (-8..=8).map(|step| 0.25 * f64::from(step)).map(|value| [outcome(value), value]).collect();
         knots.dedup_by(|next, kept| next[0] <= kept[0]);
         if knots.len() < 2 { Self::linear(knots[0][0], 0.0) } else { Self::of_knots(knots) }
     }
 
-    /// For a target with outcomes `y`: its own mean and deviation, with the `past` tasks' standing in for what is
-    /// missing.
+    /// For a target with outcomes `y`: its own mean and deviation, with those of a typical `past` task standing in for
+    /// what is missing.
     pub fn for_target(y: &[f64], past: impl FnOnce() -> Vec<Self>) -> Self {
         if deviation(y) > 0.0 {
             return Self::standardising(y);
         }
-        let alternatives = past();
-        let typical = Self::typical(&alternatives);
+        let typical = Self::typical(past().iter());
         match y.first() {
             Some(&only) => Self::linear(only, 0.5 * (typical.inverse(1.0) - typical.inverse(-1.0))),
-            None => Self { alternatives, ..typical },
+            None => typical,
         }
     }
 
@@ -199,10 +182,6 @@ impl Warp {
 
     /// [`Warp::moments`] of an outcome that is cut off at the ends of `range`.
     pub(crate) fn moments_within(&self, range: [f64; 2], mean: f64, variance: f64) -> [f64; 2] {
-        if !self.alternatives.is_empty() {
-            let share = 1.0 / self.alternatives.len() as f64;
-            return mixed(self.alternatives.iter().map(|own| (share, own.moments_within(range, mean, variance))));
-        }
         if self.knots.len() == 2 && range == UNBOUNDED {
             return [self.inverse(mean), variance.sqrt() / self.slope(self.knots[0][0])];
         }
@@ -210,34 +189,14 @@ impl Warp {
             let nodes: Vec<f64> = (0..64).map(|node| normal_quantile((f64::from(node) + 0.5) / 64.0)).collect();
             nodes.iter().map(|node| node / deviation(&nodes)).collect()
         });
-        let within = |outcome: f64| outcome.clamp(self.usual[0], self.usual[1]).clamp(range[0], range[1]);
+        let within = |outcome: f64| outcome.clamp(range[0], range[1]);
         let outcomes: Vec<f64> = NODES.iter().map(|node| within(self.inverse(mean + variance.sqrt() * node))).collect();
         [crate::statistics::mean(&outcomes), deviation(&outcomes)]
     }
 
-    /// Every outcome that the model's `value` may stand for: one, unless the warp has alternatives.
-    pub(crate) fn inverses(&self, value: f64) -> impl Iterator<Item = f64> {
-        let warps = if self.alternatives.is_empty() { std::slice::from_ref(self) } else { &self.alternatives };
-        warps.iter().map(move |warp| warp.inverse(value))
-    }
-
     /// The probability that the outcome lies within `bounds` when the model's value is N(`mean`, `variance`).
     pub fn probability(&self, bounds: [f64; 2], mean: f64, variance: f64) -> f64 {
-        if !self.alternatives.is_empty() {
-            return self.alternatives.iter().map(|own| own.probability(bounds, mean, variance)).sum::<f64>()
-                / self.alternatives.len() as f64;
-        }
         let [low, high] = bounds.map(|bound| normal_cdf((self.forward(bound) - mean) / variance.max(1e-18).sqrt()));
         high - low
     }
-}
-
-/// The mean and standard deviation of a mixture, from each part's weight and its own two.
-pub(crate) fn mixed(parts: impl Iterator<Item = (f64, [f64; 2])>) -> [f64; 2] {
-    let parts: Vec<_> = parts.collect();
-    // Measured from the first, equal means give exactly that mean.
-    let origin = parts.first().map_or(0.0, |(_, [mean, _])| *mean);
-    let mean = origin + parts.iter().map(|(weight, [own, _])| weight * (own - origin)).sum::<f64>();
-    let variance: f64 = parts.iter().map(|(weight, [own, sd])| weight * (sd * sd + (own - mean).powi(2))).sum();
-    [mean, variance.sqrt()]
 }

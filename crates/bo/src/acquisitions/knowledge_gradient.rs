@@ -63,7 +63,19 @@ fn competitors(context: &AcquisitionContext, points: &[f64]) -> Result<Vec<f64>>
     Ok(context.pick(points, chosen))
 }
 
-fn scorer(context: &AcquisitionContext, fidelity: Option<FidelityAxis>) -> Result<Scorer> {
+/// The settings among which the best posterior mean is sought after a trial, beside that trial's own.
+#[derive(Clone, Copy, PartialEq)]
+enum Among {
+    Tried,
+    TriedAndPool,
+}
+
+/// The log of the expected rise in the posterior mean of the answer, which is the best of the tried settings.
+pub fn gain_in_answer(context: &AcquisitionContext) -> Result<Scorer> {
+    scorer(context, None, Among::Tried)
+}
+
+fn scorer(context: &AcquisitionContext, fidelity: Option<FidelityAxis>, among: Among) -> Result<Scorer> {
     let context = context.kriging_believer()?;
     let rows = |points: &[f64]| context.compute.rows(points, context.width);
     let has_fidelity = fidelity.is_some();
@@ -71,16 +83,16 @@ fn scorer(context: &AcquisitionContext, fidelity: Option<FidelityAxis>) -> Resul
     let constrained = context.constrained(&context.beliefs);
 
     let settings = read(at_target(rows(&[context.observed, context.pending, context.pool].concat())))?;
-    let competitors = competitors(&context, &settings)?;
+    let tried = &settings[..context.observed.len() + context.pending.len()];
+    let competitors = competitors(&context, if among == Among::Tried { tried } else { &settings })?;
     if competitors.is_empty() {
         let zero = context.compute.row(&[0.0]);
         return Ok(Box::new(move |x| constrained(zero.clone(), &at_target(x))));
     }
     let (posterior, noise) = (context.beliefs[0].posterior.clone(), context.beliefs[0].noise);
     let competitors = posterior.project(rows(&competitors));
-    let tried = &settings[..context.observed.len() + context.pending.len()];
     let answer = AcquisitionContext { observed: tried, pending: &[], ..context.clone() }.incumbent()?;
-    let answer = answer.filter(|_| has_fidelity && !tried.is_empty());
+    let answer = answer.filter(|_| (has_fidelity || among == Among::Tried) && !tried.is_empty());
 
     Ok(Box::new(move |x| {
         let (trial, setting) = (posterior.project(x.clone()), at_target(x));
@@ -117,7 +129,7 @@ impl Acquisition for KnowledgeGradient {
     }
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
-        scorer(context, None)
+        scorer(context, None, Among::TriedAndPool)
     }
 
     fn chooses_fidelity(&self) -> bool {
@@ -125,6 +137,6 @@ impl Acquisition for KnowledgeGradient {
     }
 
     fn prepare_with_fidelity(&self, context: &AcquisitionContext, fidelity: &FidelityAxis) -> Result<Scorer> {
-        scorer(context, Some(fidelity.clone()))
+        scorer(context, Some(fidelity.clone()), Among::TriedAndPool)
     }
 }

@@ -11,6 +11,7 @@ mod context;
 mod entropy;
 mod fantasies;
 mod fidelity;
+mod gaps;
 mod hypervolume;
 mod joint;
 mod knowledge_gradient;
@@ -31,8 +32,10 @@ pub use context::{AcquisitionContext, Belief};
 pub(crate) use entropy::EntropySearch;
 pub use fantasies::{Fantasies, NoisyIncumbents};
 pub use fidelity::FidelityAxis;
+pub(crate) use gaps::GapFilling;
 pub use hypervolume::pareto_front;
 pub use joint::batch_improvement;
+pub(crate) use knowledge_gradient::gain_in_answer;
 pub use log_space::{log_expected_improvement, log_probability_within};
 pub use score::Score;
 

@@ -9,7 +9,7 @@ use gp_tensor::{Batch, Hyperparameter, Rows, SharedPosterior, Tensor, initial_va
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::target::{standardising, typical_noise};
-use super::{Context, Experience, Fitted, Model, Task, hyperpriors, learned};
+use super::{Abilities, Context, Experience, Fitted, Model, Task, hyperpriors, learned};
 use crate::statistics::mean;
 use crate::{Result, Warp};
 
@@ -30,6 +30,10 @@ fn network(tasks: usize, context: &Context) -> BasisNetwork {
 impl Model for Basis {
     fn name(&self) -> &str {
         if self.adaptive { "abrac" } else { "ablr" }
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { standardised_tasks: true, ..Abilities::default() }
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {

@@ -31,6 +31,11 @@ pub fn by_name(name: &str) -> Result<Arc<dyn Model>> {
     crate::registry::find("model", name, &all(), |model| model.name())
 }
 
+/// The model that stands in for one that needs past tasks, where there are none.
+pub(crate) fn without_past() -> Arc<dyn Model> {
+    Arc::new(gp::TargetOnly)
+}
+
 /// The model for `space` when none is named.
 pub(crate) fn automatic(space: &Space) -> Result<Arc<dyn Model>> {
     let spec = space.spec();

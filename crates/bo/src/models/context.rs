@@ -5,6 +5,7 @@ use gp_tensor::optim::Fitter;
 use gp_tensor::{Compute, Monitor, SharedKernel};
 use headstart_support::names;
 
+use super::Assumptions;
 use crate::Space;
 
 /// What a model may use while it works.
@@ -15,6 +16,8 @@ pub struct Context<'a> {
     pub space: &'a Space,
     /// The user's own kernel on encoded points, for a model with the ability `custom_kernel`.
     pub kernel: Option<&'a SharedKernel>,
+    /// What `scaml`, and any model that uses [`adaptation`](super::adaptation), assumes before it sees data.
+    pub assumptions: &'a Assumptions,
     /// Where tensors live.
     pub compute: &'a Compute,
     /// The source of all randomness.
@@ -50,6 +53,11 @@ impl Context<'_> {
     pub(crate) fn outcome(&self) -> (&crate::Outcome, bool) {
         let outcome = &self.space.outcomes()[self.outcome];
         (outcome, self.outcome < self.space.objectives().len() && outcome.target.is_none())
+    }
+
+    /// The same context with one seed for every study, for work whose draws only approximate what the rows determine.
+    pub(crate) fn without_seed(&self) -> Self {
+        Self { seed: 0, ..*self }
     }
 
     pub(crate) fn seed_for(&self, purpose: &str) -> u64 {

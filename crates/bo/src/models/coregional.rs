@@ -93,7 +93,12 @@ impl Model for MultiOutput {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { joint_tasks: true, custom_kernel: *self != Self::Convolved, ..Abilities::default() }
+        Abilities {
+            joint_tasks: true,
+            custom_kernel: *self != Self::Convolved,
+            standardised_tasks: true,
+            ..Abilities::default()
+        }
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {

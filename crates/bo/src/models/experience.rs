@@ -1,6 +1,7 @@
 //! Tasks as a model sees them, and what it learned from them.
 
 use gp_tensor::Rows;
+use gp_tensor::draws::subset;
 
 use crate::{Result, refuse};
 
@@ -52,4 +53,10 @@ pub(super) fn learned(values: &[f64], count: usize) -> Result<&[f64]> {
         refuse!("the prior holds {} fitted values where its model needs {count}; fit it again", values.len());
     }
     Ok(values)
+}
+
+/// At most `most` of the `past` tasks that have rows, drawn at random.
+pub(super) fn some_measured(past: &[Task], most: usize, seed: u64) -> Vec<&Task> {
+    let measured: Vec<&Task> = past.iter().filter(|task| !task.rows.is_empty()).collect();
+    subset(measured.len(), most, seed).into_iter().map(|index| measured[index]).collect()
 }

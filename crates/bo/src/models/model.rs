@@ -1,10 +1,7 @@
 //! What a transfer model implements.
 
-use super::context::Context;
-use super::experience::{Experience, Task, TaskSource};
-use super::fitted::Fitted;
-use super::insight::Insight;
-use super::learned::Learned;
+use super::target::standardising_each;
+use super::{Context, Experience, Fitted, Insight, Learned, Mixture, OutcomeScale, TargetBelief, Task, TaskSource};
 use crate::Result;
 
 /// A way to predict a target task from past ones.
@@ -45,6 +42,20 @@ pub trait Model: Send + Sync {
     /// The target's posterior. The target may have no rows; `past` has a task unless [`Abilities::without_past`].
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted>;
 
+    /// The belief that a study uses, which may be a mixture. By default it is the one process of [`Model::condition`].
+    ///
+    /// `learned` is what [`Model::learn`] gave. A model that has this method can answer `condition` with its belief's
+    /// `into()`, which keeps the likeliest process.
+    fn belief(&self, past: &Experience, _learned: &Learned, target: &Task, context: &Context) -> Result<TargetBelief> {
+        let belief = TargetBelief::from(self.condition(past, target, context)?);
+        let borrows_scale = target.rows.is_empty() && self.abilities().standardised_tasks;
+        let past_warps = if borrows_scale { standardising_each(&past.tasks) } else { Vec::new() };
+        Ok(match Mixture::uniform(past_warps.into_iter().map(OutcomeScale::from)) {
+            Some(scales) => belief.on_any_of(scales),
+            None => belief,
+        })
+    }
+
     /// What `fitted` tells about the tasks. It is worked out only when asked for, so it may take time.
     fn explain(&self, _past: &Experience, fitted: &Fitted, _context: &Context) -> Result<Insight> {
         Ok(fitted.insight.clone())
@@ -70,6 +81,8 @@ pub struct Abilities {
     pub sampled_past: bool,
     /// It predicts from the target's rows alone, so past tasks do not make its first picks any better.
     pub ignores_past: bool,
+    /// It standardises each task on its own. So a target without rows is reported on the scale of any past task.
+    pub standardised_tasks: bool,
     /// It keeps its state in [`Context::checkpoint`] while it learns, and resumes from there.
     pub checkpoints: bool,
     /// It learns from each task in a few large batches, so a GPU can gain on a large past.

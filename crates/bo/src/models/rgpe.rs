@@ -74,7 +74,13 @@ impl Model for Rgpe {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { independent_tasks: true, custom_kernel: true, batched_each_task: true, ..Abilities::default() }
+        Abilities {
+            independent_tasks: true,
+            custom_kernel: true,
+            batched_each_task: true,
+            standardised_tasks: true,
+            ..Abilities::default()
+        }
     }
 
     fn learn_each(&self, past: &[Task], context: &Context) -> Result<Vec<Vec<f64>>> {

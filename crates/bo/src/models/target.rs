@@ -5,10 +5,10 @@ use std::sync::Arc;
 use gp_tensor::draws::subset;
 use gp_tensor::gps::Gp;
 use gp_tensor::posterior::Conditioned;
-use gp_tensor::{Batch, Rows, SharedPosterior, Tensor, initial_values, read};
+use gp_tensor::{Batch, Compute, Rows, SharedPosterior, Tensor, initial_values, read};
 
-use super::rows::inducing_first;
-use super::{Context, Fitted};
+use super::rows::inducing_order;
+use super::{Context, Fitted, Task};
 use crate::statistics::median;
 use crate::{Result, Warp};
 
@@ -93,24 +93,62 @@ pub fn condition(
     context: &Context,
     noise: impl Fn(&Tensor) -> Tensor,
 ) -> Result<SharedPosterior> {
-    let (compute, settings) = (context.compute, context.settings());
     if rows.is_empty() {
         return Ok(prior);
     }
-    if is_exact(rows.len(), members, context) {
-        compute.check_dense(members, rows.len())?;
-        let data = Batch::new(&[rows], compute);
-        return Ok(Arc::new(Conditioned::on(prior, &data, noise(&data.x))?));
+    let observations = Observations::new(rows, members, context)?;
+    Ok(observations.condition(prior, noise(observations.x()))?)
+}
+
+/// Rows on a device, ready for any process to be conditioned on them.
+pub struct Observations {
+    data: Batch,
+    /// Which of the given rows each of these is.
+    order: Vec<usize>,
+    /// If the rows are too many to take as they are: how many of the first serve as inducing points.
+    inducing: Option<usize>,
+}
+
+impl Observations {
+    /// One or more `rows`, for a prior that evaluates `members` processes.
+    pub fn new(rows: &Rows, members: usize, context: &Context) -> Result<Self> {
+        let inducing = (!is_exact(rows.len(), members, context)).then_some(context.settings().fit_rows);
+        context.compute.check_dense(members, inducing.unwrap_or(rows.len()))?;
+        if let Some(count) = inducing {
+            context
+                .monitor
+                .note(&format!("{} rows are summarised by {count} inducing points (`exact_rows`)", rows.len()));
+        }
+        let order = inducing.map_or_else(|| (0..rows.len()).collect(), |count| inducing_order(rows, count));
+        Ok(Self { data: Batch::new(&[&rows.select(&order)], context.compute), order, inducing })
     }
-    let inducing = settings.fit_rows;
-    compute.check_dense(members, inducing)?;
-    context.monitor.note(&format!("{} rows are summarised by {inducing} inducing points (`exact_rows`)", rows.len()));
-    let data = Batch::new(&[&inducing_first(rows, inducing)], compute);
-    Ok(Arc::new(Conditioned::sparse(prior, data.x.clone().narrow(1, 0, inducing), &data, noise(&data.x))?))
+
+    /// The points, `[1, n, d]`.
+    pub fn x(&self) -> &Tensor {
+        &self.data.x
+    }
+
+    /// One of the `values` per given row, as `[1, n, 1]` in the order of the points.
+    pub fn column(&self, values: &[f64]) -> Tensor {
+        Compute::of(self.x()).rows(&self.order.iter().map(|&row| values[row]).collect::<Vec<_>>(), 1)
+    }
+
+    /// `prior` given the rows, with the `noise` variance `[B, n or 1, 1]` where none is known.
+    pub fn condition(&self, prior: SharedPosterior, noise: Tensor) -> gp_tensor::Result<SharedPosterior> {
+        Ok(Arc::new(match self.inducing {
+            Some(count) => Conditioned::sparse(prior, self.x().clone().narrow(1, 0, count), &self.data, noise)?,
+            None => Conditioned::on(prior, &self.data, noise)?,
+        }))
+    }
+}
+
+/// The warps that standardise some of the `past` tasks, each on its own.
+pub fn standardising_each(past: &[Task]) -> Vec<Warp> {
+    let measured = past.iter().filter(|task| !task.rows.is_empty());
+    measured.take(256).map(|task| Warp::standardising(&task.rows.y)).collect()
 }
 
 /// Standardises the target, borrowing the scale of a typical past task where it has none.
-pub fn standardising(target: &Rows, past: &[super::Task]) -> Warp {
-    let measured = past.iter().filter(|task| !task.rows.is_empty());
-    Warp::for_target(&target.y, || measured.take(256).map(|task| Warp::standardising(&task.rows.y)).collect())
+pub fn standardising(target: &Rows, past: &[Task]) -> Warp {
+    Warp::for_target(&target.y, || standardising_each(past))
 }

@@ -34,7 +34,7 @@ impl Model for TunedPrior {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { independent_tasks: true, custom_kernel: true, ..Abilities::default() }
+        Abilities { independent_tasks: true, custom_kernel: true, standardised_tasks: true, ..Abilities::default() }
     }
 
     /// Per task: ν, then α.

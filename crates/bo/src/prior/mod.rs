@@ -99,6 +99,7 @@ fn model_for(space: &Space, options: &Options, is_shard: bool) -> Result<Arc<dyn
             model.name()
         );
     }
+    options.assumptions.validate()?;
     options.check_kernel(&*model, space)?;
     Ok(model)
 }

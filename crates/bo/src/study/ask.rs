@@ -7,7 +7,7 @@ use gp_tensor::draws::derive_seed;
 
 use super::failures::temper;
 use super::round::{Round, pending};
-use super::{Study, Suggestion};
+use super::{Study, Suggestion, learns_from};
 use crate::acquisitions::{self, Acquisition, Score, Scorer, batch_improvement};
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Status, refuse};
@@ -47,10 +47,15 @@ impl Study {
         self.hold(batch.into_iter().map(|point| (self.target.task.clone(), point)).collect())
     }
 
-    fn improve_jointly(&self, greedy: Vec<Point>) -> Result<Vec<Point>> {
-        let (round, size, seed, trials) =
-            (Round::new(self, None, false)?, greedy.len(), self.seed_of_pick(0), &self.target.trials);
+    /// The `greedy` batch after its joint climb. Its last picks, which fill gaps, stay as they are.
+    fn improve_jointly(&self, mut greedy: Vec<Point>) -> Result<Vec<Point>> {
+        let round = Round::new(self, None, false)?;
         let region = greedy.iter().fold(round.region.clone(), |region, point| region.sharing(point));
+        let gaps = greedy.split_off(greedy.len() - round.gap_count(greedy.len()));
+        if greedy.is_empty() {
+            return Ok(gaps);
+        }
+        let (size, seed, trials) = (greedy.len(), self.seed_of_pick(0), &self.target.trials);
         let pool = round.pool(&region, &round.taken(trials, &[]), seed)?;
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
         let context = round.acquisition_context(&pending, &encoded, seed)?;
@@ -70,12 +75,14 @@ impl Study {
             );
         }
         let batches = [greedy, search.climb(&starts)?].concat();
-        let is_allowed = |batch: &&[Point]| (0..size).all(|own| round.taken(trials, &batch[..own]).allows(&batch[own]));
+        let is_allowed = |batch: &&[Point]| {
+            (0..size).all(|own| round.taken(trials, &[&batch[..own], &gaps].concat()).allows(&batch[own]))
+        };
         let best = ranking(&search.scores(&batches)?)
             .into_iter()
             .map(|index| &batches[index * size..][..size])
             .find(is_allowed);
-        Ok(best.unwrap_or(&batches[..size]).to_vec())
+        Ok([best.unwrap_or(&batches[..size]), &gaps].concat())
     }
 
     fn acquisition(&self) -> Result<Arc<dyn Acquisition>> {
@@ -96,8 +103,7 @@ impl Study {
 
     /// Whether the model knows enough to beat spreading points evenly.
     fn is_informed(&mut self) -> Result<bool> {
-        let has_past = self.prior()?.outcomes()[0].tasks.iter().any(|task| !task.rows.is_empty());
-        let transfers = has_past && !self.model()?.abilities().ignores_past;
+        let transfers = learns_from(&self.prior()?.outcomes()[0], &*self.model()?);
         Ok(transfers || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
     }
 
@@ -133,14 +139,18 @@ impl Study {
         let mut region = round.region_of_batch(acquisition, count)?;
         let (mut tasks, mut points) = (Vec::new(), Vec::new());
         let mut wave = None;
+        // The gaps come last, so that they are those between the other picks too.
+        let first_gap = count - round.gap_count(count);
         for pick in 0..count {
             self.options.monitor.progress("choosing points", pick, count);
             let on_target = |point| (self.target.task.clone(), point);
             let next = match acquisition {
                 _ if chooses_task => round.pick_with_task(&tasks, &points, self.seed_of_pick(pick)),
-                Some(acquisition) => {
-                    round.next_of_batch(acquisition, &region, &points, count, &mut wave).map(on_target)
-                }
+                Some(_) if pick >= first_gap => round.fill_gap(&region, &points).map(on_target),
+                Some(acquisition) => round
+                    .next_of_batch(acquisition, &region, &points, first_gap, &mut wave)
+                    .and_then(|point| round.pick_or_confirmation(point, &region, &points))
+                    .map(on_target),
                 None => round.spread(&region, &points).map(on_target),
             };
             if pick > 0 && matches!(next, Err(Error::Exhausted(_))) {

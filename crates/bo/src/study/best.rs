@@ -48,16 +48,17 @@ impl Study {
         settings.filter(|(_, point)| space.admits(point) && seen.insert(point.key())).collect()
     }
 
-    /// Whether a wild measurement, such as a diverged loss, counts against `trial`. The model all but ignores it, so its
+    /// Whether an outlier, such as a diverged loss, counts against `trial`. The model all but ignores it, so its
     /// prediction there may look good.
     fn has_gone_wrong(&self, trial: &Trial) -> bool {
-        let mut outcomes = self.space.outcomes().iter().zip(&self.fitted).enumerate();
-        outcomes.any(|(position, (outcome, fitted))| {
+        let mut outcomes = self.space.outcomes().iter().zip(&self.beliefs).enumerate();
+        outcomes.any(|(position, (outcome, belief))| {
+            let usual_range = belief.processes.likeliest().scales.likeliest().usual_range;
             let is_objective = position < self.space.objectives().len();
             let is_bad = |value: f64| is_objective || value < outcome.bounds[0] || value > outcome.bounds[1];
             trial
                 .measurement(position)
-                .is_some_and(|own| fitted.warp.is_wild(outcome.sign * own.value) && is_bad(own.value))
+                .is_some_and(|own| !usual_range.contains(outcome.sign * own.value) && is_bad(own.value))
         })
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use gp_tensor::draws::normal_quantile;
 
-use crate::warp::mixed;
-use crate::{Outcome, Warp};
+use crate::Outcome;
+use crate::models::{Mixture, OutcomeScale};
 
 /// The most steps toward a quantile. A dozen usually do; a bracket that spans 10¹¹ takes more.
 const STEPS: usize = 200;
@@ -13,8 +13,7 @@ const STEPS: usize = 200;
 /// A Gaussian on a warped scale.
 #[derive(Clone, Debug, PartialEq)]
 pub struct WarpedNormal {
-    pub weight: f64,
-    pub warp: Arc<Warp>,
+    pub scale: Arc<OutcomeScale>,
     pub mean: f64,
     pub variance: f64,
 }
@@ -23,23 +22,24 @@ pub struct WarpedNormal {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Distribution {
     pub outcome: Arc<Outcome>,
-    pub parts: Vec<WarpedNormal>,
+    pub parts: Mixture<WarpedNormal>,
 }
 
 impl Distribution {
     /// The mean and the standard deviation.
     pub fn moments(&self) -> [f64; 2] {
-        let range = self.outcome.oriented(self.outcome.range);
-        let each =
-            self.parts.iter().map(|part| (part.weight, part.warp.moments_within(range, part.mean, part.variance)));
-        let [mean, sd] = mixed(each);
+        let [min, max] = self.outcome.oriented(self.outcome.range);
+        let [mean, sd] = self.parts.moments(|WarpedNormal { scale, mean, variance }| {
+            let ends = [scale.usual_range.low, scale.usual_range.high].map(|end| end.clamp(min, max));
+            scale.warp.moments_within(ends, *mean, *variance)
+        });
         // Adding zero turns −0 into 0.
         [self.outcome.sign * mean + 0.0, sd]
     }
 
     /// The probability that the oriented outcome, before it is cut off, lies within `ends`.
     fn probability(&self, ends: [f64; 2]) -> f64 {
-        self.parts.iter().map(|part| part.weight * part.warp.probability(ends, part.mean, part.variance)).sum()
+        self.parts.expectation(|part| part.scale.warp.probability(ends, part.mean, part.variance))
     }
 
     /// The probability that the outcome meets its bounds. A bound at or beyond the end of its range always holds.
@@ -53,7 +53,7 @@ impl Distribution {
     /// The oriented outcome with that much `probability` below it. It lies between the parts' own quantiles.
     fn quantile(&self, probability: f64) -> f64 {
         let z = normal_quantile(probability);
-        let each = || self.parts.iter().flat_map(|part| part.warp.inverses(part.mean + z * part.variance.sqrt()));
+        let each = || self.parts.iter().map(|(_, part)| part.scale.warp.inverse(part.mean + z * part.variance.sqrt()));
         let bracket = [each().fold(f64::INFINITY, f64::min), each().fold(f64::NEG_INFINITY, f64::max)];
         root(|outcome| self.probability([f64::NEG_INFINITY, outcome]) - probability, bracket)
     }

@@ -1,14 +1,19 @@
 //! The ask/tell study: one target task, its trials, and the past that informs it.
 
 mod ask;
+mod averaging;
 mod best;
+mod confirmation;
 mod distribution;
 mod failures;
+mod gaps;
+mod notes;
 mod pool;
 mod predict;
 mod round;
 mod shared_setting;
 mod side_tasks;
+mod sources;
 mod tabulated;
 mod waves;
 
@@ -18,7 +23,7 @@ use headstart_support::names;
 
 pub use predict::{Estimate, Prediction};
 
-use crate::models::{self, Fitted, Insight, Model};
+use crate::models::{self, Experience, Fitted, Insight, Model, TargetBelief};
 use crate::prior::task_of;
 use crate::{History, Options, Point, Prior, Result, Space, Status, Trial, refuse};
 
@@ -46,9 +51,14 @@ pub struct Study {
     /// Per context column, the level that suggestions and predictions are for.
     levels: Vec<Option<String>>,
     /// Per outcome; emptied when a result arrives.
-    fitted: Vec<Fitted>,
-    /// Whether `fitted` has its insights, which choosing points does not need.
-    explained: bool,
+    beliefs: Vec<TargetBelief>,
+    /// Their summaries with their insights, once those are asked for. Choosing points does not need them.
+    explained: Vec<Fitted>,
+}
+
+/// Whether the `model` learns anything from the `past`.
+fn learns_from(past: &Experience, model: &dyn Model) -> bool {
+    !model.abilities().ignores_past && past.tasks.iter().any(|task| !task.rows.is_empty())
 }
 
 impl Study {
@@ -56,7 +66,16 @@ impl Study {
     pub fn new(space: Space, target: impl Into<String>, options: Options) -> Self {
         let (levels, target) =
             (vec![None; space.spec().context.len()], History { task: target.into(), trials: Vec::new() });
-        Self { space, options, target, past: Vec::new(), prior: None, levels, fitted: Vec::new(), explained: false }
+        Self {
+            space,
+            options,
+            target,
+            past: Vec::new(),
+            prior: None,
+            levels,
+            beliefs: Vec::new(),
+            explained: Vec::new(),
+        }
     }
 
     /// The same study, informed by the `past` tasks. Their pending and failed trials teach nothing.
@@ -64,7 +83,7 @@ impl Study {
         if past.iter().any(|history| history.task == self.target.task) {
             refuse!("the target `{}` cannot also be a past task", self.target.task);
         }
-        Ok(Self { past, prior: None, fitted: Vec::new(), ..self })
+        Ok(Self { past, prior: None, beliefs: Vec::new(), ..self })
     }
 
     /// The same study, informed by a fitted `prior`. Its model is used unless the options name another.
@@ -78,7 +97,7 @@ impl Study {
         }
         let space = prior.with_its_choices(self.space)?;
         let prior = Some(Arc::new(prior.adapt(&space, &self.target.task, &self.options)?));
-        Ok(Self { space, past: Vec::new(), prior, fitted: Vec::new(), ..self })
+        Ok(Self { space, past: Vec::new(), prior, beliefs: Vec::new(), ..self })
     }
 
     /// The space.
@@ -107,7 +126,7 @@ impl Study {
             );
         };
         if self.levels[position].replace(level.into()).as_deref() != Some(level) {
-            self.fitted.clear();
+            self.beliefs.clear();
         }
         Ok(())
     }
@@ -137,7 +156,7 @@ impl Study {
             .iter()
             .filter(|trial| trial.is_measured()))
         {
-            self.fitted.clear();
+            self.beliefs.clear();
         }
         self.target.trials = trials;
         Ok(())
@@ -151,7 +170,7 @@ impl Study {
     /// A task's trials, about to change. If they gain a `result`, what was fitted on them is dropped.
     fn trials_mut(&mut self, task: &str, result: bool) -> Result<&mut Vec<Trial>> {
         if result {
-            self.fitted.clear();
+            self.beliefs.clear();
         }
         if task == self.target.task {
             return Ok(&mut self.target.trials);
@@ -184,44 +203,66 @@ impl Study {
     }
 
     /// Per outcome, the belief about the target given its results so far.
+    pub fn beliefs(&mut self) -> Result<&[TargetBelief]> {
+        self.condition()?;
+        Ok(&self.beliefs)
+    }
+
+    /// Whether no trial of the target and no past task that the model uses has measured the `outcome` at that position.
+    ///
+    /// Its predictions are then placeholders.
+    pub fn knows_nothing_of(&mut self, outcome: usize) -> Result<bool> {
+        let has_past = learns_from(&self.prior()?.outcomes()[outcome], &*self.model()?);
+        Ok(!has_past && self.target.trials.iter().all(|trial| trial.measurement(outcome).is_none()))
+    }
+
+    /// Per outcome, the likeliest process of that belief, with what the model tells about the tasks.
     pub fn fitted(&mut self) -> Result<&[Fitted]> {
         self.condition()?;
-        if !self.explained {
+        if self.explained.is_empty() {
             let (prior, model) = (self.prior()?, self.model()?);
             let context = self.options.context(&self.space, &self.levels);
-            for (outcome, fitted) in self.fitted.iter_mut().enumerate() {
-                fitted.insight = model.explain(&prior.experience_for(&*model, outcome), fitted, &context)?;
-            }
-            self.explained = true;
+            let explained = |(outcome, belief): (usize, &TargetBelief)| {
+                let mut fitted = belief.summary.clone();
+                fitted.insight = model.explain(&prior.experience_for(&*model, outcome), &fitted, &context)?;
+                Ok(fitted)
+            };
+            self.explained = self.beliefs.iter().enumerate().map(explained).collect::<Result<_>>()?;
         }
-        Ok(&self.fitted)
+        Ok(&self.explained)
     }
 
     /// Brings the beliefs up to date with the target's results.
     fn condition(&mut self) -> Result<()> {
-        if self.fitted.is_empty() {
+        if self.beliefs.is_empty() {
+            self.options.assumptions.validate()?;
             let (prior, model) = (self.prior()?, self.model()?);
-            let (context, monitor) = (self.options.context(&self.space, &self.levels), &self.options.monitor);
             if !self.levels.is_empty() && !model.abilities().context {
-                monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
+                self.options.monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
             }
-            let condition = |outcome: usize| {
-                let past = &*prior.experience_for(&*model, outcome);
-                let context = models::Context { outcome, ..context };
-                let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome, &**monitor);
-                if past.tasks.is_empty() && !model.abilities().without_past {
-                    monitor.note(&format!(
-                        "no past task has measured `{}`: using `gp` for it",
-                        self.space.outcomes()[outcome].name
-                    ));
-                    return models::by_name("gp")?.condition(past, &target, &context);
-                }
-                model.condition(past, &target, &context)
-            };
-            self.fitted = (0..prior.outcomes().len()).map(condition).collect::<Result<_>>()?;
-            self.explained = false;
+            let belief = |outcome: usize| self.belief_about(outcome, &prior, &*model);
+            self.beliefs = (0..prior.outcomes().len()).map(belief).collect::<Result<_>>()?;
+            self.explained.clear();
         }
         Ok(())
+    }
+
+    fn belief_about(&self, outcome: usize, prior: &Prior, model: &dyn Model) -> Result<TargetBelief> {
+        let monitor = &*self.options.monitor;
+        let name = &self.space.outcomes()[outcome].name;
+        let context = models::Context { outcome, ..self.options.context(&self.space, &self.levels) };
+        let past = &*prior.experience_for(model, outcome);
+        let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome, monitor);
+
+        let stand_in = (past.tasks.is_empty() && !model.abilities().without_past).then(models::without_past);
+        if let Some(stand_in) = &stand_in {
+            monitor.note(&format!("no past task has measured `{name}`: using `{}` for it", stand_in.name()));
+        }
+        let belief = stand_in.as_deref().unwrap_or(model).belief(past, prior.learned(outcome), &target, &context)?;
+        if let Some(note) = notes::on_belief(name, &belief, &target, learns_from(past, model)) {
+            monitor.note(&note);
+        }
+        Ok(belief)
     }
 
     /// What the first objective's model can tell about the tasks.

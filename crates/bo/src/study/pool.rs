@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use gp_tensor::draws::{normals, subset};
 
+use crate::models::rows::squared_distance;
 use crate::space::Region;
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Space};
@@ -116,8 +117,7 @@ impl<'a> Pool<'a> {
         let few = subset(self.points.len(), if tried.is_empty() { 1 } else { 8 }, seed);
         let clearance = |&index: &usize| {
             let x = space.encode([&self.points[index]]);
-            let distance = |other: &[f64]| x.iter().zip(other).map(|(a, b)| (a - b).powi(2).min(1.0)).sum::<f64>();
-            tried.chunks(x.len()).map(distance).fold(f64::MAX, f64::min)
+            tried.chunks(x.len()).map(|other| squared_distance(&x, other)).fold(f64::MAX, f64::min)
         };
         self.points[few[ranking(&few.iter().map(clearance).collect::<Vec<_>>())[0]]].clone()
     }

@@ -8,7 +8,7 @@ use gp_tensor::{Tensor, read};
 
 use super::Study;
 use super::distribution::{Distribution, WarpedNormal};
-use crate::models::{Component, Scales};
+use crate::models::Mixture;
 use crate::{Error, Point, Result, refuse};
 
 /// Beyond this, an interval's ends would only show how the warp is continued past the data.
@@ -84,7 +84,7 @@ impl Study {
             self.options.monitor.check()?;
             let x = self.space.encode(*chunk);
             let mut by_point = vec![Vec::new(); chunk.len()];
-            for outcome in 0..self.fitted.len() {
+            for outcome in 0..self.beliefs.len() {
                 let distributions = self.distributions(outcome, &x, with_noise)?;
                 by_point.iter_mut().zip(distributions).for_each(|(all, own)| all.push(own));
             }
@@ -96,29 +96,29 @@ impl Study {
     /// One outcome's distribution at each of the encoded points `x`.
     fn distributions(&self, outcome: usize, x: &[f64], with_noise: bool) -> Result<Vec<Distribution>> {
         let width = self.space.parameters().len();
-        let (fitted, factor) = self.fitted[outcome].as_reported();
-        let empty = Distribution { outcome: Arc::new(self.space.outcomes()[outcome].clone()), parts: Vec::new() };
-        let mut distributions = vec![empty; x.len() / width];
-        for Component { weight, posterior, warp, noise, scales } in fitted.components() {
-            let Scales { posterior, weights, noises } =
-                scales.unwrap_or(Scales { posterior, weights: vec![1.0], noises: vec![noise] });
-            let f = posterior.project(self.options.compute.rows(x, width));
+        let (processes, factor) = self.beliefs[outcome].as_reported();
+        let mut parts_by_point = vec![Vec::new(); x.len() / width];
+        for (probability, process) in processes.iter() {
+            let f = process.members().project(self.options.compute.rows(x, width));
             let moments = read(Tensor::cat(vec![f.mean, f.variance.clamp_min(0.0)], 2))?;
-            let by_scale = moments.as_chunks::<2>().0.chunks(distributions.len());
+            let by_member = moments.as_chunks::<2>().0.chunks(parts_by_point.len());
 
-            let warp = Arc::new(warp);
-            for ((moments, share), noise) in by_scale.zip(weights).zip(noises) {
-                for (distribution, &[mean, variance]) in distributions.iter_mut().zip(moments) {
-                    let variance = factor * if with_noise { variance + noise } else { variance };
-                    distribution.parts.push(WarpedNormal {
-                        weight: weight * share,
-                        warp: warp.clone(),
-                        mean,
-                        variance,
-                    });
+            for (scale_probability, scale) in process.scales.iter() {
+                let weight = probability * scale_probability / process.count() as f64;
+                let scale = Arc::new(scale.clone());
+                for (moments, noise) in by_member.clone().zip(process.noises.iter().cycle()) {
+                    for (parts, &[mean, variance]) in parts_by_point.iter_mut().zip(moments) {
+                        let variance = factor * if with_noise { variance + noise } else { variance };
+                        parts.push((weight, WarpedNormal { scale: scale.clone(), mean, variance }));
+                    }
                 }
             }
         }
-        Ok(distributions)
+        let outcome = Arc::new(self.space.outcomes()[outcome].clone());
+        let distribution = |parts| match Mixture::new(parts) {
+            Some(parts) => Ok(Distribution { outcome: outcome.clone(), parts }),
+            None => refuse!("the model's belief about `{}` has no noise variance", outcome.name),
+        };
+        parts_by_point.into_iter().map(distribution).collect()
     }
 }

@@ -3,22 +3,20 @@
 use std::sync::Arc;
 
 use gp_tensor::Tensor;
-use gp_tensor::optim::in_parallel;
 
 use super::Study;
 use super::failures::{success_score, temper};
 use super::pool::{Pool, Taken};
-use crate::acquisitions::{Acquisition, AcquisitionContext, Belief, FidelityAxis, Score, Scorer, closeness};
-use crate::models::{Component, Fitted};
+use super::sources::Source;
+use crate::acquisitions::{Acquisition, AcquisitionContext, Scorer};
+use crate::models::{Mixture, WarpedProcess, with_an_effect};
 use crate::search::{Found, Search};
 use crate::space::Region;
 use crate::statistics::ranking;
-use crate::{Outcome, Point, Result, Status, Trial};
+use crate::{Point, Result, Status, Trial};
 
 /// The best results, around which the pool is denser.
 const FAVOURITES: usize = 4;
-/// The most recent pending trials are fantasized; older ones only stay unrepeated.
-const FANTASIZED_PENDING: usize = 256;
 
 #[derive(Clone)]
 pub(super) struct Round<'a> {
@@ -26,10 +24,10 @@ pub(super) struct Round<'a> {
     pub candidates: Option<&'a [Point]>,
     /// What may be suggested. A fidelity is held at its target, unless the acquisition chooses it.
     pub region: Region<'a>,
-    /// The fidelity, if the acquisition chooses it.
-    fidelity: Option<FidelityAxis>,
-    /// Per outcome, the components of its belief.
-    pub components: Vec<Vec<Component>>,
+    /// The target, with its fidelity if the acquisition chooses that.
+    pub target: Source<'a>,
+    /// Per outcome, the processes of its belief in which the parameters have an effect.
+    pub processes: Vec<Mixture<WarpedProcess>>,
     pub observed: Vec<f64>,
     pub favourites: Vec<Point>,
     pub success: Option<Arc<Scorer>>,
@@ -37,18 +35,6 @@ pub(super) struct Round<'a> {
 
 pub(super) fn pending(trials: &[Trial]) -> impl Iterator<Item = &Point> {
     trials.iter().filter(|trial| trial.status == Status::Pending).map(|trial| &trial.point)
-}
-
-/// The belief about the measurement itself.
-fn measured(component: &Component, outcome: &Outcome) -> Belief {
-    let bounds = outcome.oriented_bounds().map(|bound| component.warp.forward(bound));
-    Belief { posterior: component.posterior.clone(), noise: component.noise, bounds }
-}
-
-/// The belief about what is wanted of an outcome: more of it, or closeness to its target.
-fn belief(component: &Component, outcome: &Outcome) -> Result<Belief> {
-    let measured = measured(component, outcome);
-    outcome.target.map_or(Ok(measured.clone()), |target| closeness(measured, component.warp.forward(target)))
 }
 
 impl<'a> Round<'a> {
@@ -72,11 +58,11 @@ impl<'a> Round<'a> {
         Ok(Self {
             study,
             candidates,
-            fidelity: FidelityAxis::of(space).filter(|_| chooses_fidelity),
+            target: study.target_source(chooses_fidelity),
             observed: space.encode(results.iter().map(|trial| &trial.point).filter(|point| region.agrees_with(point))),
             favourites: favourites.collect(),
             success: success_score(space, &study.target.trials, &study.options)?.map(Arc::new),
-            components: study.fitted.iter().map(Fitted::components).collect(),
+            processes: study.beliefs.iter().map(|belief| with_an_effect(&belief.processes)).collect(),
             region,
         })
     }
@@ -88,7 +74,7 @@ impl<'a> Round<'a> {
     }
 
     pub fn pool(&self, region: &Region<'a>, taken: &Taken, seed: u64) -> Result<Pool<'a>> {
-        let is_at_target = self.study.space.fidelity().is_some() && self.fidelity.is_none();
+        let is_at_target = self.study.space.fidelity().is_some() && self.target.fidelity().is_none();
         let (mut pool, kind) = match self.candidates {
             Some(candidates) if is_at_target => {
                 (Pool::of_candidates(region.clone(), candidates), "feasible candidate at the target fidelity")
@@ -105,69 +91,13 @@ impl<'a> Round<'a> {
         let pending = space.encode(pending(&self.study.target.trials).chain(picks));
         let encoded = space.encode(&pool.points);
         let context = self.acquisition_context(&pending, &encoded, seed)?;
-        let score = acquisition.score();
-        let Some(fidelity) = self.fidelity.clone() else {
-            return self.averaged(context, score, |own| acquisition.prepare(own));
+        let prepare = |context: &AcquisitionContext| match self.target.fidelity() {
+            Some(fidelity) => acquisition.prepare_with_fidelity(context, fidelity),
+            None => acquisition.prepare(context),
         };
-        let gain = self.averaged(context, score, |own| acquisition.prepare_with_fidelity(own, &fidelity))?;
-        Ok(Box::new(move |x| score.per_cost(gain(x.clone()), fidelity.cost(x))))
-    }
-
-    pub fn acquisition_context<'s>(
-        &'s self,
-        pending: &'s [f64],
-        pool: &'s [f64],
-        seed: u64,
-    ) -> Result<AcquisitionContext<'s>> {
-        let (Study { space, options, .. }, width) = (self.study, self.study.space.parameters().len());
-        let beliefs = self.components.iter().zip(space.outcomes()).map(|(own, outcome)| belief(&own[0], outcome));
-        // Bounds on an objective with a target are on the measurement, so they need a belief of their own.
-        let bounded =
-            self.components.iter().zip(space.objectives()).filter(|(_, own)| own.target.is_some() && own.is_bounded());
-        Ok(AcquisitionContext {
-            beliefs: beliefs
-                .chain(bounded.map(|(own, outcome)| Ok(measured(&own[0], outcome))))
-                .collect::<Result<_>>()?,
-            objectives: space.objectives().len(),
-            width,
-            observed: &self.observed,
-            pending: &pending[pending.len().saturating_sub(FANTASIZED_PENDING * width)..],
-            pool,
-            settings: &space.spec().acquisition,
-            compute: &options.compute,
-            seed,
-        })
-    }
-
-    /// The expectation of an acquisition over the components of the objectives' beliefs, on its log scale.
-    ///
-    /// `likeliest` holds each outcome's likeliest component. Each rival of an objective's takes its place in turn, which
-    /// keeps the work linear in the number of objectives.
-    pub fn averaged(
-        &self,
-        likeliest: AcquisitionContext,
-        score: Score,
-        prepare: impl Fn(&AcquisitionContext) -> Result<Scorer> + Sync,
-    ) -> Result<Scorer> {
-        let mut contexts = vec![likeliest.clone()];
-        let mut log_odds = vec![0.0];
-        for (position, (components, outcome)) in self.components.iter().zip(self.study.space.objectives()).enumerate() {
-            for rival in &components[1..] {
-                let mut context = likeliest.clone();
-                context.beliefs[position] = belief(rival, outcome)?;
-                contexts.push(context);
-                log_odds.push((rival.weight / components[0].weight).ln());
-            }
-        }
-        let mut scorers = in_parallel(likeliest.compute, &contexts, prepare)?;
-        if scorers.len() == 1 {
-            return Ok(scorers.remove(0));
-        }
-        let total: f64 = log_odds.iter().map(|own: &f64| own.exp()).sum();
-        let probabilities: Vec<f64> = log_odds.iter().map(|own| own.exp() / total).collect();
-        Ok(Box::new(move |x| {
-            score.average(Tensor::cat(scorers.iter().map(|scorer| scorer(x.clone())).collect(), 2), &probabilities)
-        }))
+        let gain = self.averaged(context, acquisition.score(), prepare)?;
+        let per_cost = self.target.per_cost(acquisition.score());
+        Ok(Box::new(move |x| per_cost(gain(x.clone()), x)))
     }
 
     pub fn search<'s>(

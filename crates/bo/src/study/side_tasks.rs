@@ -9,7 +9,7 @@ use headstart_support::names;
 
 use super::Study;
 use super::round::{Round, pending};
-use crate::acquisitions::EntropySearch;
+use crate::acquisitions::{EntropySearch, Score};
 use crate::models::one_task;
 use crate::{Error, History, Point, Result, refuse};
 
@@ -58,26 +58,29 @@ impl Study {
 impl Round<'_> {
     /// The next task and point, after this batch's earlier picks of `tasks` and `points`.
     pub(super) fn pick_with_task(&self, tasks: &[String], points: &[Point], seed: u64) -> Result<(String, Point)> {
-        let Study { space, options, target, past, prior, fitted, .. } = self.study;
-        let (Some(prior), Some(joint)) = (prior, &fitted[0].joint) else {
+        let Study { space, options, target, prior, beliefs, .. } = self.study;
+        let (Some(prior), Some(joint)) = (prior, &beliefs[0].summary.joint) else {
             refuse!("the model has no joint posterior of the tasks")
         };
         let (compute, width, known) = (&options.compute, space.parameters().len(), &prior.outcomes()[0].tasks);
         let code = |task: &str| known.iter().position(|own| own.name == task).unwrap_or(known.len());
-        let mut runnable: Vec<(&History, f64, Vec<Point>)> = Vec::new();
-        for history in past.iter().chain([target]) {
-            let picks =
-                tasks.iter().zip(points).filter(|(task, _)| **task == history.task).map(|(_, point)| point.clone());
-            runnable.extend(space.spec().costs.get(&history.task).map(|&cost| (history, cost, picks.collect())));
-        }
-        runnable.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let picks_on = |history: &History| -> Vec<Point> {
+            tasks
+                .iter()
+                .zip(points)
+                .filter(|(task, _)| **task == history.task)
+                .map(|(_, point)| point.clone())
+                .collect()
+        };
+        let sources = self.study.task_sources();
 
         let coded = |x: Vec<f64>, task: &str| {
             x.chunks(width).flat_map(|x| x.iter().copied().chain([code(task) as f64])).collect::<Vec<_>>()
         };
-        let under_way = runnable
+        let under_way = sources
             .iter()
-            .flat_map(|(own, _, picks)| coded(space.encode(pending(&own.trials).chain(picks)), &own.task));
+            .map(|source| source.history)
+            .flat_map(|history| coded(space.encode(pending(&history.trials).chain(&picks_on(history))), &history.task));
         let (under_way, mut posterior): (Vec<f64>, _) = (under_way.collect(), joint.posterior.clone());
         if !under_way.is_empty() {
             let zeros = compute.full([1, under_way.len() / (width + 1), 1], 0.0);
@@ -91,7 +94,9 @@ impl Round<'_> {
         let constrained = context.constrained(&context.beliefs);
 
         let mut best: Option<(f64, &str, Point)> = None;
-        for (History { task, trials }, cost, picks) in &runnable {
+        for source in &sources {
+            let History { task, trials } = source.history;
+            let picks = &picks_on(source.history);
             let taken = self.taken(trials, picks);
             let pool = match self.pool(&self.region, &taken, seed) {
                 Err(Error::Exhausted(_)) => continue,
@@ -102,12 +107,14 @@ impl Round<'_> {
                 return Ok((task.clone(), pool.spread(&tried, seed)));
             }
             let (column, noise) = (compute.row(&[code(task) as f64]), joint.noises[code(task)]);
+            let per_cost = source.per_cost(Score::Logarithm);
             let score = |x: gp_tensor::Tensor| {
-                constrained(information(side_by_side(vec![x.clone(), column.clone()]), noise), &x)
+                let gain = constrained(information(side_by_side(vec![x.clone(), column.clone()]), noise), &x);
+                per_cost(gain, x)
             };
             let (point, score) = self.maximise(&score, &pool, true, &taken)?;
-            if best.as_ref().is_none_or(|best| score - cost.ln() > best.0) {
-                best = Some((score - cost.ln(), task, point));
+            if best.as_ref().is_none_or(|best| score > best.0) {
+                best = Some((score, task, point));
             }
         }
         best.map(|(_, task, point)| (task.into(), point)).ok_or(Error::Exhausted("feasible setting of every task"))

@@ -3,12 +3,11 @@
 //! A wave starts with a search of the whole space, which leaves a shortlist. The beliefs are tabulated there, and the
 //! wave's other picks come from it. Each still takes all earlier picks into account.
 
-use gp_tensor::optim::in_parallel;
-
 use super::pool::{Pool, around};
 use super::round::{Round, pending};
 use super::tabulated::tabulated;
 use crate::acquisitions::Acquisition;
+use crate::models::WarpedProcess;
 use crate::search::Found;
 use crate::space::Region;
 use crate::{Point, Result};
@@ -19,8 +18,8 @@ const LONGEST_WAVE: usize = 32;
 /// A shortlist has this many of the pool's best points and two more per pick, and this many around the search's peaks.
 const FROM_POOL: usize = 32;
 const AROUND_PEAKS: usize = 96;
-/// The most points at which beliefs are tabulated, which takes memory in their square.
-const TABULATED: usize = 1536;
+/// The most covariances that are tabulated of one ensemble: 1,024 points for 16 members.
+const TABULATED_ENTRIES: usize = 1 << 24;
 
 /// The picks of a wave after its first.
 pub(super) struct Wave<'a> {
@@ -70,12 +69,13 @@ impl<'a> Round<'a> {
         let under_way = pending(&self.study.target.trials).chain(picks).chain([&found.point]);
         let encoded = [&space.encode(under_way.chain(&points))[..], &self.observed].concat();
         let mut round = self.clone();
-        if encoded.len() <= TABULATED * space.parameters().len() {
+        let members = self.processes.iter().map(|processes| processes.likeliest().count()).max().unwrap_or(1);
+        if members * (encoded.len() / space.parameters().len()).pow(2) <= TABULATED_ENTRIES {
             let x = compute.rows(&encoded, space.parameters().len());
-            for components in &mut round.components {
-                let tables = in_parallel(compute, components, |own| tabulated(&own.posterior, x.clone()))?;
-                components.iter_mut().zip(tables).for_each(|(own, table)| own.posterior = table);
-            }
+            let tabulate = |process: &WarpedProcess| -> Result<_> {
+                Ok(WarpedProcess { posterior: tabulated(&process.posterior, x.clone())?, ..process.clone() })
+            };
+            round.processes = self.processes.iter().map(|mixture| mixture.try_map(tabulate)).collect::<Result<_>>()?;
         }
         Ok(Wave { round, shortlist: Pool { points, ..pool }, end })
     }

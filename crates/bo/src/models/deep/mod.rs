@@ -1,6 +1,6 @@
 //! `deep`: a GP whose mean and kernel come from a network that was pre-trained on the past tasks' normal scores.
 //!
-//! The target is then weighed as under `scaml`: like the past, its opposite or unrelated, on any of several scales.
+//! That is the prior of a new task, from which [`adaptation`] makes the belief about the target.
 
 mod checkpoints;
 mod target;
@@ -11,7 +11,10 @@ use gp_tensor::gps::{DeepGp, Gp};
 use gp_tensor::ops::Profile;
 use gp_tensor::optim::Pretraining;
 
-use super::{Abilities, Context, Experience, Fitted, Insight, Model, Task, TaskSource, learned, scaml};
+use super::transforms::scored_tasks;
+use super::{
+    Abilities, Context, Experience, Fitted, Insight, Learned, Model, TargetBelief, Task, TaskSource, adaptation,
+};
 use crate::Result;
 use checkpoints::Checkpoints;
 
@@ -31,13 +34,13 @@ fn network(context: &Context) -> DeepGp {
 }
 
 /// As much of the `past` as the `training` could look at. So its memory does not grow with the table.
-fn sample(past: &dyn TaskSource, training: &Pretraining) -> Result<Vec<Rows>> {
+fn sample(past: &dyn TaskSource, training: &Pretraining, context: &Context) -> Result<Vec<Rows>> {
     let pieces = training.steps * training.tasks_per_step;
     let chosen = subset(past.count(), pieces, training.seed);
     let rows = training.rows_per_task * pieces.div_ceil(chosen.len().max(1));
     let mut tasks = Vec::new();
     for positions in chosen.chunks(CHUNK_TASKS) {
-        let scored = scaml::scored(past, positions)?;
+        let scored = scored_tasks(past, positions, context)?;
         tasks.extend(scored.iter().map(|task| task.select(&subset(task.len(), rows, training.seed))));
     }
     Ok(tasks)
@@ -67,7 +70,7 @@ impl Model for Deep {
         training.steps = context.settings().steps;
         training.seed = context.seed;
         training.monitor = context.monitor;
-        let tasks = sample(past, &training)?;
+        let tasks = sample(past, &training, context)?;
         if tasks.is_empty() {
             return Ok(Vec::new());
         }
@@ -77,16 +80,20 @@ impl Model for Deep {
     }
 
     fn condition(&self, past: &Experience, target: &Task, context: &Context) -> Result<Fitted> {
-        if past.shared.is_empty() {
-            return scaml::belief(None, &past.tasks, target, context);
+        Ok(self.belief(past, &Learned::of_theta(past.shared.clone()), target, context)?.into())
+    }
+
+    fn belief(&self, past: &Experience, learned: &Learned, target: &Task, context: &Context) -> Result<TargetBelief> {
+        if learned.is_empty() {
+            return adaptation::adapt(None, &past.tasks, target, context);
         }
         let gp = network(context);
-        let theta = learned(&past.shared, gp.parameters().len())?;
-        let relatives = target::relatives(gp.process(context.compute.row(theta)), context)?;
-        scaml::belief(Some(relatives), &past.tasks, target, context)
+        let theta = super::learned(learned.get("theta")?, gp.parameters().len())?;
+        let prior = target::task_prior(gp.process(context.compute.row(theta)), context)?;
+        adaptation::adapt(Some(&prior), &past.tasks, target, context)
     }
 
     fn explain(&self, past: &Experience, fitted: &Fitted, context: &Context) -> Result<Insight> {
-        scaml::task_weights(&past.tasks, fitted, context)
+        adaptation::task_weights(&past.tasks, fitted, context)
     }
 }
