@@ -109,15 +109,25 @@ impl Campaign {
 
     /// Appends each row's predictions as further columns, and adds what JSON tells about the model.
     fn with_predictions(&mut self, mut frame: Frame, predictions: Vec<Prediction>) -> Result<Frame> {
-        let outcomes = self.study.space().outcomes();
+        let outcomes = self.study.space().outcomes().to_vec();
+        let is_unknown: Vec<bool> =
+            (0..outcomes.len()).map(|k| self.study.knows_nothing_of(k)).collect::<Result<_>>()?;
         let is_bounded = outcomes.iter().any(bo::Outcome::is_bounded);
+        let is_feasibility_unknown =
+            outcomes.iter().zip(&is_unknown).any(|(outcome, &unknown)| unknown && outcome.is_bounded());
+        // A placeholder would pass for a prediction, so its cell stays empty.
+        let cell = |value: f64, is_unknown: bool| if is_unknown { Value::Null } else { value.into() };
+        let cells = |pairs: Vec<[f64; 2]>| {
+            pairs.into_iter().zip(&is_unknown).flat_map(|(pair, &unknown)| pair.map(|value| cell(value, unknown)))
+        };
+
         frame.exact = frame.columns.len();
         frame.columns.extend(self.prediction_columns());
         for (row, prediction) in frame.rows.iter_mut().zip(predictions) {
-            row.extend(prediction.outcomes.iter().flat_map(|estimate| [estimate.mean, estimate.sd]).map(Value::from));
-            row.extend(is_bounded.then(|| prediction.feasibility.into()));
+            row.extend(cells(prediction.outcomes.iter().map(|estimate| [estimate.mean, estimate.sd]).collect()));
+            row.extend(is_bounded.then(|| cell(prediction.feasibility, is_feasibility_unknown)));
             if let Some(level) = self.interval {
-                row.extend(prediction.intervals(level)?.into_iter().flatten().map(Value::from));
+                row.extend(cells(prediction.intervals(level)?));
             }
         }
         frame.extras.insert("task".into(), self.study.target().task.clone().into());
