@@ -296,6 +296,9 @@ pub struct Bench {
     /// Only the problems whose name contains this
     #[arg(long, value_name = "TEXT")]
     pub only: Option<String>,
+    /// For `ablate`: real tables on which to judge transfer, each a folder with a space.toml and a data.csv
+    #[arg(long, num_args = 1.., value_name = "FOLDER")]
+    pub tables: Vec<PathBuf>,
     /// Also write charts as an HTML report
     #[arg(short, long, value_name = "FILE.html")]
     pub output: Option<PathBuf>,
@@ -303,6 +306,8 @@ pub struct Bench {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Experiment {
+    /// The default model with each of its mechanisms turned off in turn
+    Ablate,
     /// Where each device beats the CPU, which is stored for `--device auto`
     Backends,
     /// The ScaML-GP paper's synthetic study and its ablations

@@ -1,6 +1,8 @@
 //! `headstart bench`: published experiments, and a comparison of devices.
 
+mod ablate;
 mod backends;
+mod bayesian_gp;
 mod noise;
 mod papers;
 mod robustness;
@@ -8,6 +10,7 @@ mod robustness;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use bo::models::Model;
 use bo::{Options, Result, refuse};
 use bo_problems::{Curves, Scenario};
 use rayon::prelude::*;
@@ -29,6 +32,7 @@ pub fn run(arguments: &Bench, options: &Options) -> Result<(Frame, Page)> {
     let frame = Frame::new(["problem", "figure", "against", "model", "at", "mean", "se", "median"]);
     let mut lab = Lab { arguments, options, frame, charts: Vec::new() };
     match arguments.experiment {
+        Experiment::Ablate => ablate::all(&mut lab)?,
         Experiment::Backends => {
             (lab.frame, lab.charts) = backends::compare(arguments.only.as_deref(), &*options.monitor)?;
         }
@@ -53,6 +57,17 @@ pub fn run(arguments: &Bench, options: &Options) -> Result<(Frame, Page)> {
     };
     let sections = vec![charts, Section::of_table("Figures", "", lab.frame.clone())];
     Ok((lab.frame.clone(), Page { title: format!("headstart bench {name}"), summary: lab.frame.verdict, sections }))
+}
+
+/// The options for a built-in `model`, or for a baseline that only a benchmark needs.
+fn options_for(model: &str, acquisition: &str) -> Result<Options> {
+    let baseline: Arc<dyn Model> = Arc::new(bayesian_gp::BayesianGp);
+    if model != baseline.name() {
+        return Options::named(model, acquisition);
+    }
+    let mut options = Options::named("auto", acquisition)?;
+    options.model = Some(baseline);
+    Ok(options)
 }
 
 /// One comparison of models: the figures that a run gives, each at the same values of something.
@@ -97,7 +112,7 @@ impl Lab<'_> {
                 .next()
                 .and_then(|spec| spec.split_once('/'))
                 .map_or("auto", |(_, acquisition)| acquisition);
-            let mut options = Options::named(&name(label), acquisition)?.on(self.options.compute.clone());
+            let mut options = options_for(&name(label), acquisition)?.on(self.options.compute.clone());
             options.monitor = Arc::new(bo::Silent);
             let result = run(label, options, self.options.seed.wrapping_add(seed));
             self.options.monitor.progress(own.problem, done.fetch_add(1, Ordering::Relaxed) + 1, jobs.len());
@@ -143,14 +158,14 @@ impl Lab<'_> {
         models: &[&str],
         (runs, trials): (u64, usize),
         scenario: impl Fn(&str, u64) -> Scenario + Sync,
-    ) -> Result<()> {
+    ) -> Result<Vec<(String, Curves)>> {
         let trials = self.budget(trials);
         let comparison =
             Comparison { problem, models, figures: &["regret"], against: "trials", at: (1..=trials).collect(), runs };
         let results = self
             .compare(comparison, |label, options, seed| Ok(vec![scenario(label, seed).optimise(options, trials)?]))?;
         self.conclude(&format!("{problem}, median regret after {trials} trials"), &results);
-        Ok(())
+        Ok(results)
     }
 
     fn conclude(&mut self, subject: &str, results: &[(String, Curves)]) {

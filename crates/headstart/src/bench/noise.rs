@@ -17,7 +17,7 @@ pub fn all(lab: &mut Lab) -> Result<()> {
 }
 
 /// 8 random points, and then 6 batches of 4.
-pub fn campaign(noise: f64, past: Past, options: Options, seed: u64) -> Result<Answer> {
+fn campaign(noise: f64, past: Past, options: Options, seed: u64) -> Result<Answer> {
     Scenario::noisy(noise, past, seed).answer(options, 8, 6, 4)
 }
 

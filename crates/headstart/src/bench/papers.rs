@@ -68,7 +68,7 @@ fn accuracy(
 
 /// Atkinson et al., figures 2 and 6, with regret as a share of the function's range.
 pub fn begp(lab: &mut Lab) -> Result<()> {
-    const MODELS: [&str; 3] = ["begp/ei", "egp/ei", "gp/ei"];
+    const MODELS: [&str; 4] = ["begp/ei", "egp/ei", "bgp/ei", "gp/ei"];
     let trials = lab.budget(8);
     for (problem, family) in [("toy", Family::Toy), ("forrester", Family::Forrester)] {
         accuracy(lab, problem, &MODELS, 20, |seed| Scenario::draw(family, 5, 5, seed))?;

@@ -1,29 +1,49 @@
 //! Experiments on this project's own claims.
 
 use bo::{Result, Status, Study, Trial};
-use bo_problems::{Family, Function, Scenario};
+use bo_problems::{Curves, Family, Function, Scenario};
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::{Comparison, Lab};
 
+/// The median regret after the last trial of the model with that `label`, if it ran.
+fn final_median(results: &[(String, Curves)], label: &str) -> Option<f64> {
+    let (_, curves) = results.iter().find(|(name, _)| name == label)?;
+    Some(curves.by_trial().last()?.median)
+}
+
 /// Noise-free targets whose four past tasks of 30 rows are useless or worse.
 pub fn misleading(lab: &mut Lab) -> Result<()> {
+    const WITHOUT_PAST: &str = "auto without a past";
     let rugged = Function::rugged().map(|(name, function)| (name, Some(function)));
+    let mut are_harmless = Vec::new();
     for (name, fixed) in [("branin", None)].into_iter().chain(rugged) {
+        let scenario = |kind: &str, seed: u64| {
+            let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+            let mut draw = || fixed.clone().unwrap_or_else(|| Family::Branin.draw(&mut random));
+            let spoil = |function: Function| match kind {
+                "negated" => function.negated(),
+                "elsewhere" => Function::new(2, move |x| function.at(&[x[0] + 0.3, x[1] - 0.3])),
+                _ => Function::new(2, move |x| (1e5 * function.at(x)).sin()),
+            };
+            let target = draw();
+            let past: Vec<Function> = (0..if kind == "no past" { 0 } else { 4 }).map(|_| spoil(draw())).collect();
+            Scenario::new(target, &past, 30, 0.0, seed)
+        };
+        let mut run = |kind: &str, models: &[&str]| {
+            lab.regret(&format!("{name}, {kind}"), models, (20, 25), |_, seed| scenario(kind, seed))
+        };
+        let afresh = final_median(&run("no past", &[WITHOUT_PAST, "gp"])?, WITHOUT_PAST);
         for kind in ["noise", "negated", "elsewhere"] {
-            lab.regret(&format!("{name}, {kind}"), &["auto", "auto without a past", "gp"], (20, 25), |label, seed| {
-                let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-                let mut draw = || fixed.clone().unwrap_or_else(|| Family::Branin.draw(&mut random));
-                let spoil = |function: Function| match kind {
-                    "negated" => function.negated(),
-                    "elsewhere" => Function::new(2, move |x| function.at(&[x[0] + 0.3, x[1] - 0.3])),
-                    _ => Function::new(2, move |x| (1e5 * function.at(x)).sin()),
-                };
-                let mut scenario = Scenario::new(draw(), &[(); 4].map(|()| spoil(draw())), 30, 0.0, seed);
-                scenario.past.retain(|_| label == "auto");
-                scenario
-            })?;
+            let misled = final_median(&run(kind, &["auto"])?, "auto");
+            are_harmless.extend(misled.zip(afresh).map(|(misled, afresh)| misled <= 2.0 * afresh));
         }
+    }
+    if !are_harmless.is_empty() {
+        let (harmless, all) = (are_harmless.iter().filter(|&&is_harmless| is_harmless).count(), are_harmless.len());
+        lab.frame
+            .verdict
+            .push(format!("{harmless} of {all} misleading pasts at most double the regret without a past"));
     }
     Ok(())
 }
