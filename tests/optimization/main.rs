@@ -3,6 +3,7 @@
 #[cfg(feature = "wgpu")]
 mod accelerators;
 mod acquisitions;
+mod adaptation;
 mod conformance;
 mod extensions;
 mod fidelity;
@@ -12,6 +13,7 @@ mod helpers;
 mod large_pasts;
 mod lbfgs;
 mod models;
+mod noise;
 mod numerics_cases;
 mod priors;
 mod random_spaces;
