@@ -90,9 +90,13 @@ fn acquisitions_leave_a_local_optimum_that_the_past_tasks_point_at() {
     let wells =
         |far: f64| move |x: f64| -(-((x - 0.15) / 0.1).powi(2)).exp() - far * (-((x - 0.75) / 0.15).powi(2)).exp();
     let past = histories([-1.0, -1.1, -0.9].map(|far| grid(25, wells(far))));
-    for (acquisition, trials) in [("auto", 12), ("ei", 30), ("ucb", 25), ("thompson", 30)] {
+    let mut stuck = Vec::new();
+    for (acquisition, trials) in [("auto", 15), ("ei", 15), ("ucb", 15), ("mes", 15), ("thompson", 30)] {
         let options = bo::Options::named("auto", acquisition).unwrap();
         let points = optimise(&mut study(line(), options, past.clone(), vec![]), trials, |x| vec![wells(2.0)(x[0])]);
-        assert!(points.iter().any(|x| wells(2.0)(x[0]) < -1.5), "{acquisition}: {points:?}");
+        if points.iter().all(|x| wells(2.0)(x[0]) >= -1.95) {
+            stuck.push((acquisition, points));
+        }
     }
+    assert!(stuck.is_empty(), "{stuck:.3?}");
 }

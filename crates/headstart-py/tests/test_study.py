@@ -53,7 +53,7 @@ def test_ask_and_tell_with_pending_and_failed_trials(line, bowls):
     assert [row["y"] for row in study.trials] == [0.5, "failed", None]
     study.tell(pd.DataFrame([third]).assign(y=0.25))
     assert [row["y"] for row in study.trials] == [0.5, "failed", 0.25]
-    assert study.best()[0]["x"] in (first["x"], third["x"])
+    assert study.best()[0]["x"] == third["x"]
     assert study.suggest(5, candidates=[{"x": 0.125}, first])[0]["x"] == 0.125
 
 
