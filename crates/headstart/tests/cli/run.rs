@@ -143,9 +143,10 @@ fn two_hundred_kills_lose_no_recorded_result() {
     let (mut random, mut kills) = (StdRng::seed_from_u64(0), 0);
     while kills < 200 {
         let (desk, mut recorded) = (Desk::with(LINE, "x,y\n"), BTreeSet::new());
+        let mut latest_kill = 60_000;
         loop {
             let mut child = spawn(&desk, "--budget 30 --workers 2", "echo $1");
-            std::thread::sleep(Duration::from_micros(random.random_range(0..60_000)));
+            std::thread::sleep(Duration::from_micros(random.random_range(0..latest_kill)));
             child.kill().unwrap();
             let has_finished = child.wait().unwrap().success();
             let now: BTreeSet<_> = rows(&desk).into_iter().filter(|(_, y)| !y.is_empty()).collect();
@@ -159,6 +160,8 @@ fn two_hundred_kills_lose_no_recorded_result() {
                 assert_eq!(std::fs::read_dir(desk.path(".")).unwrap().count(), 3, "no half-written file is left");
                 break;
             }
+            // However long a suggestion takes on this machine, some kills must come after one.
+            latest_kill = if now == recorded { latest_kill + latest_kill / 4 } else { 60_000 };
             (recorded, kills) = (now, kills + 1);
         }
     }
