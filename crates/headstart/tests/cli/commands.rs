@@ -135,7 +135,7 @@ fn a_prior_or_its_merged_shards_stand_in_for_the_past_rows() {
 /// Released prior files must keep opening, and keep their meaning. Never write these fixtures again.
 #[test]
 fn every_released_prior_still_predicts_the_same() {
-    for (format, models) in [("format-1", 12), ("format-2", 2), ("format-3", 3)] {
+    for (format, models) in [("format-1", 12), ("format-2", 2), ("format-3", 3), ("format-4", 3)] {
         let read = |name: &str| std::fs::read(fixture(&format!("{format}/{name}"))).unwrap();
         let desk = Desk::with(read("space.toml"), "");
         desk.write("at.csv", read("at.csv"));
@@ -209,6 +209,7 @@ fn every_experiment_runs() {
         "tuned-prior --only ackley",
         "abrac --only forrester",
         "misleading --only branin",
+        "noise --only hill",
         "screening --only all",
         "side-task",
     ] {
@@ -219,6 +220,18 @@ fn every_experiment_runs() {
             "{line}"
         );
     }
+}
+
+#[test]
+fn an_ablation_pairs_each_mechanism_with_its_absence() {
+    let desk = Desk::with("", "");
+    let rows = desk.json("bench ablate --only re --runs 2 --budget 1")["rows"].clone();
+    let named = |name: &str| rows.as_array().unwrap().iter().find(|row| row["mechanism"] == name).unwrap();
+    for row in ["resemblance", "shared lengthscale factor", "wrong elsewhere"].map(named) {
+        let [with, without, gap] = ["with", "without", "gap"].map(|column| row[column].as_f64().unwrap());
+        assert!((without - with - gap).abs() < 1e-3 * (1.0 + with.abs()), "{row}");
+    }
+    assert_ne!(named("shared lengthscale factor")["gap"], 0.0);
 }
 
 #[test]
@@ -255,7 +268,7 @@ fn help_has_an_example_per_command_and_completions_name_them() {
 
 #[test]
 fn a_closed_pipe_ends_quietly() {
-    let desk = Desk::with(LINE, "x,y\n0.5,1\n");
+    let desk = Desk::with(LINE, "x,y\n0.5,1\n0.9,2\n");
     desk.write("at.csv", format!("x\n{}", "0.25\n".repeat(20_000)));
     let mut child =
         desk.command("predict FILES --at at.csv").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();

@@ -108,6 +108,19 @@ fn fuzz_tables(goes_on: impl FnMut(usize) -> bool) -> usize {
     survive(goes_on, next, |bytes| open(&spaces[0], bytes).or_else(|_| open(&spaces[1], bytes)))
 }
 
+/// The part of a prior's `tensors` that its checksum covers.
+fn covered_bytes(header: &serde_json::Value, tensors: &[u8], format: u64) -> Option<Vec<u8>> {
+    if format <= 2 {
+        return Some(tensors.into());
+    }
+    let is_learned = |name: &&String| *name == "0.shared" || name.starts_with("0.learned.");
+    let mut names: Vec<&String> = header.as_object()?.keys().filter(is_learned).collect();
+    names.sort();
+    let offset = |name: &str, end: usize| header[name]["data_offsets"][end].as_u64().map(|offset| offset as usize);
+    let spans = names.into_iter().map(|name| Some(&tensors[offset(name, 0)?..offset(name, 1)?]));
+    Some(spans.collect::<Option<Vec<_>>>()?.concat())
+}
+
 /// The prior with its metadata or its tensors damaged, under a checksum that fits them.
 fn damage_prior(prior: &[u8], random: &mut StdRng) -> Option<Vec<u8>> {
     let (length, rest) = prior.split_first_chunk()?;
@@ -123,16 +136,16 @@ fn damage_prior(prior: &[u8], random: &mut StdRng) -> Option<Vec<u8>> {
         tensors[at..at + 8].copy_from_slice(&value.to_le_bytes());
     }
     envelope["contents"] = serde_json::from_slice(&contents).ok()?;
-    let span = |end: usize| header["0.shared"]["data_offsets"][end].as_u64().map(|offset| offset as usize);
-    let covered = if envelope["format"] == 3 { &tensors[span(0)?..span(1)?] } else { &tensors[..] };
-    envelope["checksum"] = crc32fast::hash(&[envelope["contents"].to_string().as_bytes(), covered].concat()).into();
+    let covered = covered_bytes(&header, &tensors, envelope["format"].as_u64()?)?;
+    envelope["checksum"] = crc32fast::hash(&[envelope["contents"].to_string().into_bytes(), covered].concat()).into();
     header["__metadata__"]["headstart"] = envelope.to_string().into();
     let header = header.to_string();
     Some([&(header.len() as u64).to_le_bytes(), header.as_bytes(), &tensors].concat())
 }
 
 fn fuzz_priors(goes_on: impl FnMut(usize) -> bool) -> usize {
-    let folders = ["format-1", "format-2", "format-3"].map(|folder| std::fs::read_dir(fixture(folder)).unwrap());
+    let folders =
+        ["format-1", "format-2", "format-3", "format-4"].map(|folder| std::fs::read_dir(fixture(folder)).unwrap());
     let mut paths: Vec<_> = folders.into_iter().flatten().map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|ending| ending == "prior"));
     paths.sort();
