@@ -52,11 +52,10 @@ fn a_diverged_loss_is_as_good_as_a_failure() {
     for wild in ["25", "300", "1e4", "1e11"] {
         desk.write("data.csv", data.replace("0.1,300", &format!("0.1,{wild}")));
         assert_eq!(desk.json("best FILES")["rows"][0]["loss"], 0.3024, "{wild}");
-        for row in desk.json("suggest FILES -n 3")["rows"].as_array().unwrap() {
-            assert!(
-                (3e-4..3e-3).contains(&number(row, "lr")) && (0.05..0.35).contains(&number(row, "dropout")),
-                "{row}"
-            );
+        let rows = desk.rows("suggest FILES -n 3");
+        assert!((0.15..0.25).contains(&number(&rows[0], "dropout")), "{wild}: {}", rows[0]);
+        for row in &rows {
+            assert!((3e-4..3e-3).contains(&number(row, "lr")) && number(row, "dropout") < 0.35, "{row}");
             assert!((0.25..0.35).contains(&number(row, "predicted_loss")), "{wild}: {row}");
         }
     }
