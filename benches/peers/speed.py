@@ -20,8 +20,10 @@ import optuna
 import pandas as pd
 import torch
 from botorch.acquisition import LogExpectedImprovement
-from botorch.fit import fit_gpytorch_mll
+from botorch.fit import fit_fully_bayesian_model_nuts, fit_gpytorch_mll
 from botorch.models import MultiTaskGP, SingleTaskGP
+from botorch.models.fully_bayesian import FullyBayesianSingleTaskGP
+from botorch.models.transforms import Standardize
 from botorch.optim import optimize_acqf
 from common import Array, frame, hartmann_tasks, headstart, names, print_table, write_unit_space
 from gpytorch.mlls import ExactMarginalLogLikelihood
@@ -67,7 +69,8 @@ def rmse(predicted: Array, held_out: pd.DataFrame) -> float:
 
 def botorch_mean(model: Any, x: torch.Tensor) -> Array:
     with torch.no_grad():
-        return np.asarray(-model.posterior(x).mean.numpy())
+        posterior = model.posterior(x)
+        return np.asarray(-getattr(posterior, "mixture_mean", posterior.mean).numpy())
 
 
 def fitted(model: Any) -> Any:
@@ -113,7 +116,7 @@ class Bench:
         """Each run is our time, the peer's, our held-out error and BoTorch's."""
         own, theirs, own_error, their_error = np.mean(runs, axis=0)
         times = [f"{1e3 * own:.1f}", peer, f"{1e3 * theirs:.0f}", f"{theirs / own:.1f}×"]
-        self.rows.append([work, *times, f"{own_error:.4f}", f"{their_error:.4f}"])
+        self.rows.append([work, *times, f"{own_error:.4f}", "" if np.isnan(their_error) else f"{their_error:.4f}"])
 
     def fit(self) -> None:
         """Each quality is that of the timed fit: our prior's prediction for a new task, and BoTorch's GP per task."""
@@ -132,22 +135,20 @@ class Bench:
         their_means = np.concatenate([botorch_mean(*pair).ravel() for pair in zip(models, points, strict=True)])
         self.record("fit 32 × 128", "BoTorch", [[own, theirs, rmse(own_means, held_out), rmse(their_means, held_out)]])
 
-    def suggest_alone(self) -> None:
-        runs: dict[str, list[list[float]]] = {"Optuna": [], "egobox": [], "BoTorch": []}
+    def suggest_alone(self, rows: int, peers: dict[str, Callable[[pd.DataFrame], Any]], repeats: int) -> None:
+        """A peer that returns its model has that model's error beside it. The others have none."""
+        runs: dict[str, list[list[float]]] = {name: [] for name in peers}
         for seed in SEEDS:
-            table, held_out = split(hartmann_tasks(1, 100 + HELD_OUT, seed=seed))
+            table, held_out = split(hartmann_tasks(1, rows + HELD_OUT, seed=seed))
             table.to_csv(self.data, index=False)
-            own, (x, y) = ours("suggest", self.space, self.data), tensors(table)
-            seconds, model = fastest([partial(botorch_suggest, SingleTaskGP, x[0], y[0])], 2)
-            times = [fastest([partial(peer, table)], 2)[0] for peer in (optuna_suggest, egobox_suggest)] + [seconds]
-            errors = [
-                rmse(means, held_out)
-                for means in (self.predict(held_out), botorch_mean(model, tensors(held_out)[0][0]))
-            ]
-            for peer, theirs in zip(runs, times, strict=True):
-                runs[peer].append([own, theirs, *errors])
-        for peer, own_runs in runs.items():
-            self.record("suggest, no past, 100 rows", peer, own_runs)
+            our_seconds = ours("suggest", self.space, self.data)
+            our_error = rmse(self.predict(held_out), held_out)
+            for name, suggest in peers.items():
+                seconds, model = fastest([partial(suggest, table)], repeats)
+                error = np.nan if model is None else rmse(botorch_mean(model, tensors(held_out)[0][0]), held_out)
+                runs[name].append([our_seconds, seconds, our_error, error])
+        for name, peer_runs in runs.items():
+            self.record(f"suggest, no past, {rows} rows", name, peer_runs)
 
     def suggest_with_past(self) -> None:
         runs = []
@@ -173,6 +174,20 @@ def botorch_suggest(build: Callable[..., Any], x: torch.Tensor, y: torch.Tensor,
     return model
 
 
+def plain_botorch_suggest(table: pd.DataFrame) -> Any:
+    x, y = tensors(table)
+    return botorch_suggest(SingleTaskGP, x[0], y[0])
+
+
+def fully_bayesian_botorch_suggest(table: pd.DataFrame) -> Any:
+    """NUTS at BoTorch's defaults, which keep 16 samples, as ours does."""
+    x, y = tensors(table)
+    model = FullyBayesianSingleTaskGP(x[0], y[0], outcome_transform=Standardize(1))
+    fit_fully_bayesian_model_nuts(model, disable_progbar=True)
+    optimize_acqf(LogExpectedImprovement(model, y.max()), BOUNDS, q=1, num_restarts=10, raw_samples=1024)
+    return model
+
+
 def optuna_suggest(table: pd.DataFrame) -> None:
     space: dict[str, Any] = {name: optuna.distributions.FloatDistribution(0, 1) for name in X}
     study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0))
@@ -190,7 +205,9 @@ def main() -> None:
     likelihoods()
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
-        bench.suggest_alone()
+        bench.suggest_alone(100, {"Optuna": optuna_suggest, "egobox": egobox_suggest, "BoTorch": plain_botorch_suggest}, 2)
+        bench.suggest_alone(30, {"BoTorch": plain_botorch_suggest}, 2)
+        bench.suggest_alone(30, {"BoTorch, fully Bayesian": fully_bayesian_botorch_suggest}, 1)
         bench.suggest_with_past()
         bench.fit()
     print_table(["work", "ms", "peer", "its ms", "speed", "held-out RMSE", "BoTorch's"], bench.rows)
