@@ -17,9 +17,14 @@ defaults:
 
 jobs:
   checks:
-    runs-on: ubuntu-latest
+    runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v4
+        with:
+          # scripts/check-dependents reads the earlier releases from the history.
+          fetch-depth: 0
+      # Chromium's sandbox needs user namespaces, which Ubuntu 24.04 bars by default.
+      - run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: rustup toolchain install 1.95 --profile default && rustup default 1.95
       - uses: Swatinem/rust-cache@v2
       - run: .ci/run

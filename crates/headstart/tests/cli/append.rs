@@ -20,7 +20,7 @@ fn append_keeps_the_files_bytes_and_style_and_reads_back() {
         assert_eq!([desk.ok("suggest FILES --task new -n 6 --append"), desk.ok("suggest FILES --task new")], expected);
         let added = text(desk.bytes("data.csv").strip_prefix(&before[..]).expect("the old bytes stay"));
         assert!(added.contains(mark) && !(mark == "New;" && added.contains('.')), "{added}");
-        assert_eq!(std::fs::read_dir(desk.path(".")).unwrap().count(), 2, "nothing is left lying about");
+        assert_eq!(desk.files(), ["data.csv", "space.toml"], "nothing is left lying about");
     }
 }
 

@@ -94,6 +94,15 @@ impl Desk {
         text(&self.bytes(name))
     }
 
+    /// The names in the folder. On Windows a lock file stays once it has been made, so there it does not count.
+    pub fn files(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<String> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.retain(|name| cfg!(unix) || !name.ends_with(".lock"));
+        names.sort();
+        names
+    }
+
     /// `line` is split at spaces, and `FILES` stands for the space and the data.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_headstart"));
