@@ -114,7 +114,8 @@ pub trait FusedOps: Backend {
         product: FloatTensor<Self>,
         upstream: FloatTensor<Self>,
     ) -> (FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>, FloatTensor<Self>) {
-        super::inducing::gradient::<Self>(whitener, mean, change, whitened, product, upstream).into()
+        let phi = |matrix| Self::lower(matrix, 0.5);
+        super::inducing::gradient::<Self>(whitener, mean, change, whitened, product, upstream, phi).into()
     }
 
     /// The value and its slope.

@@ -10,8 +10,6 @@
 use burn::backend::{Backend, tensor::FloatTensor};
 use burn::tensor::Slice;
 
-use super::backend::FusedOps;
-
 pub fn moments<B: Backend>(
     whitener: FloatTensor<B>,
     cross: FloatTensor<B>,
@@ -25,14 +23,15 @@ pub fn moments<B: Backend>(
     (B::float_cat(vec![means, variances], 2), whitened, product)
 }
 
-/// The gradients in K_zz, K_xz, w and C.
-pub fn gradient<B: FusedOps>(
+/// The gradients in K_zz, K_xz, w and C, given the function `phi`.
+pub fn gradient<B: Backend>(
     whitener: FloatTensor<B>,
     mean: FloatTensor<B>,
     change: FloatTensor<B>,
     whitened: FloatTensor<B>,
     product: FloatTensor<B>,
     upstream: FloatTensor<B>,
+    phi: impl Fn(FloatTensor<B>) -> FloatTensor<B>,
 ) -> [FloatTensor<B>; 4] {
     let column = |k: usize| B::float_slice(upstream.clone(), &[Slice::full(), Slice::full(), Slice::from(k..k + 1)]);
     let twice = |tensor| B::float_mul_scalar(tensor, 2f32.into());
@@ -45,7 +44,7 @@ pub fn gradient<B: FusedOps>(
     let in_cross = B::float_add(through_means, B::float_mul(product, twice(in_variances)));
 
     let outer = B::float_mul(mean, B::float_transpose(in_mean.clone()));
-    let inner = B::lower(B::float_add(outer, twice(B::float_matmul(change, in_change.clone()))), 0.5);
+    let inner = phi(B::float_add(outer, twice(B::float_matmul(change, in_change.clone()))));
     let in_among = B::float_matmul(B::float_transpose(whitener.clone()), B::float_matmul(inner, whitener));
     [B::float_neg(in_among), in_cross, in_mean, in_change]
 }
