@@ -1,4 +1,4 @@
-//! Pasts that are streamed, mapped and pre-trained on, and large batches from them.
+//! Pasts that are streamed, opened and pre-trained on, and large batches from them.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -26,7 +26,7 @@ fn first_pick(prior: Prior, target: &str) -> Vec<Vec<f64>> {
 }
 
 #[test]
-fn chunks_in_any_order_give_the_prior_of_one_fit_and_a_mapped_one_its_suggestions() {
+fn chunks_in_any_order_give_the_prior_of_one_fit_and_an_opened_one_its_suggestions() {
     let (space, past, folder) = (small_space(), many(), tempfile::tempdir().unwrap());
     for model in ["scaml", "deep"] {
         let whole = Prior::fit(&space, &past, &options(model)).unwrap();
@@ -36,24 +36,24 @@ fn chunks_in_any_order_give_the_prior_of_one_fit_and_a_mapped_one_its_suggestion
         builder.finish().unwrap().save(&path).unwrap();
         assert!(std::fs::read(&path).unwrap() == whole.to_bytes().unwrap(), "{model}");
 
-        let mapped = Prior::open(&path).unwrap();
-        assert_eq!((mapped.task_count(), mapped.row_count(), mapped.outcomes()[0].tasks.len()), (1500, 4500, 1024));
+        let opened = Prior::open(&path).unwrap();
+        assert_eq!((opened.task_count(), opened.row_count(), opened.outcomes()[0].tasks.len()), (1500, 4500, 1024));
         assert!(Prior::load(&path).unwrap() == whole);
-        let pick = first_pick(mapped, "new");
+        let pick = first_pick(opened, "new");
         assert!(pick == first_pick(whole, "new") && (0.6..0.8).contains(&pick[0][0]), "{model}: {pick:?}");
     }
 }
 
 #[test]
-fn a_mapped_prior_finds_the_target_and_damage_outside_its_sample() {
+fn an_opened_prior_finds_the_target_and_damage_outside_its_sample() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("past.prior");
     let mut bytes = Prior::fit(&small_space(), &many(), &Options::default()).unwrap().to_bytes().unwrap();
     std::fs::write(&path, &bytes).unwrap();
-    let mapped = Prior::open(&path).unwrap();
-    let is_sampled = |name: &String| mapped.outcomes()[0].tasks.iter().any(|task| task.name == *name);
+    let opened = Prior::open(&path).unwrap();
+    let is_sampled = |name: &String| opened.outcomes()[0].tasks.iter().any(|task| task.name == *name);
     let unsampled = many().into_iter().map(|history| history.task).rfind(|name| !is_sampled(name)).unwrap();
-    let mut study = Study::new(small_space(), unsampled.to_uppercase(), Options::default()).with_prior(mapped).unwrap();
+    let mut study = Study::new(small_space(), unsampled.to_uppercase(), Options::default()).with_prior(opened).unwrap();
     assert_eq!(study.prior().unwrap().task_count(), 1499);
 
     // The file ends with the last task's name, which a sample of evenly spaced tasks never reaches.
@@ -146,4 +146,26 @@ fn a_plate_evaluates_the_model_far_less_than_once_per_pick_and_keeps_to_the_good
     assert!(for_all < 16 * for_one, "{for_all} points against {for_one}");
     assert!(picks.len() == 96 && all_distinct(&picks));
     assert!(picks[..24].iter().filter(|x| (0.5..0.9).contains(&x[0])).count() >= 16, "{picks:?}");
+}
+
+#[test]
+fn a_prior_that_is_overwritten_while_it_is_open_gives_an_error() {
+    let fitted = |tasks: usize, shift: f64| {
+        let history = |task: usize| bo::History { task: format!("t{task}"), trials: grid(3, |x| (x - shift).powi(2)) };
+        bo::Prior::fit(&line(), &(0..tasks).map(history).collect::<Vec<_>>(), &bo::Options::default()).unwrap()
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("past.prior");
+    let large = fitted(1100, 0.2);
+    large.save(&path).unwrap();
+
+    let replaced = bo::Prior::open(&path).unwrap();
+    large.save(&path).unwrap();
+    let overwritten = bo::Prior::open(&path).unwrap();
+    std::fs::write(&path, fitted(2, 0.8).to_bytes().unwrap()).unwrap();
+
+    assert!(replaced.to_bytes().unwrap() == large.to_bytes().unwrap());
+    assert!(overwritten.to_bytes().unwrap_err().to_string().contains("was written while it was in use"));
+    let study = bo::Study::new(line(), "new", bo::Options::default()).with_prior(overwritten);
+    assert!(study.err().unwrap().to_string().contains("was written while it was in use"));
 }

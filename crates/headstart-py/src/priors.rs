@@ -11,7 +11,7 @@ use pyo3::pybacked::PyBackedBytes;
 use crate::work::Listener;
 use crate::{Source, parse_flags};
 
-/// A prior that has been checked. That of a file stays mapped, so a large one is not read whole.
+/// A prior that has been checked. That of a file stays open, so a large one is not read whole.
 #[pyclass(frozen, module = "headstart._native")]
 pub struct OpenPrior(Prior);
 

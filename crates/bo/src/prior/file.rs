@@ -5,10 +5,10 @@ use std::io::Write;
 use std::path::Path;
 
 use headstart_support::files::write_atomically_with;
-use safetensors::tensor::{Dtype, Metadata, SafeTensors, TensorInfo};
+use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 use serde::{Deserialize, Serialize};
 
-use super::archive::{Archive, Column, Tensors, bytes_of, numbers};
+use super::archive::{Archive, Column, Tensors, bytes_of, damaged, numbers};
 use super::{Prior, Shard};
 use crate::models::{ArrayLayout, Learned, TaskSource};
 use crate::{Error, Result, SpaceSpec, refuse};
@@ -18,8 +18,8 @@ const KEY: &str = "headstart";
 const FORMAT: u64 = 4;
 /// What comes before a learned array's name in its tensor's.
 const LEARNED: &str = "learned.";
-/// Bytes that are copied before the memory of their pages is given back.
-const BYTES_AT_ONCE: usize = 32 << 20;
+/// The safetensors format allows no longer header.
+const MOST_HEADER_BYTES: u64 = 100_000_000;
 
 /// What every format version keeps: its number first, and a CRC-32 of the contents and of some tensors.
 #[derive(Serialize, Deserialize)]
@@ -92,15 +92,31 @@ impl Part {
     }
 }
 
-fn checksum(contents: &serde_json::Value, tensors: Vec<&Column>) -> u32 {
+fn checksum(contents: &serde_json::Value, tensors: Vec<&Column>) -> Result<u32> {
     let mut hasher = crc32fast::Hasher::new();
     hasher.update(contents.to_string().as_bytes());
-    tensors.into_iter().for_each(|bytes| hasher.update(bytes));
-    hasher.finalize()
+    for piece in tensors.into_iter().flat_map(Column::pieces) {
+        hasher.update(&piece?);
+    }
+    Ok(hasher.finalize())
 }
 
-pub(super) fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::Input(format!("the prior file is damaged or cut short ({cause})"))
+/// The header of a safetensors `file`, and the tensors' bytes that follow it.
+fn split_header(file: &Column) -> Result<(Metadata, Column)> {
+    let start = file.read(0..file.len().min(9))?;
+    let Some((length, [b'{'])) = start.split_first_chunk() else {
+        refuse!("this is not a prior file, or it is cut short; `headstart fit` writes one");
+    };
+    let length = u64::from_le_bytes(*length);
+    if length > MOST_HEADER_BYTES.min(file.len() as u64 - 8) {
+        return Err(damaged("its header is longer than it can be"));
+    }
+    let end = 8 + length as usize;
+    let header: Metadata = serde_json::from_slice(&file.read(8..end)?).map_err(damaged)?;
+    if header.data_len() != file.len() - end {
+        return Err(damaged("its length is not the one that its header gives"));
+    }
+    Ok((header, file.part(end..file.len())?))
 }
 
 /// The start of a safetensors file with the given `tensors`, which follow it in that order.
@@ -139,11 +155,11 @@ impl Stored {
     /// What was learned about one `outcome`, with the `layouts` that format 4 lists.
     fn learned(&self, outcome: usize, layouts: Vec<ArrayLayout>, format: u64) -> Result<Learned> {
         if format <= 3 {
-            return Ok(Learned::of_theta(numbers(&self.get(outcome, "shared")?)?));
+            return Ok(Learned::of_theta(numbers(&self.get(outcome, "shared")?.read_all()?)?));
         }
         let mut values = Vec::new();
         for layout in &layouts {
-            values.extend(numbers(&self.get(outcome, &format!("{LEARNED}{}", layout.name))?)?);
+            values.extend(numbers(&self.get(outcome, &format!("{LEARNED}{}", layout.name))?.read_all()?)?);
         }
         Learned::split(&values, layouts).ok_or_else(|| damaged("its metadata contradicts itself"))
     }
@@ -195,7 +211,7 @@ impl Prior {
         };
         let encode = || {
             let contents = serde_json::to_value(contents)?;
-            let checksum = checksum(&contents, learned.checked(FORMAT));
+            let checksum = checksum(&contents, learned.checked(FORMAT))?;
             header(&Envelope { format: FORMAT, checksum, contents }, &tensors)
         };
         let header = encode().map_err(|error| Error::Input(format!("the prior cannot be stored: {error}")))?;
@@ -204,20 +220,22 @@ impl Prior {
 
     /// The bytes of a prior file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        Ok(self.parts()?.iter().map(|part| &part[..]).collect::<Vec<_>>().concat())
+        let parts = self.parts()?;
+        let mut bytes = Vec::with_capacity(parts.iter().map(Column::len).sum());
+        for piece in parts.iter().flat_map(Column::pieces) {
+            bytes.extend_from_slice(&piece?);
+        }
+        Ok(bytes)
     }
 
     /// Writes a prior file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let (path, parts) = (path.as_ref(), self.parts()?);
         let write = |file: &mut std::fs::File| {
-            for part in &parts {
-                for bytes in part.chunks(BYTES_AT_ONCE) {
-                    file.write_all(bytes)?;
-                    part.release();
-                }
-            }
-            Ok(())
+            parts
+                .iter()
+                .flat_map(Column::pieces)
+                .try_for_each(|piece| file.write_all(&piece.map_err(std::io::Error::other)?))
         };
         write_atomically_with(path, write).map_err(Error::file(path))
     }
@@ -232,23 +250,21 @@ impl Prior {
         Self::open(&path)?.whole().map_err(|error| error.at(path.as_ref().display()))
     }
 
-    /// Maps a prior file, and reads only what a study needs of it. That takes the same time for any number of tasks.
+    /// Opens a prior file, and reads only what a study needs of it. That takes the same time for any number of tasks.
     ///
-    /// It gives the same suggestions as [`Prior::load`], but of a large past, [`Prior::outcomes`] has only a sample.
+    /// It gives the same suggestions as [`Prior::load`], but of a large past, [`Prior::outcomes`] has only a sample. The
+    /// file stays open, and if it is then written in place, whatever needs more of it is an error.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let file = std::fs::File::open(path).map_err(Error::file(path))?;
-        // A pipe cannot be mapped.
+        // A pipe can only be read from start to end.
         let is_file = file.metadata().is_ok_and(|own| own.is_file());
-        let bytes = if is_file { Column::map(&file) } else { std::fs::read(path).map(Column::from) };
+        let bytes = if is_file { Column::of_file(file, path) } else { std::fs::read(path).map(Column::from) };
         Self::from_file(bytes.map_err(Error::file(path))?).map_err(|error| error.at(path.display()))
     }
 
     fn from_file(bytes: Column) -> Result<Self> {
-        if bytes.get(8) != Some(&b'{') {
-            refuse!("this is not a prior file, or it is cut short; `headstart fit` writes one");
-        }
-        let (length, header) = SafeTensors::read_metadata(&bytes).map_err(damaged)?;
+        let (header, bytes) = split_header(&bytes)?;
         let Some(text) = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY)) else {
             refuse!("this safetensors file is not a headstart prior");
         };
@@ -259,11 +275,11 @@ impl Prior {
             );
         }
         let tensor = |(name, TensorInfo { data_offsets: (start, end), .. }): (String, &TensorInfo)| {
-            Some((name, bytes.part(8 + length + start..8 + length + end)?))
+            Ok((name, bytes.part(*start..*end)?))
         };
-        let mut stored = Stored(header.tensors().into_iter().filter_map(tensor).collect());
+        let mut stored = Stored(header.tensors().into_iter().map(tensor).collect::<Result<_>>()?);
 
-        if format == 0 || checksum(&contents, stored.checked(format)) != expected {
+        if format == 0 || checksum(&contents, stored.checked(format))? != expected {
             return Err(damaged("its checksum does not match"));
         }
         let Contents { model, revision, kernel, seed, space: spec, shard, mut outcomes, levels, tasks } =

@@ -1,19 +1,55 @@
-//! Bytes that lie in memory or in a mapped file.
+//! Bytes that lie in memory or in an open file.
+//!
+//! The file is read, not mapped. If another program shortened a mapped file, touching it would end this process.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::ops::{Deref, Range};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
-use memmap2::Mmap;
 use tempfile::{SpooledData, SpooledTempFile};
+
+use crate::{Error, Result, refuse};
 
 /// A column that grows beyond this moves to a temporary file.
 const IN_MEMORY_BYTES: usize = 8 << 20;
+/// A pass over a whole column reads this much at a time.
+const BYTES_AT_ONCE: usize = 8 << 20;
+
+pub fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::Input(format!("the prior file is damaged or cut short ({cause})"))
+}
+
+/// A file's length, and when it was last written.
+type Version = (u64, Option<SystemTime>);
+
+fn version_of(file: &File) -> std::io::Result<Version> {
+    file.metadata().map(|metadata| (metadata.len(), metadata.modified().ok()))
+}
+
+#[cfg(unix)]
+fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> std::io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, bytes, offset)
+}
+
+#[cfg(windows)]
+fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> std::io::Result<()> {
+    let mut done = 0;
+    while done < bytes.len() {
+        match std::os::windows::fs::FileExt::seek_read(file, &mut bytes[done..], offset + done as u64)? {
+            0 => return Err(std::io::ErrorKind::UnexpectedEof.into()),
+            count => done += count,
+        }
+    }
+    Ok(())
+}
 
 enum Storage {
-    Owned(Vec<u8>),
-    Mapped(Mmap),
+    Memory(Vec<u8>),
+    File { file: File, path: PathBuf, opened: Version },
 }
 
 /// A part of some shared bytes.
@@ -23,48 +59,77 @@ pub struct Column {
     range: Range<usize>,
 }
 
-impl Deref for Column {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        match &*self.storage {
-            Storage::Owned(bytes) => &bytes[self.range.clone()],
-            Storage::Mapped(map) => &map[self.range.clone()],
-        }
-    }
-}
-
 impl From<Vec<u8>> for Column {
     fn from(bytes: Vec<u8>) -> Self {
-        Self { range: 0..bytes.len(), storage: Arc::new(Storage::Owned(bytes)) }
+        Self { range: 0..bytes.len(), storage: Arc::new(Storage::Memory(bytes)) }
     }
 }
 
 impl Column {
-    /// All of `file`, of which only the pages that are touched get read.
-    pub fn map(file: &File) -> std::io::Result<Self> {
-        // SAFETY: a prior is replaced by renaming, which leaves a mapped file as it is, and no one else has our temporary
-        // files. Should another program change it all the same, the bytes are only ever read through checksums.
-        let map = unsafe { Mmap::map(file)? };
-        Ok(Self { range: 0..map.len(), storage: Arc::new(Storage::Mapped(map)) })
+    /// All of `file`, which messages call `path`. Nothing is read yet.
+    pub fn of_file(file: File, path: &Path) -> std::io::Result<Self> {
+        let opened = version_of(&file)?;
+        Ok(Self { range: 0..opened.0 as usize, storage: Arc::new(Storage::File { file, path: path.into(), opened }) })
     }
 
-    /// The part of it at `range`, if it has one.
-    pub fn part(&self, range: Range<usize>) -> Option<Self> {
-        self.get(range.clone())?;
-        Some(Self {
-            storage: self.storage.clone(),
-            range: self.range.start + range.start..self.range.start + range.end,
+    pub fn len(&self) -> usize {
+        self.range.len()
+    }
+
+    /// Where its part at `range` lies in the storage.
+    fn locate(&self, range: Range<usize>) -> Result<Range<usize>> {
+        if range.start > range.end || range.end > self.len() {
+            return Err(damaged("a tensor is too short"));
+        }
+        Ok(self.range.start + range.start..self.range.start + range.end)
+    }
+
+    pub fn part(&self, range: Range<usize>) -> Result<Self> {
+        Ok(Self { storage: self.storage.clone(), range: self.locate(range)? })
+    }
+
+    pub fn read(&self, range: Range<usize>) -> Result<Cow<'_, [u8]>> {
+        let range = self.locate(range)?;
+        match &*self.storage {
+            Storage::Memory(bytes) => Ok(bytes[range].into()),
+            Storage::File { file, path, .. } => {
+                let mut bytes = vec![0; range.len()];
+                match read_at(file, &mut bytes, range.start as u64) {
+                    Ok(()) => Ok(bytes.into()),
+                    Err(error) => self.check_unchanged().and(Err(Error::file(path)(error))),
+                }
+            }
+        }
+    }
+
+    pub fn read_all(&self) -> Result<Cow<'_, [u8]>> {
+        self.read(0..self.len())
+    }
+
+    /// All its bytes, in pieces that take little memory.
+    pub fn pieces(&self) -> impl Iterator<Item = Result<Cow<'_, [u8]>>> {
+        (0..self.len()).step_by(BYTES_AT_ONCE).map(|start| {
+            let piece = self.read(start..self.len().min(start + BYTES_AT_ONCE))?;
+            self.check_unchanged().map(|()| piece)
         })
     }
 
-    /// Gives the pages that were touched back to the system, so that a pass over a large file takes little memory.
-    pub fn release(&self) {
-        #[cfg(unix)]
-        if let Storage::Mapped(map) = &*self.storage {
-            // SAFETY: the mapping is shared and read-only, so a page that is touched again comes back as it was.
-            unsafe { map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) }.ok();
+    /// Refuses a file that has been written since it was opened. One that was replaced by renaming has not.
+    pub fn check_unchanged(&self) -> Result<()> {
+        if let Storage::File { file, path, opened } = &*self.storage
+            && version_of(file).map_err(Error::file(path))? != *opened
+        {
+            refuse!("the prior file {} was written while it was in use; open it again", path.display());
         }
+        Ok(())
+    }
+}
+
+/// A column that cannot be read equals none.
+impl PartialEq for Column {
+    fn eq(&self, other: &Self) -> bool {
+        let mut pairs = self.pieces().zip(other.pieces());
+        self.len() == other.len() && pairs.all(|pair| matches!(pair, (Ok(ours), Ok(theirs)) if ours == theirs))
     }
 }
 
@@ -91,7 +156,11 @@ impl GrowingColumn {
     pub fn finish(self) -> std::io::Result<Column> {
         match self.sink.into_inner()?.into_inner() {
             SpooledData::InMemory(cursor) => Ok(cursor.into_inner().into()),
-            SpooledData::OnDisk(file) => Column::map(&file),
+            SpooledData::OnDisk(file) => {
+                // A network drive may otherwise change the file's time when it writes its cache out.
+                headstart_support::files::sync(&file)?;
+                Column::of_file(file, &std::env::temp_dir())
+            }
         }
     }
 }

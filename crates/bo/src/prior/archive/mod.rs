@@ -3,25 +3,23 @@
 mod column;
 mod writer;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use gp_tensor::Rows;
 use headstart_support::names;
 
-use super::file::damaged;
 use super::order;
 use crate::models::{Task, TaskSource};
 use crate::{Parameter, Result, Space};
-pub use column::Column;
+pub use column::{Column, damaged};
 pub use writer::{ArchiveWriter, Run};
 
 /// Per task, the index holds where its rows, its learned values and its name end, and its checksum.
 pub const INDEX_WIDTH: usize = 4;
-/// Tasks that are read before the memory of their pages is given back.
-const TASKS_AT_ONCE: usize = 2048;
 
 /// The tensors that grow with the tasks. docs/stored-files.md says what each holds.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Tensors<T> {
     pub x: T,
     pub y: T,
@@ -54,18 +52,20 @@ impl<T> Tensors<T> {
 
 /// One task's part of each tensor but the index.
 pub struct Record<'a> {
-    name: &'a [u8],
-    x: &'a [u8],
-    y: &'a [u8],
-    noise: &'a [u8],
-    context: &'a [u8],
-    each: &'a [u8],
+    name: Cow<'a, [u8]>,
+    x: Cow<'a, [u8]>,
+    y: Cow<'a, [u8]>,
+    noise: Cow<'a, [u8]>,
+    context: Cow<'a, [u8]>,
+    each: Cow<'a, [u8]>,
 }
 
 impl Record<'_> {
     pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
-        [self.name, self.x, self.y, self.noise, self.context, self.each].iter().for_each(|part| hasher.update(part));
+        for part in [&self.name, &self.x, &self.y, &self.noise, &self.context, &self.each] {
+            hasher.update(part);
+        }
         hasher.finalize()
     }
 }
@@ -97,11 +97,16 @@ pub fn bytes_of(values: impl IntoIterator<Item = f64>) -> Vec<u8> {
 }
 
 impl Archive {
-    /// The index's entry for the task at `position`. Before the first task, all is 0.
-    fn ends(&self, position: Option<usize>) -> [usize; INDEX_WIDTH] {
-        let words = self.tensors.index.as_chunks::<8>().0;
-        let word = |position: usize, k: usize| u64::from_le_bytes(words[position * INDEX_WIDTH + k]) as usize;
-        std::array::from_fn(|k| position.map_or(0, |position| word(position, k)))
+    /// The index's entries for the task before `position`, and for that one. Before the first task, all is 0.
+    fn ends(&self, position: usize) -> Result<[[usize; INDEX_WIDTH]; 2]> {
+        const ENTRY_BYTES: usize = 8 * INDEX_WIDTH;
+        let bytes = self.tensors.index.read(position.saturating_sub(1) * ENTRY_BYTES..(position + 1) * ENTRY_BYTES)?;
+        let words = bytes.as_chunks::<8>().0;
+        let mut ends = [[0; INDEX_WIDTH]; 2];
+        for (end, word) in ends.as_flattened_mut().iter_mut().rev().zip(words.iter().rev()) {
+            *end = u64::from_le_bytes(*word) as usize;
+        }
+        Ok(ends)
     }
 
     /// The rows of all tasks.
@@ -110,12 +115,9 @@ impl Archive {
     }
 
     fn record(&self, position: usize) -> Result<Record<'_>> {
-        let [first_row, first_value, first_letter, _] = self.ends(position.checked_sub(1));
-        let [rows, values, letters, checksum] = self.ends(Some(position));
-        fn part(column: &Column, [start, end]: [usize; 2], bytes: usize) -> Result<&[u8]> {
-            column
-                .get(start.saturating_mul(bytes)..end.saturating_mul(bytes))
-                .ok_or_else(|| damaged("a tensor is too short"))
+        let [[first_row, first_value, first_letter, _], [rows, values, letters, checksum]] = self.ends(position)?;
+        fn part(column: &Column, [start, end]: [usize; 2], bytes: usize) -> Result<Cow<'_, [u8]>> {
+            column.read(start.saturating_mul(bytes)..end.saturating_mul(bytes))
         }
         let (tensors, own_rows) = (&self.tensors, [first_row, rows]);
         let record = Record {
@@ -132,11 +134,11 @@ impl Archive {
         Ok(record)
     }
 
-    pub fn entry(&self, position: usize) -> Result<Entry> {
+    fn entry(&self, position: usize) -> Result<Entry> {
         let record = self.record(position)?;
-        let name = String::from_utf8_lossy(record.name).into_owned();
-        let mut rows = Rows::new(numbers(record.x)?, numbers(record.y)?);
-        let noises = numbers(record.noise)?;
+        let name = String::from_utf8_lossy(&record.name).into_owned();
+        let mut rows = Rows::new(numbers(&record.x)?, numbers(&record.y)?);
+        let noises = numbers(&record.noise)?;
         if noises.iter().any(|&noise| noise >= 0.0) {
             rows.known_noise = noises.into_iter().map(|noise| (noise >= 0.0).then_some(noise)).collect();
         }
@@ -151,18 +153,18 @@ impl Archive {
             return Err(damaged("a task's rows do not fit its space"));
         }
         let level = |index: f64| self.levels.get(index as usize).cloned().ok_or_else(|| damaged("a level is missing"));
-        let context = numbers(record.context)?.into_iter().map(level).collect::<Result<_>>()?;
-        Ok(Entry { task: Task { name, rows, context }, each: numbers(record.each)? })
+        let context = numbers(&record.context)?.into_iter().map(level).collect::<Result<_>>()?;
+        Ok(Entry { task: Task { name, rows, context }, each: numbers(&record.each)? })
     }
 
     /// The entries at `positions`.
     pub fn entries(&self, positions: &[usize]) -> Result<Vec<Entry>> {
-        let mut entries = Vec::with_capacity(positions.len());
-        for chunk in positions.chunks(TASKS_AT_ONCE) {
-            chunk.iter().try_for_each(|&position| self.entry(position).map(|entry| entries.push(entry)))?;
-            self.release();
-        }
-        Ok(entries)
+        self.unless_changed(positions.iter().map(|&position| self.entry(position)).collect())
+    }
+
+    /// What was `read`, unless the file has been written meanwhile. That would make it another file's, or look like damage.
+    fn unless_changed<T>(&self, read: Result<T>) -> Result<T> {
+        self.tensors.index.check_unchanged().and(read)
     }
 
     /// Whether it has a task of that `name`, in any letter case.
@@ -170,17 +172,13 @@ impl Archive {
         let (wanted, mut span) = (names::fold(name), 0..self.count());
         while !span.is_empty() {
             let middle = span.start + span.len() / 2;
-            match order(&String::from_utf8_lossy(self.record(middle)?.name)).0.cmp(&wanted) {
+            match order(&String::from_utf8_lossy(&self.unless_changed(self.record(middle))?.name)).0.cmp(&wanted) {
                 std::cmp::Ordering::Equal => return Ok(true),
                 std::cmp::Ordering::Less => span.start = middle + 1,
                 std::cmp::Ordering::Greater => span.end = middle,
             }
         }
         Ok(false)
-    }
-
-    pub fn release(&self) {
-        self.tensors.named().iter().for_each(|(_, column)| column.release());
     }
 }
 
@@ -196,8 +194,7 @@ impl TaskSource for Archive {
 
 impl PartialEq for Archive {
     fn eq(&self, other: &Self) -> bool {
-        let mut pairs = self.tensors.named().into_iter().zip(other.tensors.named());
-        self.levels == other.levels && pairs.all(|((_, own), (_, other))| own[..] == other[..])
+        self.levels == other.levels && self.tensors == other.tensors
     }
 }
 

@@ -7,10 +7,13 @@ use std::ops::Range;
 use indexmap::IndexSet;
 
 use super::column::GrowingColumn;
-use super::{Archive, Entry, Record, TASKS_AT_ONCE, Tensors, bytes_of};
+use super::{Archive, Entry, Record, Tensors, bytes_of};
 use crate::models::Task;
 use crate::prior::order;
 use crate::{Error, Monitor, Result, Space};
+
+/// A merge reports its progress after so many tasks.
+const TASKS_AT_ONCE: usize = 2048;
 
 /// An archive under way. Beyond a few megabytes, it lies in temporary files.
 #[derive(Default)]
@@ -33,12 +36,12 @@ fn temporary(error: std::io::Error) -> Error {
 impl ArchiveWriter {
     pub fn push(&mut self, Task { name, rows, context }: &Task, each: &[f64]) -> Result<()> {
         let record = Record {
-            name: name.as_bytes(),
-            x: &bytes_of(rows.x.iter().copied()),
-            y: &bytes_of(rows.y.iter().copied()),
-            noise: &bytes_of((0..rows.len()).map(|row| rows.noise(row).unwrap_or(-1.0))),
-            context: &bytes_of(context.iter().map(|level| self.levels.insert_full(level.clone()).0 as f64)),
-            each: &bytes_of(each.iter().copied()),
+            name: name.as_bytes().into(),
+            x: bytes_of(rows.x.iter().copied()).into(),
+            y: bytes_of(rows.y.iter().copied()).into(),
+            noise: bytes_of((0..rows.len()).map(|row| rows.noise(row).unwrap_or(-1.0))).into(),
+            context: bytes_of(context.iter().map(|level| self.levels.insert_full(level.clone()).0 as f64)).into(),
+            each: bytes_of(each.iter().copied()).into(),
         };
         self.count += 1;
         self.append(&record).map_err(temporary)
@@ -46,12 +49,12 @@ impl ArchiveWriter {
 
     fn append(&mut self, record: &Record) -> std::io::Result<()> {
         let tensors = &mut self.tensors;
-        tensors.x.push(record.x)?;
-        tensors.noise.push(record.noise)?;
-        tensors.context.push(record.context)?;
-        let rows = tensors.y.push(record.y)? / 8;
-        let values = tensors.each.push(record.each)? / 8;
-        let letters = tensors.names.push(record.name)?;
+        tensors.x.push(&record.x)?;
+        tensors.noise.push(&record.noise)?;
+        tensors.context.push(&record.context)?;
+        let rows = tensors.y.push(&record.y)? / 8;
+        let values = tensors.each.push(&record.each)? / 8;
+        let letters = tensors.names.push(&record.name)?;
         let entry = [rows, values, letters, record.checksum() as usize];
         tensors.index.push(entry.map(|word| (word as u64).to_le_bytes()).as_flattened()).map(drop)
     }
@@ -87,8 +90,8 @@ impl ArchiveWriter {
         let mut used_up: Vec<usize> = (0..runs.len()).collect();
         loop {
             for run in used_up.drain(..) {
-                heads[run] =
-                    runs[run].positions.next().map(|position| runs[run].archive.entry(position)).transpose()?;
+                let next = runs[run].positions.next();
+                heads[run] = runs[run].archive.entries(next.as_slice())?.pop();
                 queue.extend(heads[run].as_ref().map(|entry| Reverse((order(&entry.task.name), run))));
             }
             let Some(Reverse((key, first))) = queue.pop() else { break };
@@ -106,7 +109,6 @@ impl ArchiveWriter {
             self.push(&task, &if used_up.len() > 1 { learn(&task)? } else { each })?;
 
             if self.count.is_multiple_of(TASKS_AT_ONCE) {
-                runs.iter().for_each(|run| run.archive.release());
                 monitor.progress(STAGE, self.count, total);
                 monitor.check()?;
             }
