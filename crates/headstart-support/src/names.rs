@@ -65,3 +65,8 @@ pub fn list<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
+
+/// `text` without the control characters that a terminal would obey.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}

@@ -5,10 +5,10 @@ use std::time::Instant;
 use bo::{History, Options, Result, Space, models};
 use bo_problems::{Protocol, Replay, Strategy};
 use headstart_support::names;
+use headstart_tables::with_retired_choices;
 use serde_json::json;
 
 use crate::fitting::read_past;
-use crate::trials::with_retired_choices;
 use crate::{Frame, Table};
 
 /// `auto` without the past tasks, against which transfer is judged.

@@ -2,14 +2,13 @@
 
 use bo::{History, Options, Point, Prediction, Prior, Result, Space, Study, Suggestion, Trial, refuse};
 use headstart_support::names;
+use headstart_tables::rows::{row_of, settings};
+use headstart_tables::{Dataset, ONLY_TASK, Table, name_key, read_points, with_retired_choices};
 use serde_json::Value;
 
 use crate::device::Device;
 use crate::frame::Frame;
-use crate::rows::{row_of, settings};
 use crate::scope;
-use crate::table::Table;
-use crate::trials::{Dataset, ONLY_TASK, name_key, read_points, with_retired_choices};
 
 /// The level of the intervals in a printed table and in the report.
 pub(crate) const USUAL_LEVEL: f64 = 0.9;
@@ -49,7 +48,7 @@ impl Campaign {
         let target =
             space.spec().costs.keys().find(|task| name_key(task) == name_key(&named)).cloned().unwrap_or(named);
         let trials = data.history(&target, true)?.trials;
-        if trials.is_empty() && (setup.task.is_some() || !data.tasks.is_empty()) {
+        if trials.is_empty() && (setup.task.is_some() || data.task_names().len() > 0) {
             monitor.note(&format!(
                 "the target `{target}` has no rows yet{}",
                 names::did_you_mean(&target, data.task_names())
@@ -59,7 +58,7 @@ impl Campaign {
             monitor.note(&format!("{outside} of the target's rows lie outside the space's bounds, steps or constraints; they still inform the model"));
         }
         let past = if setup.prior.is_some() { Vec::new() } else { data.past(&[&target], &*monitor)? };
-        if let (Some(_), others @ 1..) = (&setup.prior, data.tasks.len() - usize::from(!trials.is_empty())) {
+        if let (Some(_), others @ 1..) = (&setup.prior, data.task_names().len() - usize::from(!trials.is_empty())) {
             monitor.note(&format!(
                 "the past tasks come from the prior, so the {others} other task(s) in the data are not used"
             ));
@@ -217,9 +216,9 @@ impl Campaign {
         // Predictions from an earlier call are replaced, not repeated.
         let filled = self.prediction_columns();
         let is_stale = |name: &String| name == "p_feasible" || filled.contains(name);
-        let kept: Vec<usize> = (0..at.header.len()).filter(|&column| !is_stale(&at.header[column])).collect();
+        let kept: Vec<usize> = (0..at.header().len()).filter(|&column| !is_stale(&at.header()[column])).collect();
         let parameters = space.parameter_names().into_iter().map(|name| at.find(name)).collect::<Result<Vec<_>>>()?;
-        let mut frame = Frame::new(kept.iter().map(|&column| at.header[column].as_str()));
+        let mut frame = Frame::new(kept.iter().map(|&column| at.header()[column].as_str()));
         for (row, point) in points.iter().enumerate() {
             let values = settings(&space, point);
             let cell = |&column: &usize| match parameters.iter().position(|&own| own == Some(column)) {

@@ -8,13 +8,14 @@ use std::sync::Arc;
 use bo::{Error, Monitor, Options, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
+use headstart_tables::drafting::{self, Request};
+use headstart_tables::store::Lock;
 
 use crate::campaign::USUAL_LEVEL;
 use crate::cli::{Backtest, Cli, Command, Files, Init, Target};
 use crate::console::Console;
 use crate::invocation::Invocation;
-use crate::table::Lock;
-use crate::{Campaign, FileFit, Hints, Protocol, Table, TableFiles, bench, device, init, report, run};
+use crate::{Campaign, FileFit, Protocol, Table, TableFiles, bench, device, report, run};
 
 /// Runs the command line with `arguments`, the program's name first, and returns its exit status:
 /// 0 when done, 2 for bad input or usage, and 1 for anything else.
@@ -90,7 +91,7 @@ impl Invocation {
                 )?;
                 self.write_report(report::of_campaign(&mut self.campaign(&target, Some(USUAL_LEVEL))?.1)?, &output)
             }
-            Command::Init(arguments) => self.init(&arguments),
+            Command::Init(arguments) => self.init(arguments),
             Command::Bench(arguments) => {
                 arguments.output.iter().try_for_each(|output| check_output(output, &[]))?;
                 let (frame, page) = bench::run(&arguments, &self.options_on_device()?)?;
@@ -106,10 +107,11 @@ impl Invocation {
         }
     }
 
-    fn init(&self, arguments: &Init) -> Result<()> {
-        let objectives = [&arguments.maximize[..], &arguments.minimize].concat();
-        let hints = self.with_flags(Hints { columns: objectives.clone(), results: objectives, ..Hints::default() });
-        let draft = init::draft(&Table::open(&arguments.data, &hints)?, arguments, &*self.console)?;
+    fn init(&self, arguments: Init) -> Result<()> {
+        let Init { data, maximize, minimize, task_column, parameters, ignore } = arguments;
+        let request = Request { maximize, minimize, task_column, parameters, ignore };
+        let tables = Table::open(&data, &self.with_flags(request.hints()))?;
+        let draft = drafting::draft(&tables, &request, &*self.console)?;
         self.console.say(&draft.summary());
         print_text(draft.toml().as_bytes())
     }

@@ -2,9 +2,10 @@
 
 use std::io::Write;
 
+use headstart_support::names::printable;
+use headstart_tables::guard;
+use headstart_tables::rows::exact_text;
 use serde_json::{Map, Value};
-
-use crate::table::{guard, number};
 
 /// How results are printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -32,20 +33,6 @@ pub struct Frame {
     pub(crate) digest: Option<Box<Frame>>,
 }
 
-/// A number that prints without `.0` if it is whole.
-pub(crate) fn setting(value: f64) -> Value {
-    if value.fract() == 0.0 && value.abs() < 1e15 { (value as i64).into() } else { value.into() }
-}
-
-/// A cell's text with every digit.
-pub(crate) fn exact_text(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        other => other.as_f64().filter(|_| other.is_f64()).map_or_else(|| other.to_string(), number::write),
-    }
-}
-
 /// Four significant digits, but no fewer than two decimals.
 pub(crate) fn rounded(value: f64) -> String {
     match value.abs() {
@@ -53,11 +40,6 @@ pub(crate) fn rounded(value: f64) -> String {
         size if !(1e-4..1e9).contains(&size) => format!("{value:.3e}"),
         size => format!("{value:.*}", (3.0 - size.log10().floor()).max(2.0) as usize),
     }
-}
-
-/// `text` without the control characters that a terminal would obey.
-pub(crate) fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 impl Frame {

@@ -4,12 +4,12 @@ use std::io::IsTerminal;
 use std::sync::Arc;
 
 use bo::{Error, Options, Prior, Result};
+use headstart_tables::store::Store;
 
 use crate::campaign::USUAL_LEVEL;
 use crate::cli::{Common, Decimal, Files, Interval, Target};
 use crate::console::Console;
 use crate::frame::Style;
-use crate::store::Store;
 use crate::{Campaign, Frame, Hints, Setup, read_space_beside};
 
 /// One run of the program.
@@ -30,13 +30,11 @@ impl Invocation {
         self.common.device.apply(self.options()?)
     }
 
-    pub fn with_flags(&self, hints: Hints) -> Hints {
-        Hints {
-            encoding: self.common.encoding.clone(),
-            decimal_comma: self.common.decimal.map(|mark| mark == Decimal::Comma),
-            sheet: self.common.sheet.clone(),
-            ..hints
-        }
+    pub fn with_flags(&self, mut hints: Hints) -> Hints {
+        hints.encoding = self.common.encoding.clone();
+        hints.decimal_comma = self.common.decimal.map(|mark| mark == Decimal::Comma);
+        hints.sheet = self.common.sheet.clone();
+        hints
     }
 
     pub fn store(&self, files: &Files, setup: Option<&Setup>) -> Result<Store> {

@@ -3,9 +3,7 @@
 use std::collections::HashSet;
 
 use bo::{Error, Monitor, Point, Result, Status, Study, Trial};
-
-use crate::Table;
-use crate::trials::outcome_columns;
+use headstart_tables::{Table, outcome_columns};
 
 /// If the `candidates` are the target's own table, frees the pending rows that only list a setting.
 ///

@@ -62,11 +62,11 @@ fn padded(values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
 
 /// A tick's value, without the digits that rounding left on it.
 fn tick(value: f64, digits: usize) -> String {
-    crate::table::number::write(format!("{value:.digits$e}").parse().unwrap_or(value))
+    headstart_tables::write_number(format!("{value:.digits$e}").parse().unwrap_or(value))
 }
 
 fn shortened(name: &str) -> String {
-    let shown: String = crate::frame::printable(name).chars().take(26).collect();
+    let shown: String = headstart_support::names::printable(name).chars().take(26).collect();
     if name.chars().count() > 26 { shown + "…" } else { shown }
 }
 

@@ -16,18 +16,15 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use bo::{Error, History, Monitor, Result, Status, Trial, refuse};
-use headstart_support::files::remove_drafts;
+use headstart_tables::rows::{exact_text, row_of, setting_of, settings};
+use headstart_tables::store::{Lock, Store, open_lock_file};
+use headstart_tables::{Cells, Dataset, Ending, EndingReader, Table, name_key};
 use indexmap::IndexMap;
 
 use crate::Campaign;
 use crate::cli::Run;
 use crate::console::Console;
-use crate::frame::exact_text;
 use crate::invocation::Invocation;
-use crate::rows::{row_of, setting_of, settings};
-use crate::store::Store;
-use crate::table::{Cells, Lock, Table, open_lock_file};
-use crate::trials::{Dataset, Ending, EndingReader, name_key};
 use process::Process;
 
 /// This many failures before any success mean that the command is broken, not the settings.
@@ -62,7 +59,6 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
     }
     let lock = Lock::acquire(&store.path)?;
     let tables = store.read()?;
-    tables.iter().for_each(|table| remove_drafts(&table.path));
     drop(lock);
     let campaign = Campaign::open(store.space.clone(), &tables, setup)?;
     // The study has added the retired choices that it found.

@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 
 use bo::{Error, Result, Space, refuse};
 use headstart_support::names;
+use headstart_tables::rows::exact_text;
+use headstart_tables::{Cells, quote_non_finite, read_number};
 use serde_json::Value;
 
 #[cfg(unix)]
 use super::watchdog::Watchdog;
-use crate::frame::exact_text;
-use crate::table::{Cells, number, quote_non_finite};
 
 /// How long a process has to end after being asked, before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -74,7 +74,7 @@ pub fn tail(path: &Path) -> String {
 /// The columns that a command's last line gives.
 fn outcome_of(line: &str, space: &Space) -> std::result::Result<Cells, String> {
     let cells: Cells =
-        match (number::read(line).and(line.parse::<f64>().ok()), serde_json::from_str(&quote_non_finite(line))) {
+        match (read_number(line).and(line.parse::<f64>().ok()), serde_json::from_str(&quote_non_finite(line))) {
             (Some(value), _) => vec![(space.outcomes()[0].name.clone(), value.into())],
             (_, Ok(Value::Object(columns))) => columns.into_iter().collect(),
             _ => {

@@ -8,11 +8,13 @@ use crate::table::{Format, Table, number};
 /// How a trial ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
+    /// It ran its course.
     Complete,
     /// It has not ended. Any outcome is an intermediate one.
     Pending,
     /// It was stopped because it looked bad.
     Pruned,
+    /// It ended without a result.
     Failed,
 }
 
@@ -60,6 +62,7 @@ pub struct EndingReader<'a> {
 }
 
 impl<'a> EndingReader<'a> {
+    /// The reader of `table`'s status column.
     pub fn new(table: &'a Table, space: &Space, monitor: &dyn Monitor) -> Result<Self> {
         let Some(name) = &space.spec().status else { return Ok(Self { table, column: None }) };
         let column = table.find(name)?;

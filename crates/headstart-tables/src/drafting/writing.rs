@@ -1,5 +1,6 @@
 //! The draft as TOML, and the summary of every column's role.
 
+use headstart_support::names::printable;
 use indexmap::IndexMap;
 
 use super::conditions::in_rule;
@@ -7,17 +8,17 @@ use super::mixtures::Mixture;
 use super::objectives::Objective;
 use super::parameters::{Gaps, Parameter, Values};
 use super::survey::{Role, Survey, Trust, Verdict};
-use crate::frame::printable;
 use crate::table::number::write;
 
 /// More columns than this with one role and reason share a line of the summary.
 const LISTED_APART: usize = 4;
 
+/// A drafted space, and the role of every column in it.
 pub struct Draft {
-    pub survey: Survey,
-    pub objectives: Vec<Objective>,
-    pub parameters: Vec<Parameter>,
-    pub mixtures: Vec<Mixture>,
+    pub(super) survey: Survey,
+    pub(super) objectives: Vec<Objective>,
+    pub(super) parameters: Vec<Parameter>,
+    pub(super) mixtures: Vec<Mixture>,
 }
 
 fn quoted(text: &str) -> String {
@@ -159,6 +160,7 @@ impl Draft {
         values.describe(&self.survey[column]) + &more
     }
 
+    /// The text of its SPACE file.
     pub fn toml(&self) -> String {
         let mut lines =
             vec![comment("A draft: check each guess, and widen the bounds to all that you could try."), String::new()];

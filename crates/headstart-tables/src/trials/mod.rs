@@ -68,9 +68,9 @@ pub fn name_key(name: &str) -> String {
 pub type Place = (usize, usize);
 
 /// The rows of one task.
-pub struct TaskRows {
-    pub name: String,
-    pub rows: Vec<Place>,
+struct TaskRows {
+    name: String,
+    rows: Vec<Place>,
 }
 
 /// A slip in one cell makes a task of its own, and takes that row from the task it belongs to.
@@ -87,14 +87,14 @@ fn note_slips<'a>(tasks: impl Iterator<Item = &'a TaskRows>, monitor: &dyn Monit
 
 /// Tables, with their rows sorted into tasks.
 pub struct Dataset<'a> {
-    pub tables: &'a [Table],
+    tables: &'a [Table],
     /// By [`name_key`].
-    pub tasks: IndexMap<String, TaskRows>,
+    tasks: IndexMap<String, TaskRows>,
     space: &'a Space,
     readers: Vec<Option<Reader<'a>>>,
     /// One spelling for each context level, by column and [`name_key`].
-    pub levels: HashMap<(usize, String), String>,
-    pub omissions: Omissions,
+    pub(crate) levels: HashMap<(usize, String), String>,
+    pub(crate) omissions: Omissions,
 }
 
 /// Points out a `table` whose rows become the target's for want of a task column.
@@ -154,7 +154,13 @@ impl<'a> Dataset<'a> {
         Ok(())
     }
 
-    pub fn task_names(&self) -> impl Iterator<Item = &str> + Clone {
+    /// Whether a row is of the task `name`, however that is spelled.
+    pub fn has_task(&self, name: &str) -> bool {
+        self.tasks.contains_key(&name_key(name))
+    }
+
+    /// The tasks, as the tables first spell them.
+    pub fn task_names(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
         self.tasks.values().map(|task| task.name.as_str())
     }
 

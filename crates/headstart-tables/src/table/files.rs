@@ -58,7 +58,7 @@ impl TableFiles {
         Ok(Self { folder: Some(path.into()), paths, part: None })
     }
 
-    /// At most `count` parts with files of their own. [`fit_files`](crate::fit_files) makes a shard of each.
+    /// At most `count` parts with files of their own. `fit_files` makes a shard of each.
     pub fn split(&self, count: usize) -> Result<Vec<Self>> {
         let mut hasher = crc32fast::Hasher::new();
         for path in &self.paths {

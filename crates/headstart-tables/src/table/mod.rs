@@ -8,7 +8,6 @@ mod encoding;
 mod files;
 mod header;
 mod json_lines;
-mod lock;
 pub(crate) mod number;
 mod parquet;
 mod totals;
@@ -23,11 +22,10 @@ use headstart_support::names;
 
 pub(crate) use buckets::Buckets;
 pub(crate) use chunks::Chunking;
-pub(crate) use edit::{Cells, guard};
+pub use edit::{Cells, guard};
 pub(crate) use encoding::decode;
 pub use files::TableFiles;
-pub(crate) use json_lines::quote_non_finite;
-pub(crate) use lock::{Lock, open_lock_file};
+pub use json_lines::quote_non_finite;
 pub(crate) use workbook::is_workbook;
 
 const MAX_BYTES: u64 = 2 << 30;
@@ -275,6 +273,11 @@ impl Table {
         self.rows.is_empty()
     }
 
+    /// The columns' names as they are written.
+    pub fn header(&self) -> &[String] {
+        &self.header
+    }
+
     /// The columns' names, without the spaces and guards around them.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.header.iter().map(|name| edit::unguard(name))
@@ -289,12 +292,15 @@ impl Table {
     }
 
     /// A cell without the spaces and guards around its text.
-    pub(crate) fn cell(&self, row: usize, column: usize) -> &str {
+    ///
+    /// # Panics
+    /// If there is no such `row`.
+    pub fn cell(&self, row: usize, column: usize) -> &str {
         edit::unguard(self.raw(row, column))
     }
 
     /// The column of that name, whatever its letter case, spacing and punctuation, and with or without a unit.
-    pub(crate) fn find(&self, name: &str) -> Result<Option<usize>> {
+    pub fn find(&self, name: &str) -> Result<Option<usize>> {
         let matching = |form: fn(&str) -> String| -> Vec<usize> {
             let wanted = form(name);
             (0..self.header.len()).filter(|&column| form(edit::unguard(&self.header[column])) == wanted).collect()

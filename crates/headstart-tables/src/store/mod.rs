@@ -1,5 +1,7 @@
 //! The user's table, which holds all state.
 
+mod lock;
+
 use std::path::{Path, PathBuf};
 
 use bo::{Result, Space, Status, Suggestion, Trial, refuse};
@@ -8,15 +10,20 @@ use serde_json::Value;
 use crate::rows::row_of;
 use crate::table::{Cells, Hints, Table, is_workbook, read_bytes};
 use crate::trials::{name_key, outcome_columns};
+pub use lock::{Lock, open_lock_file};
 
 /// DATA, with what is needed to read and write it.
 pub struct Store {
+    /// The space that its trials are in.
     pub space: Space,
+    /// A table, or a folder of them.
     pub path: PathBuf,
+    /// How to read it.
     pub hints: Hints,
 }
 
 impl Store {
+    /// Reads all its tables.
     pub fn read(&self) -> Result<Vec<Table>> {
         Table::open(&self.path, &self.hints)
     }
@@ -45,6 +52,7 @@ impl Store {
         Ok(std::borrow::Cow::Borrowed(table))
     }
 
+    /// Sets cells of the row `changed` in `table`, and adds the `new` rows.
     pub fn write(&self, table: &Table, changed: Option<(usize, &Cells)>, new: &[Cells]) -> Result<()> {
         let numeric =
             self.space.parameters().iter().filter(|own| own.domain.choices().is_none()).map(|own| own.name.as_str());

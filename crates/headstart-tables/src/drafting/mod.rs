@@ -1,6 +1,6 @@
 //! Drafting a SPACE from a table.
 //!
-//! Each column gets a role. The user's flags come first, then the conventions of known `exports`. The rest goes by the
+//! Each column gets a role. The user's request comes first, then the conventions of known `exports`. The rest goes by the
 //! data: `records` and `results` are left out, and so is what other columns determine (`dependence`). What remains are the
 //! `parameters`, with their `mixtures` and `conditions`.
 
@@ -18,17 +18,39 @@ mod writing;
 
 use bo::{Monitor, Result, Space, refuse};
 
-use crate::Table;
-use crate::cli::Init;
 use crate::trials::{Dataset, ONLY_TASK};
+use crate::{Hints, Table};
 use exports::Export;
 use survey::{Role, Survey, Trust, Verdict};
 pub use writing::Draft;
 
+/// What the user says about the columns. Each list's entries may themselves be lists, parted by commas.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    /// The objectives to maximise.
+    pub maximize: Vec<String>,
+    /// The objectives to minimise.
+    pub minimize: Vec<String>,
+    /// The column that names each row's task, or an empty name if none does.
+    pub task_column: Option<String>,
+    /// The parameters, if no other column is one.
+    pub parameters: Vec<String>,
+    /// Columns to leave out.
+    pub ignore: Vec<String>,
+}
+
+impl Request {
+    /// What the table should hold.
+    pub fn hints(&self) -> Hints {
+        let objectives = [&self.maximize[..], &self.minimize].concat();
+        Hints { columns: objectives.clone(), results: objectives, ..Hints::default() }
+    }
+}
+
 /// Gives the columns that the user named their roles.
-fn follow_flags(survey: &mut Survey, flags: &Init) -> Result<()> {
-    let task = flags.task_column.iter().filter(|name| !name.is_empty()).cloned().collect();
-    let named = [(&task, Role::Task), (&flags.parameters, Role::Parameter), (&flags.ignore, Role::LeftOut)];
+fn follow_request(survey: &mut Survey, request: &Request) -> Result<()> {
+    let task = request.task_column.iter().filter(|name| !name.is_empty()).cloned().collect();
+    let named = [(&task, Role::Task), (&request.parameters, Role::Parameter), (&request.ignore, Role::LeftOut)];
     for (lists, role) in named {
         for list in lists {
             // A column's name may itself have a comma.
@@ -74,7 +96,10 @@ fn take_the_rest(survey: &mut Survey) {
 }
 
 /// The draft for `tables`, which is known to read them.
-pub fn draft(tables: &[Table], flags: &Init, monitor: &dyn Monitor) -> Result<Draft> {
+pub fn draft(tables: &[Table], request: &Request, monitor: &dyn Monitor) -> Result<Draft> {
+    if request.maximize.is_empty() && request.minimize.is_empty() {
+        refuse!("a draft needs an objective to maximise or to minimise");
+    }
     let Some(first) = tables.iter().find(|table| !table.is_empty()) else {
         refuse!("the data hold no rows to draft a space from")
     };
@@ -83,16 +108,16 @@ pub fn draft(tables: &[Table], flags: &Init, monitor: &dyn Monitor) -> Result<Dr
     let export = Export::recognise(&survey);
     export.iter().for_each(|export| monitor.note(&format!("recognised an export of {}", export.name())));
 
-    follow_flags(&mut survey, flags).map_err(at_table)?;
-    let asked = flags.maximize.iter().map(|name| (name, "maximize"));
-    let asked: Vec<_> = asked.chain(flags.minimize.iter().map(|name| (name, "minimize"))).collect();
+    follow_request(&mut survey, request).map_err(at_table)?;
+    let asked = request.maximize.iter().map(|name| (name, "maximize"));
+    let asked: Vec<_> = asked.chain(request.minimize.iter().map(|name| (name, "minimize"))).collect();
     let objectives = objectives::assign(&mut survey, &asked, export.is_none()).map_err(at_table)?;
     records::find_status(&mut survey);
     let is_marked = export.is_some_and(|export| export.marks_parameters(&survey));
-    if flags.task_column.is_none() {
+    if request.task_column.is_none() {
         records::find_task(&mut survey, |column| export.is_some_and(|export| export.has_searched(column)));
     }
-    if !flags.parameters.is_empty() {
+    if !request.parameters.is_empty() {
         survey.judge_open(|_, _| Some(Verdict::new(Role::LeftOut, Trust::Likely, "not among --parameters")));
     }
     export.iter().for_each(|export| export.judge(&mut survey));

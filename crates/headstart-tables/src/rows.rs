@@ -3,9 +3,22 @@
 use bo::{Point, Space, Status, Trial};
 use serde_json::Value;
 
-use crate::frame::setting;
-use crate::table::Cells;
+use crate::table::{Cells, number};
 use crate::trials::error_column;
+
+/// A number that prints without `.0` if it is whole.
+fn setting(value: f64) -> Value {
+    if value.fract() == 0.0 && value.abs() < 1e15 { (value as i64).into() } else { value.into() }
+}
+
+/// A cell's text with every digit.
+pub fn exact_text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.as_f64().filter(|_| other.is_f64()).map_or_else(|| other.to_string(), number::write),
+    }
+}
 
 /// Each parameter's name and value. An inactive one's is null.
 pub fn settings(space: &Space, point: &Point) -> Cells {
