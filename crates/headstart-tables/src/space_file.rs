@@ -4,7 +4,7 @@ use std::path::Path;
 
 use bo::{DescriptorTable, Error, Prior, Result, Space, SpaceSpec, refuse};
 
-use crate::table::{Hints, Table, decode, number, read_bytes};
+use crate::table::{Hints, Numbers, Table, decode, number, read_bytes};
 use crate::trials::is_empty;
 
 /// Reads and checks a SPACE file, in any encoding.
@@ -52,7 +52,7 @@ fn descriptors(table: &Table) -> Result<DescriptorTable> {
         if choice.is_empty() || descriptors.contains_key(choice) {
             return Err(table.fault(row, 0, "each row must name a choice of its own"));
         }
-        let cell = |own: &number::Numbers| (!is_empty(table.cell(row, own.column))).then(|| own.get(row)).transpose();
+        let cell = |own: &Numbers| (!is_empty(table.cell(row, own.column))).then(|| own.get(row)).transpose();
         descriptors.insert(choice.into(), columns.iter().map(cell).collect::<Result<_>>()?);
     }
     Ok(descriptors)

@@ -9,8 +9,8 @@ use bo::{History, Monitor, Result, Shard, Silent, Space, refuse};
 use gp_tensor::draws::derive_seed;
 
 use crate::past::name_the_only_task;
-use crate::table::{Buckets, Chunking};
-use crate::trials::{Omissions, Strangers};
+use crate::table::{Buckets, Chunk, Chunking, Filter};
+use crate::trials::{Omissions, Strangers, numeric_columns};
 use crate::{Dataset, Hints, ONLY_TASK, Table, TableFiles, name_key};
 
 /// How much of a table's text is usually in memory at a time.
@@ -21,7 +21,7 @@ impl TableFiles {
     pub fn with_their_choices(&self, space: Space, hints: &Hints) -> Result<Space> {
         let mut strangers = Strangers::default();
         let chunking = Chunking { hints, bytes: CHUNK_BYTES, filter: None };
-        self.for_each_chunk(chunking, &mut |chunk, _| strangers.look_at(&chunk, &space))?;
+        self.for_each_chunk(chunking, &mut |chunk| strangers.look_at(&chunk.rows, &space))?;
         strangers.retire(space, &Silent)
     }
 }
@@ -84,24 +84,26 @@ impl TasksOnDisk {
             let key = name_key(name);
             name.is_empty() || is_in_shard(&key) || excluded.contains(&key)
         };
-        let filter =
-            (shard.is_some() && !has_choices).then_some((space.task_column(), &is_wanted as &dyn Fn(&str) -> bool));
+        let numbers = &numeric_columns(space);
+        let filter = Filter { column: space.task_column(), keeps: &is_wanted, numbers };
+        let filter = (shard.is_some() && !has_choices).then_some(filter);
 
         // Each bucket is one chunk of the table, and a shard keeps its share of that.
         let count = selection.chunk_count()?;
         let mut buckets = Buckets::new(count)?;
         let mut chunks = 0;
-        let mut receive = |chunk: Table, is_first: bool| {
+        let mut receive = |chunk: Chunk| {
             monitor.check()?;
             monitor.progress(STAGE, chunks.min(count - 1), count);
             chunks += 1;
-            strangers.look_at(&chunk, space)?;
-            let column = chunk.find(space.task_column())?;
+            let table = &chunk.rows;
+            strangers.look_at(table, space)?;
+            let column = table.find(space.task_column())?;
             // Rows of one task mostly stand together, which spares working out each one's bucket.
             let mut last = (None, None);
-            buckets.add(&chunk, is_first, |row| {
-                let named = column.map(|column| chunk.cell(row, column)).filter(|name| !name.is_empty());
-                let name = named.or(chunk.task.as_deref()).unwrap_or(ONLY_TASK);
+            buckets.add(&chunk, numbers, |row| {
+                let named = column.map(|column| table.cell(row, column)).filter(|name| !name.is_empty());
+                let name = named.or(table.task.as_deref()).unwrap_or(ONLY_TASK);
                 if last.0 != Some(name) {
                     let key = name_key(name);
                     unseen.remove(&key);

@@ -4,8 +4,7 @@ use bo::{Error, Result};
 use headstart_support::names;
 use indexmap::IndexMap;
 
-use crate::Table;
-use crate::table::number::{self, Numbers};
+use crate::table::{Numbers, Table, number};
 use crate::trials::{is_empty, name_key};
 
 /// A row's cell.

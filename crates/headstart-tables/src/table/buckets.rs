@@ -3,9 +3,9 @@
 use std::fs::File;
 use std::path::PathBuf;
 
-use bo::{Error, Result};
+use bo::{Error, Result, refuse};
 
-use super::Table;
+use super::{Chunk, MAX_ROWS, Table};
 
 /// Each bucket is a temporary CSV file, whose rows start with their table and their line.
 pub struct Buckets {
@@ -25,17 +25,24 @@ impl Buckets {
         self.folder.path().join(bucket.to_string())
     }
 
-    /// Puts each row of `chunk` in the bucket that `bucket_of` gives it, if any. The chunk `is_first` of its table, or
-    /// follows the one before.
+    /// Puts each row of a chunk in the bucket that `bucket_of` gives it, if any.
+    ///
+    /// A bucket has only some of a table's rows. So how the columns of `numbers` are written is noted here, from all of them.
     pub fn add(
         &mut self,
-        chunk: &Table,
-        is_first: bool,
+        Chunk { rows: chunk, is_first }: &Chunk,
+        numbers: &[String],
         mut bucket_of: impl FnMut(usize) -> Option<usize>,
     ) -> Result<()> {
-        self.sources.truncate(self.sources.len() - usize::from(!is_first));
-        let source = self.sources.len().to_string();
-        self.sources.push(chunk.emptied());
+        let mut source = chunk.emptied();
+        source.styles = self.sources.pop_if(|_| !is_first).map(|earlier| earlier.styles).unwrap_or_default();
+        for name in numbers {
+            if let Some(column) = chunk.find(name)? {
+                source.styles.entry(column).or_default().absorb(chunk.style(column));
+            }
+        }
+        self.sources.push(source);
+        let source = (self.sources.len() - 1).to_string();
 
         let mut rows: Vec<(usize, usize)> = (0..chunk.len()).filter_map(|row| Some((bucket_of(row)?, row))).collect();
         rows.sort_unstable();
@@ -69,11 +76,11 @@ impl Buckets {
         let mut record = csv::StringRecord::new();
         while reader.read_record(&mut record).map_err(unreadable)? {
             let [source, line] = [0, 1].map(|field| record[field].parse().unwrap_or_default());
-            tables.entry(source).or_insert_with(|| self.sources[source].clone()).push(
-                line,
-                0..0,
-                record.iter().skip(2),
-            )?;
+            let table = tables.entry(source).or_insert_with(|| self.sources[source].clone());
+            if table.len() == MAX_ROWS {
+                refuse!("{}, line {line}: a task has more than the limit of {MAX_ROWS} rows", table.path.display());
+            }
+            table.push(line, 0..0, record.iter().skip(2))?;
         }
         drop(reader);
         std::fs::remove_file(&path).map_err(Error::file(&path))?;

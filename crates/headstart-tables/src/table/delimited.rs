@@ -22,9 +22,8 @@ fn declared_separator(text: &str) -> Option<u8> {
 }
 
 /// The separator, and how many records come before the header.
-fn layout(text: &str, hints: &Hints) -> Option<(u8, usize)> {
-    let start = &text[..text.floor_char_boundary(1 << 20)];
-    let separators = declared_separator(text).map_or(vec![b',', b';', b'\t', b'|'], |separator| vec![separator]);
+fn find_header(start: &str, hints: &Hints) -> Option<(u8, usize)> {
+    let separators = declared_separator(start).map_or(vec![b',', b';', b'\t', b'|'], |separator| vec![separator]);
     let mut best = None;
     for separator in separators {
         let records = reader(start, separator).into_records().map_while(std::result::Result::ok);
@@ -68,32 +67,35 @@ fn has_open_quote(record: &str, separator: u8) -> bool {
     quoted
 }
 
-/// The format of a delimited `text`, or for an empty one, what its file's ending suggests.
-pub fn format(path: &Path, text: &str, hints: &Hints) -> Format {
-    match (layout(text.trim_end_matches(END_OF_FILE), hints), path.extension().and_then(|ending| ending.to_str())) {
-        (Some((separator, _)), _) => Format::Delimited(separator),
-        (None, Some("jsonl" | "ndjson")) => Format::JsonLines,
-        (None, ending) => Format::Delimited(if ending == Some("tsv") { b'\t' } else { b',' }),
+/// The format of a delimited text with that `start`, and the records before its header. An empty one goes by its file's ending.
+pub fn layout(path: &Path, start: &str, hints: &Hints) -> (Format, Option<usize>) {
+    let ending = path.extension().and_then(|ending| ending.to_str());
+    match (find_header(start.trim_end_matches(END_OF_FILE), hints), ending) {
+        (Some((separator, titles)), _) => (Format::Delimited(separator), Some(titles)),
+        (None, Some("jsonl" | "ndjson")) => (Format::JsonLines, None),
+        (None, _) => (Format::Delimited(if ending == Some("tsv") { b'\t' } else { b',' }), None),
     }
 }
 
-/// Adds the rows of `text`, which starts on that `line`, and the header if `table` has none yet.
+/// Adds the rows of `text`, which starts on that `line`. If there are still `titles`, the header follows so many records.
 ///
 /// Unless `text` `is_end` of its file, its last record may be cut short and is left. Returns the bytes that were used.
-pub fn fill(table: &mut Table, text: &str, mut line: usize, is_end: bool, hints: &Hints) -> Result<usize> {
+pub fn fill(
+    table: &mut Table,
+    separator: u8,
+    titles: &mut Option<usize>,
+    text: &str,
+    mut line: usize,
+    is_end: bool,
+) -> Result<usize> {
     let text = text.trim_end_matches(END_OF_FILE);
-    let Format::Delimited(separator) = table.format else { return Ok(0) };
-    let titles = if table.header.is_empty() { layout(text, hints).map(|(_, titles)| titles) } else { None };
     if table.header.is_empty() && titles.is_none() {
         return Ok(text.len());
     }
 
     let (mut reader, mut record) = (reader(text, separator), csv::StringRecord::new());
     let (mut counted, mut end) = (0, 0);
-    for index in 0.. {
-        if !reader.read_record(&mut record).map_err(|error| Error::Input(format!("line {line}: {error}")))? {
-            break;
-        }
+    while reader.read_record(&mut record).map_err(|error| Error::Input(format!("line {line}: {error}")))? {
         let whole = &text[end..reader.position().byte() as usize];
         let start = end + whole.len() - whole.trim_start_matches(['\r', '\n']).len();
         let written = whole.trim_matches(['\r', '\n']);
@@ -108,12 +110,15 @@ pub fn fill(table: &mut Table, text: &str, mut line: usize, is_end: bool, hints:
             refuse!("line {line}: a quote is opened and never closed");
         }
         let is_comment = written.starts_with('#') && record.iter().skip(1).all(str::is_empty);
-        if titles == Some(index) {
-            table.set_header(line, record.iter())?;
-            table.header_end = start + written.len();
-        } else if titles.is_none_or(|titles| index > titles) && !is_comment {
-            table.push(line, start..start + written.len(), record.iter())?;
+        match *titles {
+            Some(0) => {
+                table.set_header(line, record.iter())?;
+                table.header_end = start + written.len();
+            }
+            None if !is_comment => table.push(line, start..start + written.len(), record.iter())?,
+            _ => {}
         }
+        *titles = titles.and_then(|left| left.checked_sub(1));
     }
-    Ok(text.len())
+    Ok(if is_end { text.len() } else { 0 })
 }

@@ -41,7 +41,8 @@ impl Table {
 
     /// Refuses a table that writing would damage.
     pub(crate) fn check_writable(&self) -> Result<()> {
-        if let Format::Closed(kind) = self.format {
+        if self.is_partition || !self.format.takes_rows() {
+            let kind = if self.is_partition { "a part of a partitioned folder" } else { self.format.describe() };
             refuse!(
                 "{}: rows cannot be added to {kind} without risking the rest of it; save it as CSV and use that file, or leave out --append and paste the printed rows in",
                 self.path.display()

@@ -5,6 +5,7 @@ use encoding_rs::*;
 use headstart_support::names;
 
 use super::Hints;
+use super::reader::Source;
 
 /// Tried in this order on text that is not Unicode.
 const CODE_PAGES: [&encoding_rs::Encoding; 14] = [
@@ -82,18 +83,46 @@ fn code_page(bytes: &[u8], hints: &Hints) -> (&'static encoding_rs::Encoding, bo
     scored.max_by_key(|(count, _)| *count).map_or((WINDOWS_1252, false), |(count, scheme)| (scheme, count > 0))
 }
 
-fn detect(bytes: &[u8], hints: &Hints) -> Result<Encoding> {
+/// What all the bytes of a file could be.
+#[derive(Clone, Copy, PartialEq)]
+enum Repertoire {
+    Ascii,
+    Utf8,
+    Other,
+}
+
+impl Repertoire {
+    fn of(source: Source) -> Result<Self> {
+        let mut stream = source.open()?;
+        let mut repertoire = Self::Ascii;
+        // The bytes of a character that the last piece cut short.
+        let mut bytes = Vec::new();
+        while let piece @ [_, ..] = &stream.next_bytes(SEARCHED_BYTES)?[..] {
+            bytes.extend_from_slice(piece);
+            if !bytes.is_ascii() {
+                repertoire = Self::Utf8;
+            }
+            match std::str::from_utf8(&bytes) {
+                Ok(_) => bytes.clear(),
+                Err(error) if error.error_len().is_none() => drop(bytes.drain(..error.valid_up_to())),
+                Err(_) => return Ok(Self::Other),
+            }
+        }
+        Ok(if bytes.is_empty() { repertoire } else { Self::Other })
+    }
+}
+
+/// The encoding of a `source` that starts with these `bytes`.
+fn detect(source: Source, bytes: &[u8], hints: &Hints) -> Result<Encoding> {
+    let repertoire = Repertoire::of(source)?;
     let zeros = |parity: usize| bytes.iter().take(400).skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let (mark, mut guessed) = (encoding_rs::Encoding::for_bom(bytes), false);
     let scheme = match (mark, &hints.encoding) {
         (Some((scheme, _)), _) => scheme,
         _ if zeros(1) > 4 * zeros(0) + 1 => UTF_16LE,
         _ if zeros(0) > 4 * zeros(1) + 1 => UTF_16BE,
-        _ if bytes.utf8_chunks().all(|chunk| chunk.invalid().is_empty())
-            && (hints.encoding.is_none() || !bytes.is_ascii()) =>
-        {
-            UTF_8
-        }
+        _ if repertoire == Repertoire::Utf8 => UTF_8,
+        (None, None) if repertoire == Repertoire::Ascii => UTF_8,
         (None, Some(label)) => match encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()) {
             Some(scheme) => scheme,
             None => refuse!("unknown encoding `{label}`; use a name such as windows-1252 or shift_jis"),
@@ -121,7 +150,7 @@ fn check(text: &str, malformed: bool, encoding: Encoding, line: usize) -> Result
 }
 
 pub fn decode<'a>(bytes: &'a [u8], hints: &Hints) -> Result<(std::borrow::Cow<'a, str>, Encoding)> {
-    let encoding = detect(bytes, hints)?;
+    let encoding = detect(Source { path: "".as_ref(), contents: Some(bytes) }, bytes, hints)?;
     let (text, malformed) = encoding.scheme.decode_with_bom_removal(bytes);
     check(&text, malformed, encoding, 1)?;
     Ok((text, encoding))
@@ -134,12 +163,16 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// For a file that starts with these `bytes`.
-    pub fn for_start(bytes: &[u8], hints: &Hints) -> Result<Self> {
-        // The last character may be cut short.
-        let whole = bytes.iter().rposition(u8::is_ascii).map_or(bytes, |last| &bytes[..last]);
-        let encoding = detect(whole, hints)?;
+    /// For a `source` whose bytes begin with `start`.
+    pub fn for_source(source: Source, start: &[u8], hints: &Hints) -> Result<Self> {
+        let encoding = detect(source, start, hints)?;
         Ok(Self { encoding, state: encoding.scheme.new_decoder_with_bom_removal() })
+    }
+
+    /// The text of that `start`, whose last character may be cut short.
+    pub fn preview(&self, start: &[u8]) -> Result<String> {
+        let text = self.encoding.scheme.decode_with_bom_removal(start).0.into_owned();
+        check(&text, false, self.encoding, 1).map(|()| text)
     }
 
     /// Appends the next `bytes` to `text`, which starts on that `line`.

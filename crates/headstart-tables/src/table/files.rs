@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use bo::{Error, Result, Shard};
 use serde::{Deserialize, Serialize};
 
-use super::{Format, Hints, Table, read_bytes};
+use super::reader::{self, Chunk, Chunking, Source};
+use super::{Hints, Table};
 
 /// File endings that count as tables in a folder.
 const ENDINGS: &str = "csv tsv tab txt jsonl ndjson json xlsx xlsm xlsb xls ods parquet parq pq";
@@ -78,30 +79,75 @@ impl TableFiles {
     pub(crate) fn read(&self, hints: &Hints) -> Result<Vec<Table>> {
         let mut tables = Vec::new();
         for path in &self.paths {
-            for table in Table::parse_all(path, &read_bytes(path)?, hints)? {
+            for table in reader::read_whole(Source::file(path), hints)? {
                 tables.push(self.placed(table)?);
             }
         }
         Ok(tables)
     }
 
+    /// Gives all rows of all tables to `receive`, in order.
+    pub(crate) fn for_each_chunk(
+        &self,
+        chunking: Chunking,
+        receive: &mut dyn FnMut(Chunk) -> Result<()>,
+    ) -> Result<()> {
+        let mut receive = |chunk: Chunk| receive(Chunk { rows: self.placed(chunk.rows)?, ..chunk });
+        self.paths.iter().try_for_each(|path| reader::for_each_chunk(Source::file(path), chunking, &mut receive))
+    }
+
+    /// About how large their rows are as text. A pipe counts as empty, since it cannot be read twice.
+    pub(crate) fn text_bytes(&self) -> Result<u64> {
+        let mut files = self.paths.iter().filter(|path| path.is_file());
+        files.try_fold(0, |total: u64, path| Ok(total.saturating_add(reader::text_bytes(path)?)))
+    }
+
+    /// A checksum of their contents.
+    pub(crate) fn checksum(&self) -> Result<u32> {
+        let mut hasher = crc32fast::Hasher::new();
+        for path in &self.paths {
+            let mut stream = Source::file(path).open()?;
+            while let bytes @ [_, ..] = &stream.next_bytes(1 << 20)?[..] {
+                hasher.update(bytes);
+            }
+        }
+        Ok(hasher.finalize())
+    }
+
     /// `table` with what its place in the folder says: the task that it is named after, and its partitions' columns.
-    pub(super) fn placed(&self, mut table: Table) -> Result<Table> {
+    fn placed(&self, mut table: Table) -> Result<Table> {
         let Some(folder) = &self.folder else { return Ok(table) };
         let stem = table.path.file_stem().unwrap_or_default().to_string_lossy().trim().to_owned();
         table.task = Some(table.task.map_or(stem.clone(), |sheet| format!("{stem} {sheet}")));
 
         let within = table.path.parent().and_then(|own| own.strip_prefix(folder).ok()).into_iter().flatten();
-        let is_new = |(column, _): &(String, String)| !table.header.contains(column);
-        let partitions: Vec<(String, String)> = within.filter_map(partition).filter(is_new).collect();
-        if partitions.is_empty() {
-            return Ok(table);
-        }
-        let mut wider = Table { format: Format::Closed("a part of a partitioned folder"), ..table.emptied() };
-        wider.header.extend(partitions.iter().map(|(column, _)| column.clone()));
-        for row in 0..table.len() {
-            let own = (0..table.header.len()).map(|column| table.raw(row, column));
-            wider.push(table.rows[row].line, 0..0, own.chain(partitions.iter().map(|(_, value)| value.as_str())))?;
+        let partitions: Vec<(String, String)> = within.filter_map(partition).collect();
+        if partitions.is_empty() { Ok(table) } else { table.in_partitions(&partitions) }
+    }
+}
+
+impl Table {
+    /// The table with a column for each of the `partitions`. A row's own cell in a column of that name comes before it.
+    ///
+    /// They stand first, so that no column moves when a later chunk has more.
+    fn in_partitions(&self, partitions: &[(String, String)]) -> Result<Self> {
+        let position = |name: &String| self.header.iter().position(|own| own == name);
+        let twins: Vec<Option<usize>> = partitions.iter().map(|(name, _)| position(name)).collect();
+        let others: Vec<usize> = (0..self.header.len()).filter(|&column| !twins.contains(&Some(column))).collect();
+        let moved = |column: &usize| Some(partitions.len() + others.binary_search(column).ok()?);
+
+        let mut wider = self.emptied();
+        wider.is_partition = true;
+        wider.header = partitions.iter().map(|(name, _)| name.clone()).collect();
+        wider.header.extend(others.iter().map(|&column| self.header[column].clone()));
+        wider.units = vec![String::new(); partitions.len()];
+        wider.units.extend(others.iter().filter_map(|&column| self.units.get(column).cloned()));
+        wider.styles = self.styles.iter().filter_map(|(column, style)| Some((moved(column)?, style.clone()))).collect();
+        wider.uncomputed = self.uncomputed.iter().filter_map(|(column, &line)| Some((moved(column)?, line))).collect();
+        for row in 0..self.len() {
+            let own_cells = twins.iter().map(|twin| twin.map_or("", |column| self.raw(row, column)));
+            let leading = own_cells.zip(partitions).map(|(own, (_, value))| if own.is_empty() { value } else { own });
+            wider.push(self.rows[row].line, 0..0, leading.chain(others.iter().map(|&column| self.raw(row, column))))?;
         }
         Ok(wider)
     }

@@ -7,9 +7,14 @@ use serde_json::{Map, Value};
 
 use super::{Format, Table, number};
 
-pub fn is_json(text: &str) -> bool {
-    let mut letters = text.chars().filter(|letter| !letter.is_whitespace());
-    matches!((letters.next(), letters.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | ']')))
+/// The format of a text with that `start`, if it is JSON.
+pub fn format(start: &str) -> Option<Format> {
+    let mut letters = start.chars().filter(|letter| !letter.is_whitespace());
+    match (letters.next()?, letters.next()?) {
+        ('{', '"' | '}') => Some(Format::JsonLines),
+        ('[', '{' | ']') => Some(Format::JsonArray),
+        _ => None,
+    }
 }
 
 /// Puts quotes round the `NaN` and `Infinity` that Python writes, and JSON forbids.
@@ -37,11 +42,6 @@ fn cell(value: Value) -> String {
     }
 }
 
-/// The format of a text that [`is_json`].
-pub fn format(text: &str) -> Format {
-    if text.trim_start().starts_with('[') { Format::Closed("a JSON array") } else { Format::JsonLines }
-}
-
 /// Adds `object` as a row. `columns` has the keys of the table's columns, and both gain the new ones.
 fn add(
     table: &mut Table,
@@ -64,27 +64,27 @@ fn add(
     table.push(line, span, cells.iter().map(|cell| cell.as_deref().unwrap_or_default()))
 }
 
+/// Adds the rows of the array that `text` is. A row's number stands for its line. Returns the bytes that were used.
+pub fn fill_from_array(table: &mut Table, text: &str) -> Result<usize> {
+    let objects: Vec<_> =
+        serde_json::from_str(&quote_non_finite(text)).map_err(|error| Error::Input(error.to_string()))?;
+    let mut columns = IndexSet::new();
+    for (object, record) in objects.into_iter().zip(1..) {
+        add(table, &mut columns, (record, 0..0), object)?;
+    }
+    Ok(text.len())
+}
+
 /// Adds the rows of `text`, which starts on that `line`.
 ///
 /// Unless `text` `is_end` of its file, its last line may be cut short and is left. Returns the bytes that were used.
-pub fn fill(table: &mut Table, text: &str, line: usize, is_end: bool) -> Result<usize> {
+pub fn fill(table: &mut Table, line_end: char, text: &str, line: usize, is_end: bool) -> Result<usize> {
     let mut columns = IndexSet::new();
     for name in &table.header {
         if !columns.insert(names::fold(name)) {
             columns.insert(format!("\0{name}"));
         }
     }
-    if table.format != Format::JsonLines {
-        let objects: Vec<_> =
-            serde_json::from_str(&quote_non_finite(text)).map_err(|error| Error::Input(error.to_string()))?;
-        objects
-            .into_iter()
-            .zip(1..)
-            .try_for_each(|(object, record)| add(table, &mut columns, (record, 0..0), object))?;
-        return Ok(text.len());
-    }
-
-    let line_end = if text.contains('\n') { '\n' } else { '\r' };
     let mut start = 0;
     for (whole, line) in text.split_inclusive(line_end).filter(|own| is_end || own.ends_with(line_end)).zip(line..) {
         let written = whole.trim_end();

@@ -1,15 +1,18 @@
 //! Tables as people save them: delimited text, workbooks, JSON Lines and Parquet, read into cells of text.
 
 mod buckets;
-mod chunks;
 mod delimited;
 mod edit;
 mod encoding;
 mod files;
+mod format;
 mod header;
 mod json_lines;
 pub(crate) mod number;
+mod number_columns;
 mod parquet;
+mod reader;
+mod text;
 mod totals;
 pub(crate) mod units;
 mod workbook;
@@ -21,11 +24,15 @@ use bo::{Error, Result, refuse};
 use headstart_support::names;
 
 pub(crate) use buckets::Buckets;
-pub(crate) use chunks::Chunking;
 pub use edit::{Cells, guard};
 pub(crate) use encoding::decode;
 pub use files::TableFiles;
+pub(crate) use format::Format;
 pub use json_lines::quote_non_finite;
+pub(crate) use number_columns::Numbers;
+use number_columns::Style;
+use reader::Source;
+pub(crate) use reader::{Chunk, Chunking, Filter, read_bytes};
 pub(crate) use workbook::is_workbook;
 
 const MAX_BYTES: u64 = 2 << 30;
@@ -49,15 +56,6 @@ pub struct Hints {
     pub decimal_comma: Option<bool>,
     /// The only sheet to read of a workbook, if the user named one.
     pub sheet: Option<String>,
-}
-
-/// How a table is stored, so that rows can be written the same way.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Format {
-    Delimited(u8),
-    JsonLines,
-    /// Nothing can be appended; this says what it is.
-    Closed(&'static str),
 }
 
 #[derive(Clone, Debug)]
@@ -89,26 +87,15 @@ pub struct Table {
     text: String,
     ends: Vec<usize>,
     pub(crate) format: Format,
+    /// Whether it is a file in a folder such as `task=wine`.
+    pub(crate) is_partition: bool,
+    /// Of the file's bytes, if it is text that was read whole.
+    checksum: u32,
+    /// By column, how its numbers are written, where that does not follow from these rows alone.
+    styles: BTreeMap<usize, Style>,
     pub(crate) decimal_comma: Option<bool>,
     /// What reading had to assume.
     pub(crate) notes: Vec<String>,
-}
-
-pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    use std::io::Read;
-    let file = std::fs::File::open(path).map_err(Error::file(path))?;
-    let (size, mut bytes) = (file.metadata().map_err(Error::file(path))?.len(), Vec::new());
-    if size <= MAX_BYTES {
-        bytes.reserve(size as usize);
-        file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(Error::file(path))?;
-    }
-    if size.max(bytes.len() as u64) > MAX_BYTES {
-        refuse!(
-            "{}: the file is larger than the limit of 2 GiB; only `headstart fit` reads such a table",
-            path.display()
-        );
-    }
-    Ok(bytes)
 }
 
 impl Table {
@@ -126,6 +113,9 @@ impl Table {
             text,
             ends,
             format,
+            is_partition: false,
+            checksum: crc32fast::hash(&[]),
+            styles: BTreeMap::new(),
             decimal_comma: None,
             notes,
         }
@@ -146,64 +136,21 @@ impl Table {
             header_line: self.header_line,
             decimal_comma: self.decimal_comma,
             notes: self.notes.clone(),
-            ..Self::new(&self.path, self.format.clone())
+            is_partition: self.is_partition,
+            styles: self.styles.clone(),
+            ..Self::new(&self.path, self.format)
         }
-    }
-
-    /// An empty table in the format of a file that starts with `text`.
-    fn for_text(path: &Path, text: &str, hints: &Hints) -> Self {
-        let is_json = json_lines::is_json(text);
-        Self::new(path, if is_json { json_lines::format(text) } else { delimited::format(path, text, hints) })
     }
 
     /// Reads the contents of a file, whose kind is told from them. `path` names it in messages.
     ///
     /// Of several sheets that hold such a table, the first is read.
     pub fn parse(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Self> {
-        let mut table = Self::parse_all(path, bytes, hints)?.swap_remove(0);
+        let mut table = reader::read_whole(Source { path, contents: Some(bytes) }, hints)?.swap_remove(0);
         if let Some(sheet) = table.task.take() {
             table.notes =
                 vec![format!("{}: several sheets hold such a table, and only `{sheet}` is read", path.display())];
         }
-        Ok(table)
-    }
-
-    fn parse_all(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Self>> {
-        let tables = if workbook::is_workbook(bytes) {
-            workbook::read(path, bytes, hints)
-        } else if parquet::is_parquet(bytes) {
-            Self::parse_parquet(path, bytes).map(|table| vec![table])
-        } else {
-            Self::parse_text(path, bytes, hints).map(|table| vec![table])
-        };
-        let mut tables = tables.map_err(|error| error.at(path.display()))?;
-        for table in &mut tables {
-            table.decimal_comma = hints.decimal_comma;
-            table.take_units();
-            table.take_totals();
-        }
-        Ok(tables)
-    }
-
-    fn parse_parquet(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let mut file = parquet::Parquet::open(bytes::Bytes::copy_from_slice(bytes))?;
-        let mut table = file.table(path)?;
-        if file.fill(&mut table, MAX_BYTES as usize, None)? {
-            refuse!("its rows are larger than the limit of 2 GiB; only `headstart fit` reads such a table");
-        }
-        Ok(table)
-    }
-
-    fn parse_text(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Self> {
-        let (text, encoding) = decode(bytes, hints)?;
-        let mut table = Self::for_text(path, &text, hints);
-        match table.format {
-            Format::Delimited(_) => delimited::fill(&mut table, &text, 1, true, hints)?,
-            _ => json_lines::fill(&mut table, &text, 1, true)?,
-        };
-        let no_sheets = hints.sheet.as_ref().map(|_| "this is no workbook, so --sheet does not apply to it".to_owned());
-        let notes = encoding.guess_note().into_iter().chain(no_sheets);
-        table.notes.extend(notes.map(|note| format!("{}: {note}", path.display())));
         Ok(table)
     }
 
@@ -345,14 +292,17 @@ impl Table {
 
     /// An error about one cell.
     pub(crate) fn fault(&self, row: usize, column: usize, cause: impl std::fmt::Display) -> Error {
-        let value = match self.cell(row, column) {
+        self.fault_at(self.rows[row].line, column, self.cell(row, column), cause)
+    }
+
+    fn fault_at(&self, line: usize, column: usize, cell: &str, cause: impl std::fmt::Display) -> Error {
+        let value = match cell {
             "" => "an empty cell".to_owned(),
             cell => format!("`{}`", shorten(cell)),
         };
         Error::Input(format!(
-            "{}, line {}, column `{}`: {value}: {cause}",
+            "{}, line {line}, column `{}`: {value}: {cause}",
             self.path.display(),
-            self.rows[row].line,
             self.header[column]
         ))
     }

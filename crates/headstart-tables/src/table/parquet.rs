@@ -1,28 +1,27 @@
 //! Parquet files, a batch of rows at a time. A row's number stands for its line.
 
 use std::fmt::Write;
+use std::fs::File;
 use std::path::Path;
 
 use bo::{Error, Result};
 use headstart_support::names;
-use parquet::basic::{ConvertedType, LogicalType};
+use parquet::basic::{ConvertedType, LogicalType, Type};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType, FixedLenByteArray};
 use parquet::errors::ParquetError;
-use parquet::file::reader::{ChunkReader, FileReader, SerializedFileReader};
+use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 use parquet::schema::types::ColumnDescPtr;
 
-use super::{Format, Table, number};
+use super::reader::{Chunk, Filter, Reader, Source};
+use super::{Format, Style, Table, number};
 use crate::panics;
 
 /// Cells that are decoded at once.
 const BATCH_CELLS: usize = 1 << 16;
 /// About how long a cell is as text.
 const CELL_BYTES: u64 = 16;
-
-/// Which rows to keep: those whose cell in a column of this name passes the test.
-pub type Filter<'a> = (&'a str, &'a dyn Fn(&str) -> bool);
 
 pub fn is_parquet(start: &[u8]) -> bool {
     start.starts_with(b"PAR1")
@@ -100,10 +99,34 @@ fn write_cell(field: &Field, cell: &mut String) {
     }
 }
 
+/// A table with these `columns` and no row, and a note on the `lists` that it lacks.
+fn empty_table(path: &Path, columns: &[(usize, ColumnDescPtr)], lists: &[(usize, ColumnDescPtr)]) -> Result<Table> {
+    let mut table = Table::new(path, Format::Parquet);
+    let header: Vec<String> = columns.iter().map(|(_, column)| column.path().string()).collect();
+    table.set_header(0, header.iter().map(String::as_str))?;
+    for (position, (_, column)) in columns.iter().enumerate() {
+        let has_fractions = match (column.physical_type(), column.converted_type()) {
+            (Type::FLOAT | Type::DOUBLE, _) | (_, ConvertedType::DECIMAL) => true,
+            (Type::INT32 | Type::INT64, _) => false,
+            _ => continue,
+        };
+        table.styles.insert(position, Style::of_stored_numbers(has_fractions));
+    }
+    if !lists.is_empty() {
+        let lists = names::list(lists.iter().filter_map(|(_, list)| list.path().parts().first()));
+        table.notes.push(format!("{}: columns of lists are left out: {lists}", path.display()));
+    }
+    Ok(table)
+}
+
 pub struct Parquet {
     file: Box<dyn FileReader>,
     /// The columns with one value per row, and their positions. A field of a record is named `record.field`.
     columns: Vec<(usize, ColumnDescPtr)>,
+    /// The table without rows.
+    empty: Table,
+    is_first: bool,
+    is_at_end: bool,
     next_group: usize,
     /// Of the row group under way: each column's reader, and the rows that are left.
     readers: Vec<ColumnReader>,
@@ -112,32 +135,37 @@ pub struct Parquet {
 }
 
 impl Parquet {
-    pub fn open(source: impl ChunkReader + 'static) -> Result<Self> {
-        let file = decoding(|| SerializedFileReader::new(source))?;
-        let all = file.metadata().file_metadata().schema_descr().columns().iter().cloned().enumerate();
-        let columns = all.filter(|(_, column)| column.max_rep_level() == 0).collect();
-        Ok(Self { file: Box::new(file), columns, next_group: 0, readers: Vec::new(), left: 0, line: 0 })
+    pub fn open(source: Source) -> Result<Self> {
+        let file: Box<dyn FileReader> = match source.contents {
+            Some(contents) => {
+                Box::new(decoding(|| SerializedFileReader::new(bytes::Bytes::copy_from_slice(contents)))?)
+            }
+            None => {
+                let file = File::open(source.path).map_err(Error::file(source.path))?;
+                Box::new(decoding(|| SerializedFileReader::new(file))?)
+            }
+        };
+        let all = file.metadata().file_metadata().schema_descr().columns();
+        let (columns, lists): (Vec<_>, Vec<_>) =
+            all.iter().cloned().enumerate().partition(|(_, column)| column.max_rep_level() == 0);
+        let empty = empty_table(source.path, &columns, &lists)?;
+        Ok(Self {
+            file,
+            columns,
+            empty,
+            is_first: true,
+            is_at_end: false,
+            next_group: 0,
+            readers: Vec::new(),
+            left: 0,
+            line: 0,
+        })
     }
 
     /// About how large its rows are as text.
     pub fn text_bytes(&self) -> u64 {
         let rows = self.file.metadata().file_metadata().num_rows().unsigned_abs();
         rows.saturating_mul(self.columns.len() as u64 * CELL_BYTES)
-    }
-
-    /// A table with its header and no row.
-    pub fn table(&self, path: &Path) -> Result<Table> {
-        let mut table = Table::new(path, Format::Closed("a Parquet file"));
-        let header: Vec<String> = self.columns.iter().map(|(_, column)| column.path().string()).collect();
-        table.set_header(0, header.iter().map(String::as_str))?;
-
-        let all = self.file.metadata().file_metadata().schema_descr().columns().iter();
-        let lists: Vec<&String> =
-            all.filter(|own| own.max_rep_level() > 0).filter_map(|own| own.path().parts().first()).collect();
-        if !lists.is_empty() {
-            table.notes.push(format!("{}: columns of lists are left out: {}", path.display(), names::list(lists)));
-        }
-        Ok(table)
     }
 
     /// Per column, the next rows, unless the file is at its end.
@@ -160,9 +188,13 @@ impl Parquet {
     }
 
     /// Adds rows to `table` until it has that many `bytes` of text. Returns whether any may be left.
-    pub fn fill(&mut self, table: &mut Table, bytes: usize, filter: Option<Filter>) -> Result<bool> {
-        let filter =
-            filter.map(|(name, keeps)| Ok::<_, Error>(table.find(name)?.zip(Some(keeps)))).transpose()?.flatten();
+    fn fill(&mut self, table: &mut Table, bytes: usize, filter: Option<Filter>) -> Result<bool> {
+        let is_text =
+            |name: &String| matches!(table.find(name), Ok(Some(column)) if !table.styles.contains_key(&column));
+        let filter = match filter.filter(|filter| !filter.numbers.iter().any(is_text)) {
+            Some(Filter { column, keeps, .. }) => table.find(column)?.zip(Some(keeps)),
+            None => None,
+        };
         let mut cells = vec![String::new(); self.columns.len()];
         while table.text.len() + size_of::<usize>() * table.ends.len() < bytes {
             let Some(batch) = decoding(|| self.next_batch())? else { return Ok(false) };
@@ -183,5 +215,16 @@ impl Parquet {
             }
         }
         Ok(true)
+    }
+}
+
+impl Reader for Parquet {
+    fn next_chunk(&mut self, bytes: usize, filter: Option<Filter>) -> Result<Option<Chunk>> {
+        if self.is_at_end {
+            return Ok(None);
+        }
+        let mut rows = self.empty.clone();
+        self.is_at_end = !self.fill(&mut rows, bytes, filter)?;
+        Ok(Some(Chunk { rows, is_first: std::mem::take(&mut self.is_first) }))
     }
 }

@@ -85,15 +85,4 @@ impl Table {
         }
         self.notes.push(format!("{}, line {line}: this row holds totals, and is left out", self.path.display()));
     }
-
-    /// Takes a row of totals out of a whole table.
-    pub(super) fn take_totals(&mut self) {
-        let mut search = TotalsSearch::default();
-        if self.may_have_totals() {
-            search.look_at(self);
-        }
-        if let Some(line) = search.finish() {
-            self.leave_out_totals(line);
-        }
-    }
 }

@@ -2,7 +2,10 @@
 
 use headstart_support::names;
 
-use super::{Format, Table, number};
+use super::{Table, number};
+
+/// A row of units is told by so many rows below it.
+pub const ROWS_UNDER_UNITS: usize = 19;
 
 /// Per unit, its spellings in lower case and without spaces.
 const SPELLINGS: &[&[&str]] = &[
@@ -96,7 +99,11 @@ impl Table {
         let is_filler =
             |cell: &str| number::is_missing(cell) || ["unit", "units"].contains(&names::fold(cell).as_str());
         let heads_numbers = |column: usize| {
-            let below = || (1..self.len().min(20)).map(|row| self.cell(row, column)).filter(|cell| !cell.is_empty());
+            let below = || {
+                (1..self.len().min(1 + ROWS_UNDER_UNITS))
+                    .map(|row| self.cell(row, column))
+                    .filter(|cell| !cell.is_empty())
+            };
             2 * below().filter(|cell| number::read(cell).is_some()).count() >= below().count()
         };
         let cells = (0..self.header.len()).map(|column| (column, self.cell(0, column)));
@@ -113,8 +120,7 @@ impl Table {
 
     /// Takes a row of units under the header out of the rows.
     pub(super) fn take_units(&mut self) {
-        let has_header_row = matches!(self.format, Format::Delimited(_) | Format::Closed("a workbook"));
-        if has_header_row && !self.is_empty() && self.starts_with_units() {
+        if self.format.has_header_row() && !self.is_empty() && self.starts_with_units() {
             self.units = (0..self.header.len()).map(|column| self.cell(0, column).into()).collect();
             let line = self.rows.remove(0).line;
             self.notes.push(format!("{}, line {line}: this row is read as the columns' units", self.path.display()));

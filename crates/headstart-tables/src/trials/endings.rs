@@ -69,7 +69,7 @@ impl<'a> EndingReader<'a> {
         if column.is_none() && table.header.iter().any(|own| names::is_slip(own, name)) {
             return Err(table.no_column(name));
         }
-        if column.is_none() && !table.is_empty() && !matches!(table.format, Format::Closed("a JSON array")) {
+        if column.is_none() && !table.is_empty() && table.format != Format::JsonArray {
             let path = table.path.display();
             monitor.note(&format!("{path} has no column `{name}`, so its outcome cells say how its trials ended"));
         }

@@ -35,6 +35,17 @@ pub fn outcome_columns(space: &Space) -> impl Iterator<Item = &str> {
     })
 }
 
+/// The columns that may hold numbers: of parameters, outcomes and standard errors.
+pub fn numeric_columns(space: &Space) -> Vec<String> {
+    let parameters = space.parameters().iter().filter(|parameter| parameter.domain.choices().is_none());
+    let mut columns: Vec<String> = parameters.map(|parameter| parameter.name.clone()).collect();
+    for outcome in space.outcomes() {
+        columns.push(outcome.name.clone());
+        columns.extend(outcome.replicate_columns.iter().cloned().chain(error_column(outcome)));
+    }
+    columns
+}
+
 impl Hints {
     /// What a table for `space` should hold.
     pub fn for_space(space: &Space) -> Self {

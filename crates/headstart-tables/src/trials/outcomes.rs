@@ -6,8 +6,7 @@ use bo::{Measurement, Outcome, Result, Space, Status};
 use headstart_support::names;
 
 use super::replicates::{self, Spread};
-use crate::table::number::{self, Numbers};
-use crate::table::{Format, Table};
+use crate::table::{Numbers, Table, number};
 
 /// Where one outcome stands in a table.
 struct Columns {
@@ -73,7 +72,7 @@ impl Columns {
 
     /// JSON has no header: a key that no row has yet is an empty column.
     fn find(table: &Table, space: &Space, outcome: &Outcome) -> Result<Self> {
-        let is_json = matches!(table.format, Format::JsonLines | Format::Closed("a JSON array"));
+        let is_json = table.format.has_keys();
         let own = table.find(&outcome.name)?;
         let replicates = outcome.replicate_columns.iter().filter_map(|name| table.find(name).transpose());
         let replicates: Vec<usize> = replicates.collect::<Result<_>>()?;

@@ -6,8 +6,7 @@ use bo::{Error, Monitor, Point, Result, Space};
 use headstart_support::names;
 
 use super::outcome_columns;
-use crate::table::Table;
-use crate::table::number::{self, Numbers};
+use crate::table::{Numbers, Table, number};
 
 /// Why a row has no point.
 pub enum Unusable {

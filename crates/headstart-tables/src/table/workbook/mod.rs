@@ -54,7 +54,7 @@ impl<'a> Headed<'a> {
     }
 
     fn table(&self, path: &Path) -> Result<Table> {
-        let mut table = Table::new(path, Format::Closed("a workbook"));
+        let mut table = Table::new(path, Format::Workbook);
         for (line, cells) in self.sheet.rows().skip(self.titles) {
             if table.header.is_empty() {
                 table.set_header(line, cells.into_iter())?;
