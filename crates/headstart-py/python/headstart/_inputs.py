@@ -32,8 +32,13 @@ Table = Path | Frame | ArrowStream | Mapping[str, Any] | Iterable[Mapping[str, A
 Prior = Path | bytes | OpenPrior
 
 
+def _widened(numbers: Any) -> Any:
+    """Narrow floats as they print. A plain cast would turn a float32's 0.1 into 0.10000000149."""
+    return numbers.astype(str).astype(float) if numbers.dtype in (np.float16, np.float32) else numbers
+
+
 def _plain(value: object) -> object:
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+    return _widened(value).tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
 def encode(value: object) -> bytes:
@@ -69,8 +74,13 @@ def prior_source(prior: Prior) -> bytes | str | OpenPrior:
     return prior if isinstance(prior, bytes | OpenPrior) else os.fspath(prior)
 
 
+def _has_method(table: object, name: str) -> bool:
+    """Asks the type, since a DuckDB relation answers to any attribute with a column of that name."""
+    return hasattr(type(table), name)
+
+
 def _is_columnar(table: object) -> bool:
-    return hasattr(table, "__arrow_c_stream__") and not hasattr(table, "notna")
+    return _has_method(table, "__arrow_c_stream__") and not _has_method(table, "notna")
 
 
 def _arrow_table(table: object) -> Any:
@@ -82,7 +92,7 @@ def _arrow_table(table: object) -> Any:
 def _as_parquet(table: Any) -> bytes:
     """Millions of rows pass this way without becoming Python objects."""
     file = io.BytesIO()
-    if hasattr(table, "to_dicts"):
+    if _has_method(table, "to_dicts"):
         table.write_parquet(file)
     else:
         import pyarrow.parquet
@@ -91,16 +101,43 @@ def _as_parquet(table: Any) -> bytes:
     return file.getvalue()
 
 
+def _cells_of(column: Any) -> list[Any]:
+    """A pandas column's NaN is its mark for an empty cell, so it becomes `None`."""
+    filled = column.dropna()
+    values = filled.to_numpy()
+    cells = iter(_widened(values).tolist() if values.dtype.kind == "f" else filled.astype(object))
+    return [next(cells) if is_filled else None for is_filled in column.notna()]
+
+
+def _rows_of_pandas(frame: Any) -> list[Row]:
+    """The named levels of the index are columns too, as they are in a Parquet file."""
+    if frame.ndim == 1:
+        return [dict(zip(frame.index, _cells_of(frame), strict=True))]
+    if not frame.columns.is_unique:
+        raise ValueError(f"the frame has two columns named {frame.columns[frame.columns.duplicated()][0]!r}")
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if levels:
+        frame = frame.reset_index(levels)
+    columns = [_cells_of(column) for _, column in frame.items()]
+    return [dict(zip(frame.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _rows_of_columnar(table: Any) -> list[Row]:
+    if _has_method(table, "to_dicts"):
+        rows = table.to_dicts()
+        narrow = [name for name, kind in table.schema.items() if str(kind) == "Float32"]
+    else:
+        table = _arrow_table(table)
+        rows = table.to_pylist()
+        narrow = [field.name for field in table.schema if str(field.type) == "float"]
+    return [row | {name: _plain(np.float32(row[name])) for name in narrow if row[name] is not None} for row in rows]
+
+
 def rows_of(table: Any) -> list[Row]:
-    """A frame's NaN is pandas' mark for an empty cell, so it becomes `None`."""
-    if hasattr(table, "notna"):
-        if table.ndim == 1:
-            table = table.to_frame().T
-        if not table.columns.is_unique:
-            raise ValueError(f"the frame has two columns named {table.columns[table.columns.duplicated()][0]!r}")
-        return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+    if _has_method(table, "notna"):
+        return _rows_of_pandas(table)
     if _is_columnar(table):
-        return list(table.to_dicts() if hasattr(table, "to_dicts") else _arrow_table(table).to_pylist())
+        return _rows_of_columnar(table)
     rows = [table] if isinstance(table, Mapping) else list(table)
     if not all(isinstance(row, Mapping) for row in rows):
         raise TypeError("a table is a path, a pandas, Polars or Arrow table, or a list of dicts")
