@@ -109,14 +109,25 @@ impl Trial {
     }
 }
 
+/// The largest size of any number in a space or a trial. Its square is still far from overflowing.
+pub(crate) const LARGEST: f64 = 1e100;
+
+/// Refuses a `number` that is larger than that, or is none.
+pub(crate) fn check_size(number: f64) -> Result<()> {
+    if !(..=LARGEST).contains(&number.abs()) {
+        refuse!("{number:e} is not a usable number: the limit is {LARGEST:e} in size");
+    }
+    Ok(())
+}
+
 impl Measurement {
     /// Checks that a model can use this.
     pub fn check(&self) -> Result<()> {
-        if !(..1e100).contains(&self.value.abs()) {
-            refuse!("an outcome must be between -1e100 and 1e100");
+        if !(..=LARGEST).contains(&self.value.abs()) {
+            refuse!("an outcome must be at most {LARGEST:e} in size");
         }
-        if self.error.is_some_and(|error| !(0.0..1e100).contains(&error)) {
-            refuse!("a standard error must be finite and not negative");
+        if self.error.is_some_and(|error| !(0.0..=LARGEST).contains(&error)) {
+            refuse!("a standard error must be from 0 to {LARGEST:e}");
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ use super::conditions::Conditions;
 use super::region::Foothold;
 use super::rules::compile::{self, Demand};
 use super::{Outcome, Parameter, RuleConstraint, Space, SpaceSpec};
+use crate::trial::{LARGEST, check_size};
 use crate::{Result, refuse};
 
 const MAX_PARAMETERS: usize = 200;
@@ -51,10 +52,9 @@ fn objective(spec: &SpaceSpec, name: &str, goal: &str) -> Result<Outcome> {
         outcome.range = [min, max];
     }
     if let Some(target) = outcome.target {
-        if !(..1e100).contains(&target.abs()) {
-            refuse!("objective `{name}`: its `target` {target} is not a usable number");
-        }
-        outcome.check(target).map_err(|error| error.at(format_args!("objective `{name}`: `target`")))?;
+        check_size(target)
+            .and_then(|()| outcome.check(target))
+            .map_err(|error| error.at(format_args!("objective `{name}`: `target`")))?;
     }
     if let Some(columns) = spec.replicates.get(name) {
         if columns.is_empty() {
@@ -107,7 +107,7 @@ impl Space {
             space.outcome_under_noise(outcome)?.error_column = Some(column.into());
         }
         for (outcome, &error) in &spec.standard_errors {
-            if !(0.0..1e100).contains(&error) {
+            if !(0.0..=LARGEST).contains(&error) {
                 refuse!("[noise] gives `{outcome}` the standard error {error}, which must be finite and not negative");
             }
             space.outcome_under_noise(outcome)?.standard_error = Some(error);

@@ -83,8 +83,8 @@ fn rows_of<'a>(table: &'a DescriptorTable, parameter: &Parameter) -> Result<Vec<
         if row.len() != width || width == 0 {
             refuse!("`{name}` has {} numbers; every choice needs as many as the first, and at least one", row.len());
         }
-        if let Some(number) = row.iter().flatten().find(|number| !(..1e100).contains(&number.abs())) {
-            refuse!("`{name}` has {number}, which is not a usable number");
+        for &number in row.iter().flatten() {
+            crate::trial::check_size(number).map_err(|error| error.at(format_args!("`{name}`")))?;
         }
     }
 

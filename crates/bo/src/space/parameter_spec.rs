@@ -171,9 +171,7 @@ impl ParameterSpec {
         let ranged = self.min.is_some() || self.max.is_some() || self.step.is_some() || self.integer;
         let numbers =
             [self.min, self.max, self.step].into_iter().flatten().chain(self.values.iter().flatten().copied());
-        if let Some(number) = numbers.into_iter().find(|number| number.is_nan() || number.abs() > 1e100) {
-            refuse!("{number} is not a usable number");
-        }
+        numbers.into_iter().try_for_each(crate::trial::check_size)?;
         let domain = match (&self.choices, &self.values, self.min.zip(self.max)) {
             (Some(choices), None, _) if !ranged && self.log != Some(true) => {
                 check_count(choices.len(), "choices")?;

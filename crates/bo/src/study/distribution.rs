@@ -39,7 +39,8 @@ impl Distribution {
 
     /// The probability that the oriented outcome, before it is cut off, lies within `ends`.
     fn probability(&self, ends: [f64; 2]) -> f64 {
-        self.parts.expectation(|part| part.scale.warp.probability(ends, part.mean, part.variance))
+        // The parts' probabilities add up to 1 only within rounding.
+        self.parts.expectation(|part| part.scale.warp.probability(ends, part.mean, part.variance)).clamp(0.0, 1.0)
     }
 
     /// The probability that the outcome meets its bounds. A bound at or beyond the end of its range always holds.

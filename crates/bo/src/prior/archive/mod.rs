@@ -148,7 +148,7 @@ impl Archive {
             !value.is_nan() && parameter.level(value).is_none()
         };
         let lacks_rows = rows.is_empty() && !self.space.spec().costs.contains_key(&name);
-        let is_too_large = rows.y.iter().any(|y| y.abs() > 1e100);
+        let is_too_large = rows.y.iter().any(|y| y.abs() > crate::trial::LARGEST);
         if lacks_rows || is_too_large || self.space.parameters().iter().cycle().zip(&rows.x).any(is_no_choice) {
             return Err(damaged("a task's rows do not fit its space"));
         }
