@@ -4,7 +4,7 @@ use std::path::Path;
 
 use bo::{DescriptorTable, Error, Prior, Result, Space, SpaceSpec, refuse};
 
-use crate::table::{Hints, Numbers, Table, decode, number, read_bytes};
+use crate::table::{Hints, Numbers, Table, decode, read_bytes, units};
 use crate::trials::is_empty;
 
 /// Reads and checks a SPACE file, in any encoding.
@@ -34,8 +34,10 @@ pub fn build_space(spec: SpaceSpec, folder: &Path, prior: Option<&Prior>) -> Res
 }
 
 /// The first column names the choice. Columns without a single number, such as SMILES, are not descriptors.
+///
+/// A number in a form that cannot be read is an error, so that its column is not dropped unseen.
 fn descriptors(table: &Table) -> Result<DescriptorTable> {
-    let has_number = |&column: &usize| (0..table.len()).any(|row| number::read(table.cell(row, column)).is_some());
+    let has_number = |&column: &usize| (0..table.len()).any(|row| units::holds_a_number(table.cell(row, column)));
     let columns: Vec<(usize, Option<f64>)> =
         (1..table.header.len()).filter(has_number).map(|own| (own, None)).collect();
     if columns.is_empty() {

@@ -7,7 +7,7 @@ use headstart_support::names;
 use super::column::Column;
 use super::survey::{Role, Survey, Trust, Verdict};
 use crate::table::number;
-use crate::trials::is_status;
+use crate::trials::{Ending, is_status};
 
 /// Words that name a task wherever they stand in a name, and those that only do so alone.
 const TASK_WORDS: &str = "task dataset substrate study campaign project";
@@ -59,7 +59,16 @@ pub fn find_status(survey: &mut Survey) {
     let candidates: Vec<usize> = survey.open().into_iter().filter(says_how).collect();
     let named = candidates.iter().find(|&&k| survey[k].mentions("status state"));
     if let Some(&status) = named.or(candidates.first()) {
-        survey.verdicts[status] = Some(Verdict::new(Role::Status, Trust::Likely, names::list(&survey[status].entries)));
+        let entries = &survey[status].entries;
+        let unknown = names::list(entries.iter().filter(|entry| Ending::of(entry).is_none()));
+        survey.verdicts[status] = Some(if unknown.is_empty() {
+            Verdict::new(Role::Status, Trust::Likely, names::list(entries))
+        } else {
+            Verdict::left_out(format!(
+                "it seems to be the status, so change {unknown} to `complete`, `pending` or `failed`"
+            ))
+            .doubted()
+        });
     }
 }
 

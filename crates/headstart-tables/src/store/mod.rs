@@ -8,7 +8,7 @@ use bo::{Result, Space, Status, Suggestion, Trial, refuse};
 use serde_json::Value;
 
 use crate::rows::row_of;
-use crate::table::{Cells, Hints, Table, is_workbook, read_bytes};
+use crate::table::{Cells, Format, Hints, Table, is_workbook, read_bytes};
 use crate::trials::{name_key, outcome_columns};
 pub use lock::{Lock, open_lock_file};
 
@@ -40,6 +40,12 @@ impl Store {
     pub fn destination<'a>(&self, tables: &'a [Table], task: &str) -> Result<std::borrow::Cow<'a, Table>> {
         let is_own = |table: &&Table| table.task.as_ref().is_none_or(|own| name_key(own) == name_key(task));
         let Some(table) = tables.iter().find(is_own).or(tables.first().filter(|_| !self.path.is_dir())) else {
+            // A file of another kind would keep other programs from reading such a folder.
+            if tables.iter().any(|table| table.is_partition)
+                || tables.iter().all(|table| table.format == Format::Parquet)
+            {
+                tables.iter().try_for_each(Table::check_writable)?;
+            }
             if task.starts_with(['.', '~']) || task.contains(['/', '\\', ':', '\0']) {
                 refuse!("the task `{task}` cannot be the name of a file in {}", self.path.display());
             }

@@ -109,7 +109,8 @@ pub fn fill(
         if written.contains('"') && has_open_quote(written, separator) {
             refuse!("line {line}: a quote is opened and never closed");
         }
-        let is_comment = written.starts_with('#') && record.iter().skip(1).all(str::is_empty);
+        let is_comment =
+            (written.starts_with('#') || written.starts_with("```")) && record.iter().skip(1).all(str::is_empty);
         match *titles {
             Some(0) => {
                 table.set_header(line, record.iter())?;

@@ -5,11 +5,9 @@ use std::path::{Path, PathBuf};
 use bo::{Error, Result, Shard};
 use serde::{Deserialize, Serialize};
 
+use super::listing::{Listing, partition};
 use super::reader::{self, Chunk, Chunking, Source};
 use super::{Hints, Table};
-
-/// File endings that count as tables in a folder.
-const ENDINGS: &str = "csv tsv tab txt jsonl ndjson json xlsx xlsm xlsb xls ods parquet parq pq";
 
 /// A table's file, or the tables' files in a folder.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -19,44 +17,19 @@ pub struct TableFiles {
     pub(crate) paths: Vec<PathBuf>,
     /// If they are a part of the folder's: which, and a checksum of all files' names and sizes.
     pub(crate) part: Option<(Shard, u32)>,
-}
-
-/// The column and the value that a folder such as `task=wine` gives all its rows, as Hive and Spark write them.
-fn partition(folder: &std::ffi::OsStr) -> Option<(String, String)> {
-    let (column, value) = folder.to_str()?.split_once('=')?;
-    let decoded = |text| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
-    Some((decoded(column), if value == "__HIVE_DEFAULT_PARTITION__" { String::new() } else { decoded(value) }))
-}
-
-/// Adds the tables in `folder` and in its partitions to `paths`.
-fn list(folder: &Path, paths: &mut Vec<PathBuf>) -> Result<()> {
-    let entries = std::fs::read_dir(folder).and_then(|entries| entries.collect::<std::io::Result<Vec<_>>>());
-    for entry in entries.map_err(Error::file(folder))? {
-        let (path, name) = (entry.path(), entry.file_name());
-        // Hidden files, and the lock files of office programs.
-        if name.to_string_lossy().starts_with(['.', '~']) {
-            continue;
-        }
-        let ending = path.extension().unwrap_or_default();
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) && partition(&name).is_some() {
-            list(&path, paths)?;
-        } else if path.is_file() && ENDINGS.split(' ').any(|known| ending.eq_ignore_ascii_case(known)) {
-            paths.push(path);
-        }
-    }
-    Ok(())
+    /// What else is in the folder, and is not read.
+    #[serde(default)]
+    note: Option<String>,
 }
 
 impl TableFiles {
     /// The file at `path`, or the tables in the folder there.
     pub fn at(path: &Path) -> Result<Self> {
         if !path.is_dir() {
-            return Ok(Self { folder: None, paths: vec![path.into()], part: None });
+            return Ok(Self { folder: None, paths: vec![path.into()], part: None, note: None });
         }
-        let mut paths = Vec::new();
-        list(path, &mut paths)?;
-        paths.sort();
-        Ok(Self { folder: Some(path.into()), paths, part: None })
+        let listing = Listing::of(path)?;
+        Ok(Self { folder: Some(path.into()), note: listing.note(path), paths: listing.tables, part: None })
     }
 
     /// At most `count` parts with files of their own. `fit_files` makes a shard of each.
@@ -70,7 +43,8 @@ impl TableFiles {
         let start = |part: usize| part * self.paths.len() / count;
         let part = |part: usize| {
             let paths = self.paths[start(part)..start(part + 1)].to_vec();
-            Ok(Self { folder: self.folder.clone(), paths, part: Some((Shard::new(part + 1, count)?, checksum)) })
+            let part = Some((Shard::new(part + 1, count)?, checksum));
+            Ok(Self { folder: self.folder.clone(), paths, part, note: self.note.clone() })
         };
         (0..count).map(part).collect()
     }
@@ -80,7 +54,7 @@ impl TableFiles {
         let mut tables = Vec::new();
         for path in &self.paths {
             for table in reader::read_whole(Source::file(path), hints)? {
-                tables.push(self.placed(table)?);
+                tables.push(self.placed(path, table)?);
             }
         }
         Ok(tables)
@@ -92,8 +66,11 @@ impl TableFiles {
         chunking: Chunking,
         receive: &mut dyn FnMut(Chunk) -> Result<()>,
     ) -> Result<()> {
-        let mut receive = |chunk: Chunk| receive(Chunk { rows: self.placed(chunk.rows)?, ..chunk });
-        self.paths.iter().try_for_each(|path| reader::for_each_chunk(Source::file(path), chunking, &mut receive))
+        for path in &self.paths {
+            let mut receive = |chunk: Chunk| receive(Chunk { rows: self.placed(path, chunk.rows)?, ..chunk });
+            reader::for_each_chunk(Source::file(path), chunking, &mut receive)?;
+        }
+        Ok(())
     }
 
     /// About how large their rows are as text. A pipe counts as empty, since it cannot be read twice.
@@ -115,12 +92,13 @@ impl TableFiles {
     }
 
     /// `table` with what its place in the folder says: the task that it is named after, and its partitions' columns.
-    fn placed(&self, mut table: Table) -> Result<Table> {
+    fn placed(&self, path: &Path, mut table: Table) -> Result<Table> {
         let Some(folder) = &self.folder else { return Ok(table) };
-        let stem = table.path.file_stem().unwrap_or_default().to_string_lossy().trim().to_owned();
+        table.notes.extend(self.note.clone().filter(|_| path == self.paths[0]));
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy().trim().to_owned();
         table.task = Some(table.task.map_or(stem.clone(), |sheet| format!("{stem} {sheet}")));
 
-        let within = table.path.parent().and_then(|own| own.strip_prefix(folder).ok()).into_iter().flatten();
+        let within = path.parent().and_then(|own| own.strip_prefix(folder).ok()).into_iter().flatten();
         let partitions: Vec<(String, String)> = within.filter_map(partition).collect();
         if partitions.is_empty() { Ok(table) } else { table.in_partitions(&partitions) }
     }

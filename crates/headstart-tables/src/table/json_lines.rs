@@ -7,13 +7,24 @@ use serde_json::{Map, Value};
 
 use super::{Format, Table, number};
 
+/// A first object is sought in so many lines, under whatever stands above it.
+const SEARCHED_LINES: usize = 5;
+
+/// Whether a `line` is a comment, or a fence of Markdown around pasted text.
+fn is_remark(line: &str) -> bool {
+    ["//", "#", "```"].iter().any(|mark| line.trim_start().starts_with(mark))
+}
+
 /// The format of a text with that `start`, if it is JSON.
 pub fn format(start: &str) -> Option<Format> {
-    let mut letters = start.chars().filter(|letter| !letter.is_whitespace());
+    let lines = || start.split(['\n', '\r']).filter(|line| !is_remark(line) && !line.trim().is_empty());
+    let is_object = |line: &str| serde_json::from_str::<Map<String, Value>>(line).is_ok_and(|object| object.len() > 1);
+    let mut letters = lines().flat_map(str::chars).filter(|letter| !letter.is_whitespace());
     match (letters.next()?, letters.next()?) {
         ('{', '"' | '}') => Some(Format::JsonLines),
         ('[', '{' | ']') => Some(Format::JsonArray),
-        _ => None,
+        // Reading then names the line that is no object.
+        _ => lines().take(SEARCHED_LINES).any(is_object).then_some(Format::JsonLines),
     }
 }
 
@@ -66,8 +77,9 @@ fn add(
 
 /// Adds the rows of the array that `text` is. A row's number stands for its line. Returns the bytes that were used.
 pub fn fill_from_array(table: &mut Table, text: &str) -> Result<usize> {
-    let objects: Vec<_> =
-        serde_json::from_str(&quote_non_finite(text)).map_err(|error| Error::Input(error.to_string()))?;
+    let lines = text.split_inclusive('\n').map(|line| if is_remark(line) { "\n" } else { line });
+    let objects: Vec<_> = serde_json::from_str(&quote_non_finite(&lines.collect::<String>()))
+        .map_err(|error| Error::Input(error.to_string()))?;
     let mut columns = IndexSet::new();
     for (object, record) in objects.into_iter().zip(1..) {
         add(table, &mut columns, (record, 0..0), object)?;
@@ -88,7 +100,7 @@ pub fn fill(table: &mut Table, line_end: char, text: &str, line: usize, is_end: 
     let mut start = 0;
     for (whole, line) in text.split_inclusive(line_end).filter(|own| is_end || own.ends_with(line_end)).zip(line..) {
         let written = whole.trim_end();
-        if !written.is_empty() {
+        if !written.is_empty() && !is_remark(written) {
             let object = serde_json::from_str(&quote_non_finite(written)).map_err(|error| {
                 Error::Input(format!("line {line}, character {}: this is not a JSON object", error.column()))
             })?;

@@ -8,6 +8,7 @@ mod files;
 mod format;
 mod header;
 mod json_lines;
+mod listing;
 pub(crate) mod number;
 mod number_columns;
 mod parquet;

@@ -49,6 +49,20 @@ fn split_brackets(text: &str) -> Option<(&str, &str)> {
     text.trim_end().strip_suffix([')', ']'])?.rsplit_once(['(', '['])
 }
 
+/// Whether `cell` is a dash or several, perhaps in brackets.
+fn is_dash(cell: &str) -> bool {
+    let inner = cell.trim_matches(['[', ']', '(', ')']);
+    !inner.is_empty() && inner.chars().all(|letter| "-–—−".contains(letter))
+}
+
+/// Whether `cell` is a number with something around it, such as `$1250`, `(0.2)`, `0.2-` or `12 g`.
+pub fn holds_a_number(cell: &str) -> bool {
+    let bare = cell.trim_matches(|letter: char| !letter.is_alphanumeric());
+    // `3a` is more likely a compound's label than three amperes.
+    let has_unit = |(amount, unit): (&str, &str)| is_known(unit) && (unit.len() > 1 || amount.ends_with(' '));
+    number::read(bare).is_some() || split(cell).is_some_and(has_unit)
+}
+
 /// A column's `name` without a known unit in brackets at its end.
 pub fn without_unit(name: &str) -> &str {
     split_brackets(name).filter(|(_, unit)| is_known(unit)).map_or(name, |(before, _)| before)
@@ -70,7 +84,8 @@ impl Table {
     /// The unit that the row of units or the column's name gives.
     fn stated_unit(&self, column: usize) -> Option<&str> {
         let name = &self.header[column];
-        let in_row = self.units.get(column).map(String::as_str).filter(|unit| !number::is_missing(unit));
+        let in_row =
+            self.units.get(column).map(String::as_str).filter(|unit| !number::is_missing(unit) && !is_dash(unit));
         let in_brackets = || split_brackets(name).map(|(_, unit)| unit);
         let last_word = || name.rsplit_once([' ', '_', ',']).map(|(_, word)| word);
         in_row.or_else(|| in_brackets().or_else(last_word).filter(|unit| is_known(unit)))
@@ -96,8 +111,8 @@ impl Table {
     /// Whether the first row gives units: it has no number, and stands above columns of numbers.
     fn starts_with_units(&self) -> bool {
         let is_bracketed = |cell: &str| split_brackets(cell).is_some_and(|(before, _)| before.is_empty());
-        let is_filler =
-            |cell: &str| number::is_missing(cell) || ["unit", "units"].contains(&names::fold(cell).as_str());
+        let is_label = |cell: &str| ["unit", "units"].contains(&names::fold(cell).as_str());
+        let is_filler = |cell: &str| number::is_missing(cell) || is_dash(cell) || is_label(cell);
         let heads_numbers = |column: usize| {
             let below = || {
                 (1..self.len().min(1 + ROWS_UNDER_UNITS))
@@ -115,7 +130,13 @@ impl Table {
         let is_unit = |&(column, cell): &(usize, &str)| {
             is_known(cell) && (self.len() > 1 || filled.len() > 2 || is_bracketed(cell)) && heads_numbers(column)
         };
-        filled.iter().all(may_be_unit) && filled.iter().any(is_unit)
+        // Dashes alone say that the columns have no units.
+        let has_dash = |column: usize| is_dash(self.cell(0, column)) && self.len() > 1 && heads_numbers(column);
+        let is_bare = |column: usize| {
+            self.cell(0, column).is_empty() || is_dash(self.cell(0, column)) || is_label(self.cell(0, column))
+        };
+        let is_dashes = (0..self.header.len()).all(is_bare) && (0..self.header.len()).any(has_dash);
+        is_dashes || (filled.iter().all(may_be_unit) && filled.iter().any(is_unit))
     }
 
     /// Takes a row of units under the header out of the rows.

@@ -23,12 +23,12 @@ const WORDS: [(Ending, &str); 4] = [
     (Ending::Complete, "complete completed finished done ok success succeeded successful terminated valid"),
     (
         Ending::Pending,
-        "pending running waiting queued scheduled staged candidate planned paused submitted todo inprogress notrun notstarted",
+        "pending running waiting queued scheduled staged candidate planned paused submitted todo inprogress notrun notstarted dispatched created requested active starting configuring completing stopping suspended requeued",
     ),
     (Ending::Pruned, "pruned earlystopped stoppedearly stopped"),
     (
         Ending::Failed,
-        "failed fail failure error errored crashed killed abandoned aborted cancelled canceled interrupted preempted stale timeout timedout outofmemory oom invalid diverged",
+        "failed fail failure error errored crashed killed abandoned aborted cancelled canceled interrupted preempted preempting evicted stale timeout timedout outofmemory oom oomkilled memout memoryout nodefail bootfail deadline invalid diverged",
     ),
 ];
 
@@ -46,13 +46,16 @@ impl Ending {
 }
 
 /// Whether a column of that `name` with these `cells` seems to say how trials ended.
+///
+/// One that is named so may also have a few words that are not known here.
 pub fn is_status<'a>(name: &str, cells: impl Iterator<Item = &'a str>) -> bool {
-    let endings: Option<Vec<Ending>> = cells.filter(|cell| !number::is_missing(cell)).map(Ending::of).collect();
-    let is_named = names::words(name).iter().any(|word| ["status", "state"].contains(&word.as_str()));
-    endings.is_some_and(|endings| {
-        let has_both = endings.contains(&Ending::Complete) && endings.iter().any(|&own| own != Ending::Complete);
-        has_both || (is_named && !endings.is_empty())
-    })
+    let endings: Vec<Option<Ending>> = cells.filter(|cell| !number::is_missing(cell)).map(Ending::of).collect();
+    let known = endings.iter().flatten().count();
+    if names::words(name).iter().any(|word| ["status", "state"].contains(&word.as_str())) {
+        return known > 0 && 2 * known >= endings.len();
+    }
+    let complete = endings.iter().filter(|&&ending| ending == Some(Ending::Complete)).count();
+    known == endings.len() && (1..known).contains(&complete)
 }
 
 /// One table's status column, if the space names one and the table has it.

@@ -121,6 +121,7 @@ impl<'a> Dataset<'a> {
         let (tasks, readers, levels, omissions) = Default::default();
         let mut data = Self { tables, tasks, space, readers, levels, omissions };
         for table in tables {
+            table.notes.iter().for_each(|note| monitor.note(note));
             let reader = (!table.header.is_empty()).then(|| Reader::new(table, space, monitor)).transpose()?;
             let column = table.find(space.task_column())?;
             let expects_tasks = space.spec().task.is_some() || unnamed != ONLY_TASK;

@@ -15,7 +15,6 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(table: &'a Table, space: &'a Space, monitor: &dyn Monitor) -> Result<Self> {
-        table.notes.iter().for_each(|note| monitor.note(note));
         let mut points = PointReader::new(table, space, monitor)?;
         let mut outcomes = OutcomeReader::new(table, space)?;
         // The columns are surveyed together, since one may show the decimal mark of another.

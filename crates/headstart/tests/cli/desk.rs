@@ -69,12 +69,20 @@ impl Desk {
     /// The files of one of the cases in `fixtures/cases`. Its `trials.csv` is `data.csv`.
     pub fn with_case(name: &str) -> Self {
         let desk = Self(tempfile::tempdir().unwrap());
-        let files = std::fs::read_dir(fixture("cases").join(name)).unwrap().map(|entry| entry.unwrap().path());
-        for file in files.filter(|path| path.is_file()) {
-            let name = file.file_name().unwrap().to_str().unwrap().replace("trials.csv", "data.csv");
-            desk.write(&name, std::fs::read(&file).unwrap());
-        }
+        desk.copy_in(&fixture("cases").join(name), "");
         desk
+    }
+
+    fn copy_in(&self, folder: &Path, prefix: &str) {
+        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            let name =
+                prefix.to_owned() + &path.file_name().unwrap().to_str().unwrap().replace("trials.csv", "data.csv");
+            if path.is_dir() {
+                self.copy_in(&path, &format!("{name}/"));
+            } else {
+                self.write(&name, std::fs::read(&path).unwrap());
+            }
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

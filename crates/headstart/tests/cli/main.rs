@@ -9,6 +9,7 @@ mod exports;
 mod fuzz;
 mod init;
 mod intervals;
+mod misreads;
 mod noise;
 mod parquet;
 mod reading;

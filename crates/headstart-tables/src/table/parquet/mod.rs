@@ -1,22 +1,22 @@
 //! Parquet files, a batch of rows at a time. A row's number stands for its line.
 
-use std::fmt::Write;
+mod cells;
+
 use std::fs::File;
 use std::path::Path;
 
 use bo::{Error, Result};
 use headstart_support::names;
-use parquet::basic::{ConvertedType, LogicalType, Type};
-use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
-use parquet::data_type::{ByteArray, DataType, FixedLenByteArray};
-use parquet::errors::ParquetError;
+use parquet::basic::{ConvertedType, Type};
+use parquet::column::reader::ColumnReader;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::reader::{Chunk, Filter, Reader, Source};
-use super::{Format, Style, Table, number};
+use super::{Format, Style, Table};
 use crate::panics;
+use cells::{read_column, write_cell};
 
 /// Cells that are decoded at once.
 const BATCH_CELLS: usize = 1 << 16;
@@ -35,68 +35,6 @@ fn decoding<T>(work: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
         Err(message) => message,
     };
     Err(Error::Input(format!("the Parquet file cannot be read ({cause}); it may be damaged or cut short")))
-}
-
-/// The next `count` rows of a column, with `Field::Null` where there is no value.
-fn fields<T: DataType>(
-    reader: &mut ColumnReaderImpl<T>,
-    column: &ColumnDescPtr,
-    count: usize,
-    convert: impl Fn(&ColumnDescPtr, T::T) -> parquet::errors::Result<Field>,
-) -> parquet::errors::Result<Vec<Field>> {
-    let (mut levels, mut values) = (Vec::new(), Vec::new());
-    let (rows, ..) = reader.read_records(count, Some(&mut levels), None, &mut values)?;
-    if rows < count {
-        return Err(ParquetError::General(format!("the column `{}` is too short", column.path().string())));
-    }
-    let mut values = values.into_iter();
-    let has_value = |row: usize| levels.get(row).is_none_or(|&level| level == column.max_def_level());
-    let field =
-        |row| has_value(row).then(|| values.next()).flatten().map_or(Ok(Field::Null), |own| convert(column, own));
-    (0..count).map(field).collect()
-}
-
-fn read_column(reader: &mut ColumnReader, column: &ColumnDescPtr, count: usize) -> parquet::errors::Result<Vec<Field>> {
-    // The crate gives nanoseconds, in which pandas keeps its times, as a plain number.
-    let is_nanoseconds = column.converted_type() == ConvertedType::NONE
-        && matches!(column.logical_type_ref(), Some(LogicalType::Timestamp { .. }));
-    let long = |column: &ColumnDescPtr, value: i64| {
-        Ok(if is_nanoseconds { Field::TimestampMicros(value / 1000) } else { Field::convert_int64(column, value) })
-    };
-    let fixed =
-        |column: &ColumnDescPtr, value: FixedLenByteArray| Field::convert_byte_array(column, ByteArray::from(value));
-    match reader {
-        ColumnReader::BoolColumnReader(own) => fields(own, column, count, |_, value| Ok(Field::Bool(value))),
-        ColumnReader::Int32ColumnReader(own) => {
-            fields(own, column, count, |at, value| Ok(Field::convert_int32(at, value)))
-        }
-        ColumnReader::Int64ColumnReader(own) => fields(own, column, count, long),
-        ColumnReader::Int96ColumnReader(own) => {
-            fields(own, column, count, |at, value| Ok(Field::convert_int96(at, value)))
-        }
-        ColumnReader::FloatColumnReader(own) => fields(own, column, count, |_, value| Ok(Field::Float(value))),
-        ColumnReader::DoubleColumnReader(own) => fields(own, column, count, |_, value| Ok(Field::Double(value))),
-        ColumnReader::ByteArrayColumnReader(own) => fields(own, column, count, Field::convert_byte_array),
-        ColumnReader::FixedLenByteArrayColumnReader(own) => fields(own, column, count, fixed),
-    }
-}
-
-/// Puts the text of `field` in `cell`. Bytes that are no text leave it empty.
-fn write_cell(field: &Field, cell: &mut String) {
-    cell.clear();
-    match field {
-        Field::Null => return,
-        Field::Str(text) => return cell.push_str(text),
-        Field::Bytes(bytes) => return cell.push_str(bytes.as_utf8().unwrap_or_default()),
-        Field::Double(value) => write!(cell, "{value:?}"),
-        Field::Float(value) => write!(cell, "{value:?}"),
-        other => write!(cell, "{other}"),
-    }
-    .ok();
-    // Only a number with three decimals could be taken for one with grouped thousands.
-    if cell.bytes().rev().nth(3) == Some(b'.') {
-        *cell = number::unambiguous(std::mem::take(cell));
-    }
 }
 
 /// A table with these `columns` and no row, and a note on the `lists` that it lacks.
