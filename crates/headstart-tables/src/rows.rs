@@ -7,7 +7,7 @@ use crate::table::{Cells, number};
 use crate::trials::error_column;
 
 /// A number that prints without `.0` if it is whole.
-fn setting(value: f64) -> Value {
+pub(crate) fn setting(value: f64) -> Value {
     if value.fract() == 0.0 && value.abs() < 1e15 { (value as i64).into() } else { value.into() }
 }
 

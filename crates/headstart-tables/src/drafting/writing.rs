@@ -72,7 +72,7 @@ impl Draft {
             Some(task) => format!("task = {}", quoted(task)),
             // Left unsaid, a column of that name would name the tasks after all.
             None if self.survey.columns.iter().any(|own| own.words == ["task"]) => "task = \"(no column)\"".into(),
-            None if self.survey.has_named_tables => comment("Each file or sheet is a task."),
+            None if self.survey.has_named_tables => comment("Each file, sheet or study is a task."),
             None => comment("task = \"COLUMN\"  # no column seems to name a task, so all rows are one task"),
         }];
         lines.extend(self.names(Role::Status).first().map(|status| format!("status = {}", quoted(status))));

@@ -9,6 +9,7 @@ pub enum Format {
     JsonArray,
     Workbook,
     Parquet,
+    OptunaStorage,
 }
 
 impl Format {
@@ -35,6 +36,7 @@ impl Format {
             Self::JsonArray => "a JSON array",
             Self::Workbook => "a workbook",
             Self::Parquet => "a Parquet file",
+            Self::OptunaStorage => "Optuna's storage",
         }
     }
 }

@@ -44,7 +44,8 @@ pub fn quote_non_finite(text: &str) -> std::borrow::Cow<'_, str> {
     quoted.into()
 }
 
-fn cell(value: Value) -> String {
+/// The text of a cell that holds `value`.
+pub fn cell(value: Value) -> String {
     match value {
         Value::Null => String::new(),
         Value::String(text) => text,

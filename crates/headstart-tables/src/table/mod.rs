@@ -1,16 +1,18 @@
-//! Tables as people save them: delimited text, workbooks, JSON Lines and Parquet, read into cells of text.
+//! Tables as people save them: delimited text, workbooks, JSON, Parquet and Optuna's storage, read into cells of text.
 
 mod buckets;
 mod delimited;
 mod edit;
 mod encoding;
 mod files;
+mod foreign;
 mod format;
 mod header;
 mod json_lines;
 mod listing;
 pub(crate) mod number;
 mod number_columns;
+mod optuna;
 mod parquet;
 mod reader;
 mod text;
@@ -145,12 +147,14 @@ impl Table {
 
     /// Reads the contents of a file, whose kind is told from them. `path` names it in messages.
     ///
-    /// Of several sheets that hold such a table, the first is read.
+    /// Of several sheets or studies that hold such a table, the first is read.
     pub fn parse(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Self> {
-        let mut table = reader::read_whole(Source { path, contents: Some(bytes) }, hints)?.swap_remove(0);
-        if let Some(sheet) = table.task.take() {
+        let mut tables = reader::read_whole(Source { path, contents: Some(bytes) }, hints)?;
+        let mut table = tables.swap_remove(0);
+        if let Some(name) = table.task.take_if(|_| !tables.is_empty()) {
+            let parts = if table.format == Format::Workbook { "sheets" } else { "studies" };
             table.notes =
-                vec![format!("{}: several sheets hold such a table, and only `{sheet}` is read", path.display())];
+                vec![format!("{}: several {parts} hold such a table, and only `{name}` is read", path.display())];
         }
         Ok(table)
     }

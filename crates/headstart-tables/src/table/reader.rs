@@ -9,7 +9,7 @@ use bo::{Error, Result, refuse};
 use super::parquet::{Parquet, is_parquet};
 use super::text::Text;
 use super::totals::TotalsSearch;
-use super::{Hints, MAX_BYTES, Table, workbook};
+use super::{Hints, MAX_BYTES, Table, foreign, optuna, workbook};
 
 /// A file's kind, encoding and header are told from so much of its start.
 const START_BYTES: usize = 1 << 20;
@@ -114,6 +114,10 @@ fn open<'a>(source: Source<'a>, hints: &Hints) -> Result<Box<dyn Reader + 'a>> {
         Box::new(workbook::read(source.path, &source.bytes()?, hints)?.into_iter())
     } else if is_parquet(&start) {
         Box::new(Parquet::open(source)?)
+    } else if optuna::is_sqlite(&start) || optuna::is_journal(&start) {
+        Box::new(optuna::read(source, &start, hints)?.into_iter())
+    } else if let Some(refusal) = foreign::refusal(&start) {
+        refuse!("{refusal}")
     } else {
         Box::new(Text::open(source, &start, hints)?)
     })

@@ -92,3 +92,37 @@ fn edbo() {
     desk.write("space.toml", toml);
     assert_eq!(desk.rows("suggest FILES --candidates data.csv -n 20").len(), 9);
 }
+
+#[test]
+fn optunas_own_files_are_read_as_its_export_is() {
+    let desk = Desk::with_case("tuner-state-files");
+    desk.write("space.toml", desk.ok("init data.csv --minimize value"));
+    desk.write("bare.toml", desk.read("space.toml").replace("params_", ""));
+    let expected = desk.rows("suggest FILES -n 2");
+    for file in ["study.db", "study.log"] {
+        let drafted = bo::Space::from_toml(&desk.ok(&format!("init {file} --minimize value"))).unwrap();
+        assert_eq!(drafted.spec(), bo::Space::from_toml(&desk.read("space.toml")).unwrap().spec());
+        assert_eq!(desk.json(&format!("best space.toml {file}"))["task"], "demo");
+        assert_eq!(desk.rows(&format!("suggest bare.toml {file} -n 2"))[1]["x"], expected[1]["params_x"]);
+        desk.refuses(&format!("suggest space.toml {file} --append"), &["Optuna's storage"]);
+    }
+    desk.write("cut.db", &desk.bytes("study.db")[..9000]);
+    desk.refuses("best space.toml cut.db", &["cut.db", "cannot be read"]);
+}
+
+#[test]
+fn other_tools_state_is_named_with_a_way_to_export_it() {
+    let desk = Desk::with_case("tuner-state-files");
+    desk.refuses("init runhistory.json --minimize cost", &["a SMAC run history", "CSV"]);
+    let on_one_line = desk.read("runhistory.json").replace(['\n', ' '], "");
+    for (contents, kind) in [
+        (on_one_line.as_bytes(), "SMAC"),
+        (br#"{"_type": "Client", "experiment": {"search_space": {}, "trials": {}}}"#, "an Ax experiment"),
+        (b"{\n  \"results\": [1, 2]\n}", "a JSON object over several lines"),
+        (b"\x80\x04\x95\x05\0\0\0", "a Python pickle"),
+        (b"\x1f\x8b\x08\0", "gzip"),
+    ] {
+        desk.write("state", contents);
+        desk.refuses("init state --minimize cost", &["state: this is", kind]);
+    }
+}
