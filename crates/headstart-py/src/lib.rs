@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use bo::{Options, Point, Prior, Result, Space, SpaceSpec};
 use headstart::{Device, Frame, Hints, Protocol, Setup, Table};
 use headstart_support::{files, names};
+use headstart_tables::store::Store;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use serde::Deserialize;
@@ -48,6 +49,12 @@ impl Source {
             Self::Contents(json) => Ok(vec![Table::parse("the rows".as_ref(), json, &Hints::for_space(space))?]),
             Self::Path(path) => Table::open(path, &Hints::for_space(space)),
         }
+    }
+
+    /// Finishes what an interrupted command left undone in the file.
+    fn recover(&self, space: &Space, monitor: &dyn bo::Monitor) -> Result<()> {
+        let Self::Path(path) = self else { return Ok(()) };
+        Store { space: space.clone(), path: path.clone(), hints: Hints::for_space(space) }.recover(monitor)
     }
 
     fn table(&self, space: &Space) -> Result<Table> {
@@ -116,6 +123,7 @@ impl Campaign {
             (setup.options, setup.device) = parse_flags(flags, &listener)?;
             (setup.task, setup.context, setup.prior) =
                 (task, context, prior.as_ref().map(PriorSource::open).transpose()?);
+            data.recover(&space, &*setup.options.monitor)?;
             Ok((space.clone(), headstart::Campaign::open(space.clone(), &data.tables(&space)?, setup)?))
         })?;
         Ok(Self { inner: Mutex::new(inner), space, listener })
@@ -202,6 +210,7 @@ fn backtest(
             (space.space()?, parse_flags(flags, &listener)?, sizes);
         let protocol = Protocol::with(budget, repeats, rows, tasks);
         let backtest = if rows.or(tasks).is_some() { headstart::backtest } else { headstart::backtest_on_whole_past };
+        data.recover(&space, &*options.monitor)?;
         json(backtest(&space, &data.tables(&space)?, &models, protocol, &device.apply(options)?))
     })
 }

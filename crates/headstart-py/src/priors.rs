@@ -67,6 +67,7 @@ pub fn fit(
         let (space, mut job) = (space.space()?, job(exclude, flags, &listener)?);
         job.shard = shard.map(|(index, count)| Shard::new(index, count)).transpose()?;
         job.options.checkpoint = checkpoint;
+        data.recover(&space, &*job.options.monitor)?;
         let prior = match &data {
             Source::Path(path) => headstart::fit_files(&space, &TableFiles::at(path)?, &Hints::for_space(&space), job),
             rows => headstart::fit(&space, rows.tables(&space)?, &job.excluded, job.shard, job.device, job.options),

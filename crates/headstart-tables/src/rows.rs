@@ -59,3 +59,9 @@ pub fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
     }
     cells
 }
+
+/// The `cells` that have a value, as `name=value` for a message.
+pub fn describe(cells: &Cells) -> String {
+    let filled = cells.iter().filter(|(_, value)| !value.is_null());
+    filled.map(|(name, value)| format!("{name}={}", exact_text(value))).collect::<Vec<_>>().join(" ")
+}

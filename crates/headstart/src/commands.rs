@@ -9,7 +9,7 @@ use bo::{Error, Monitor, Options, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
 use headstart_tables::drafting::{self, Request};
-use headstart_tables::store::Lock;
+use headstart_tables::store::undo_unfinished_writes;
 
 use crate::campaign::USUAL_LEVEL;
 use crate::cli::{Backtest, Cli, Command, Files, Init, Target};
@@ -110,6 +110,7 @@ impl Invocation {
     fn init(&self, arguments: Init) -> Result<()> {
         let Init { data, maximize, minimize, task_column, parameters, ignore } = arguments;
         let request = Request { maximize, minimize, task_column, parameters, ignore };
+        undo_unfinished_writes(&data, &*self.console)?;
         let tables = Table::open(&data, &self.with_flags(request.hints()))?;
         let draft = drafting::draft(&tables, &request, &*self.console)?;
         self.console.say(&draft.summary());
@@ -128,7 +129,7 @@ impl Invocation {
         let store = self.store(&target.files, Some(&setup))?;
         let candidates = candidates.map(|path| store.read_other(path)).transpose()?;
         // Held from reading to writing, so that each caller sees the rows of those before it as pending.
-        let lock = append.then(|| Lock::acquire(&store.path)).transpose()?;
+        let lock = append.then(|| store.lock(&*self.console)).transpose()?;
         let tables = store.read()?;
         let mut campaign = Campaign::open(store.space.clone(), &tables, setup)?;
         campaign.set_interval(interval)?;
@@ -136,11 +137,10 @@ impl Invocation {
             store.destination(&tables, &campaign.study.target().task)?;
         }
         let suggestions = campaign.ask(count, candidates.as_ref())?;
-        if append {
-            store.append(&tables, &suggestions, &campaign.setup.context)?;
+        if let Some((lock, _)) = lock {
+            store.append(&lock, tables, &suggestions, &campaign.setup.context)?;
             self.console.say(&format!("added {} pending row(s) to {}", suggestions.len(), store.path.display()));
         }
-        drop(lock);
         self.print(&campaign.present(suggestions)?)?;
         self.explain(&mut campaign)
     }

@@ -37,11 +37,13 @@ impl Invocation {
         hints
     }
 
+    /// DATA, with whatever an interrupted command left undone now done.
     pub fn store(&self, files: &Files, setup: Option<&Setup>) -> Result<Store> {
         let space = read_space_beside(&files.space, setup.and_then(|setup| setup.prior.as_ref()))?;
         let mut hints = self.with_flags(Hints::for_space(&space));
         hints.words.extend(setup.and_then(|setup| setup.task.clone()));
-        Ok(Store { space, path: files.data.clone(), hints })
+        let store = Store { space, path: files.data.clone(), hints };
+        store.recover(&*self.console).map(|()| store)
     }
 
     pub fn setup(&self, target: &Target) -> Result<Setup> {

@@ -3,7 +3,7 @@
 //! The lock is on a file of its own. On SMB, a lock on the table would bar reading it through any other descriptor, and on
 //! NFS, a lock on a folder reaches no other host.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -21,7 +21,7 @@ pub struct Lock {
 }
 
 /// Opens or creates a file to lock. NFS locks only what is open for writing, so everyone may write it; it stays empty.
-pub fn open_lock_file(path: &Path) -> std::io::Result<File> {
+fn open_lock_file(path: &Path) -> std::io::Result<File> {
     let mut refusals = 0;
     loop {
         let opened = match File::options().write(true).open(path) {
@@ -62,21 +62,40 @@ fn is_current(_: &File, _: &Path) -> bool {
     true
 }
 
+/// The hidden file or folder with that `ending` which goes with `data`: beside a table, or inside a folder of them.
+pub fn hidden_beside(data: &Path, ending: &str) -> PathBuf {
+    if data.is_dir() {
+        return data.join(format!(".headstart.{ending}"));
+    }
+    data.with_file_name(format!(".{}.{ending}", data.file_name().unwrap_or_default().to_string_lossy()))
+}
+
 impl Lock {
     /// Waits for the lock on the table or folder `data`, which must be writable.
-    pub fn acquire(data: &Path) -> Result<Self> {
+    pub(super) fn acquire(data: &Path) -> Result<Self> {
         let whole = data.canonicalize().map_err(Error::file(data))?;
-        let path = if whole.is_dir() {
-            whole.join(".headstart.lock")
-        } else {
+        if !whole.is_dir() {
             // Replacing the table would get round its own permissions.
             File::options().append(true).open(data).map_err(Error::file(data))?;
-            whole.with_file_name(format!(".{}.lock", whole.file_name().unwrap_or_default().to_string_lossy()))
-        };
+        }
+        let path = hidden_beside(&whole, "lock");
         loop {
             let file = open_lock_file(&path).and_then(|file| file.lock().map(|()| file)).map_err(Error::file(&path))?;
             if is_current(&file, &path) {
                 return Ok(Self { path, _file: file });
+            }
+        }
+    }
+
+    /// The lock on the file at `path`, unless another process has it.
+    pub(super) fn try_at(path: &Path) -> std::io::Result<Option<Self>> {
+        loop {
+            let file = open_lock_file(path)?;
+            match file.try_lock() {
+                Ok(()) if is_current(&file, path) => return Ok(Some(Self { path: path.into(), _file: file })),
+                Ok(()) => {}
+                Err(TryLockError::WouldBlock) => return Ok(None),
+                Err(TryLockError::Error(error)) => return Err(error),
             }
         }
     }

@@ -1,16 +1,23 @@
-//! The user's table, which holds all state.
+//! Writing into the user's table, which holds all state. Only a result on its way there stands in the journal.
 
+mod journal;
 mod lock;
+mod replay;
 
 use std::path::{Path, PathBuf};
 
-use bo::{Result, Space, Status, Suggestion, Trial, refuse};
+use bo::{Error, Result, Silent, Space, Status, Suggestion, Trial, refuse};
 use serde_json::Value;
 
 use crate::rows::row_of;
 use crate::table::{Cells, Format, Hints, Table, is_workbook, read_bytes};
-use crate::trials::{name_key, outcome_columns};
-pub use lock::{Lock, open_lock_file};
+use crate::trials::{Dataset, name_key, outcome_columns, with_retired_choices};
+pub use journal::{Claim, Entry, Journal, Slot, Waiting};
+pub use lock::Lock;
+pub use replay::undo_unfinished_writes;
+
+/// How often a table is read again when another program, which takes no lock, has changed it before it could be written.
+const ATTEMPTS: usize = 5;
 
 /// DATA, with what is needed to read and write it.
 pub struct Store {
@@ -58,8 +65,8 @@ impl Store {
         Ok(std::borrow::Cow::Borrowed(table))
     }
 
-    /// Sets cells of the row `changed` in `table`, and adds the `new` rows.
-    pub fn write(&self, table: &Table, changed: Option<(usize, &Cells)>, new: &[Cells]) -> Result<()> {
+    /// Sets cells of the row `changed` in `table`, and adds the `new` rows, unless its file has changed. Returns whether it did.
+    fn write(&self, table: &Table, changed: Option<(usize, &Cells)>, new: &[Cells]) -> Result<bool> {
         let numeric =
             self.space.parameters().iter().filter(|own| own.domain.choices().is_none()).map(|own| own.name.as_str());
         let numeric: Vec<&str> = numeric.chain(outcome_columns(&self.space)).collect();
@@ -86,23 +93,53 @@ impl Store {
         placed.into_iter().collect()
     }
 
-    /// Adds `suggestions` as pending rows with the given `context`. The caller holds the lock, and read `tables` under
-    /// it.
-    pub fn append(&self, tables: &[Table], suggestions: &[Suggestion], context: &[(String, String)]) -> Result<()> {
+    fn keeps_changing(&self) -> Error {
+        Error::file(&self.path)(std::io::Error::other("another program keeps changing it, so it has not been written"))
+    }
+
+    /// The pending row of a `suggestion` with the given `context`, for that `table`.
+    fn pending_row(&self, suggestion: &Suggestion, context: &[(String, String)], table: &Table) -> Result<Cells> {
         let level = |column: &String| {
-            context.iter().find(|(own, _)| name_key(own) == name_key(column)).map(|(_, level)| level.clone())
+            context.iter().find(|(name, _)| name_key(name) == name_key(column)).map(|(_, level)| level.clone())
         };
-        let mut by_file = indexmap::IndexMap::new();
-        for Suggestion { point, task, .. } in suggestions {
-            let (table, mut trial) = (self.destination(tables, task)?, Trial::new(point.clone(), Status::Pending));
-            trial.context = self.space.spec().context.iter().map(|column| level(column).unwrap_or_default()).collect();
-            let mut cells = row_of(&self.space, task, &trial);
-            cells.extend(self.space.spec().status.iter().map(|column| (column.clone(), Value::Null)));
-            if !table.header.is_empty() && table.find(self.space.task_column())?.is_none() {
-                cells.remove(0);
-            }
-            by_file.entry(table.path.clone()).or_insert((table, Vec::new())).1.push(cells);
+        let mut trial = Trial::new(suggestion.point.clone(), Status::Pending);
+        trial.context = self.space.spec().context.iter().map(|column| level(column).unwrap_or_default()).collect();
+        let mut cells = row_of(&self.space, &suggestion.task, &trial);
+        cells.extend(self.space.spec().status.iter().map(|column| (column.clone(), Value::Null)));
+        if !table.header.is_empty() && table.find(self.space.task_column())?.is_none() {
+            cells.remove(0);
         }
-        by_file.values().try_for_each(|(table, rows)| self.write(table, None, rows))
+        Ok(cells)
+    }
+
+    /// Adds `suggestions` as pending rows with the given `context`. The `tables` were read under the lock.
+    pub fn append(
+        &self,
+        _: &Lock,
+        mut tables: Vec<Table>,
+        suggestions: &[Suggestion],
+        context: &[(String, String)],
+    ) -> Result<()> {
+        let mut left: Vec<&Suggestion> = suggestions.iter().collect();
+        for _ in 0..ATTEMPTS {
+            let mut by_file = indexmap::IndexMap::new();
+            for suggestion in left.drain(..) {
+                let table = self.destination(&tables, &suggestion.task)?;
+                by_file.entry(table.path.clone()).or_insert((table, Vec::new())).1.push(suggestion);
+            }
+            for (table, suggestions) in by_file.into_values() {
+                let rows = suggestions.iter().map(|suggestion| self.pending_row(suggestion, context, &table));
+                if !self.write(&table, None, &rows.collect::<Result<Vec<_>>>()?)? {
+                    left.extend(suggestions);
+                }
+            }
+            let Some(Suggestion { task, .. }) = left.first() else { return Ok(()) };
+
+            // Rows go only into a table that still makes sense.
+            tables = self.read()?;
+            let space = with_retired_choices(self.space.clone(), &tables, &Silent)?;
+            Dataset::new(&tables, &space, task, &Silent)?.history(task, true)?;
+        }
+        Err(self.keeps_changing())
     }
 }

@@ -1,9 +1,10 @@
 //! Writing into a user's table: in its own format, keeping its other bytes, and all at once.
 
+use std::io::Write;
 use std::path::Path;
 
 use bo::{Error, Result, refuse};
-use headstart_support::files::write_atomically;
+use headstart_support::files::write_atomically_if;
 use serde_json::Value;
 
 use super::{Format, Hints, Table, decode, json_lines, number, read_bytes};
@@ -99,17 +100,14 @@ impl Table {
         let mut wider = String::new();
         let mut copied = 0;
         for (end, addition) in [(self.header_end, mark.clone() + &names)].into_iter().chain(additions) {
-            let Some(piece) = text.get(copied..end) else {
-                refuse!("another program changed it while it was being written")
-            };
-            wider.extend([piece, &addition]);
+            wider.extend([&text[copied..end], &addition]);
             copied = end;
         }
         Ok(wider + &text[copied..])
     }
 
-    /// Sets cells of the row `changed`, and adds the `new` rows. The caller holds the lock, and read this table under
-    /// it.
+    /// Sets cells of the row `changed`, and adds the `new` rows. Returns whether it did, which it does not if
+    /// the file has changed since this table was read: a spreadsheet takes no lock.
     ///
     /// `numeric` names the columns whose style of number is followed. The `needed` columns are added if new rows have
     /// nowhere else to put them.
@@ -120,9 +118,14 @@ impl Table {
         numeric: &[&str],
         needed: &[&str],
         hints: &Hints,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         self.check_writable()?;
+        let version = || self.path.metadata().ok().map(|metadata| (metadata.len(), metadata.modified().ok()));
+        let version_read = version();
         let bytes = if self.path.exists() { read_bytes(&self.path)? } else { Vec::new() };
+        if crc32fast::hash(&bytes) != self.checksum {
+            return Ok(false);
+        }
         let edit = || {
             let (text, encoding) = decode(&bytes, hints)?;
             if encoding.encode(&text)? != bytes {
@@ -138,10 +141,7 @@ impl Table {
             let (decimal_comma, mut lines) = (self.writes_decimal_comma(&columns), Vec::new());
             if let Some((row, cells)) = changed {
                 let span = self.rows[row].span.clone();
-                let Some(written) = text.get(span.clone()) else {
-                    refuse!("another program changed it while it was being written")
-                };
-                let rendered = self.render(Some((row, written)), cells, decimal_comma)?;
+                let rendered = self.render(Some((row, &text[span.clone()])), cells, decimal_comma)?;
                 text.replace_range(span, &rendered);
             }
             let mut table = std::borrow::Cow::Borrowed(self);
@@ -167,6 +167,7 @@ impl Table {
             encoding.encode(&text)
         };
         let bytes = edit().map_err(|error| error.at(self.path.display()))?;
-        write_atomically(&self.path, &bytes).map_err(Error::file(&self.path))
+        let is_unchanged = || Ok(version() == version_read);
+        write_atomically_if(&self.path, |file| file.write_all(&bytes), is_unchanged).map_err(Error::file(&self.path))
     }
 }

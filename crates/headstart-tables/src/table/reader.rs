@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use bo::{Error, Result, refuse};
+use headstart_support::files::refuse_if_half_written;
 
 use super::parquet::{Parquet, is_parquet};
 use super::text::Text;
@@ -188,6 +189,9 @@ fn line_of_totals(source: Source, chunking: Chunking, position: usize) -> Result
 
 /// Gives all rows of all tables in `source` to `receive`, in order.
 pub fn for_each_chunk(source: Source, chunking: Chunking, receive: &mut dyn FnMut(Chunk) -> Result<()>) -> Result<()> {
+    if source.contents.is_none() {
+        refuse_if_half_written(source.path).map_err(Error::file(source.path))?;
+    }
     let mut chunks = Chunks::open(source, chunking)?;
     let mut tables = 0;
     // Only the whole table tells a row of totals from a trial, so the first row that looks like one costs a pass of its own.

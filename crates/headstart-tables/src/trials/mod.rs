@@ -203,7 +203,7 @@ impl<'a> Dataset<'a> {
     }
 
     /// The trials of [`Dataset::history`], and the table and row of each.
-    pub fn trials(&mut self, name: &str, live: bool) -> Result<(Vec<Trial>, Vec<Place>)> {
+    pub(crate) fn trials(&mut self, name: &str, live: bool) -> Result<(Vec<Trial>, Vec<Place>)> {
         let rows = self.tasks.get(&name_key(name)).map_or(Vec::new(), |task| task.rows.clone());
         let readers = || rows.iter().filter_map(|&(table, row)| Some((self.readers[table].as_ref()?, row)));
         let labelled = !live && readers().any(|(reader, row)| reader.outcomes.passes(row));

@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -13,13 +12,15 @@ use headstart_tables::rows::exact_text;
 use headstart_tables::{Cells, quote_non_finite, read_number};
 use serde_json::Value;
 
+use super::output::Output;
 #[cfg(unix)]
 use super::watchdog::Watchdog;
 
 /// How long a process has to end after being asked, before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
-/// The end of an output that is looked at.
-const TAIL_BYTES: u64 = 1 << 16;
+
+/// The columns that a trial gave, or why it failed.
+pub type Outcome = std::result::Result<Cells, String>;
 
 /// `argument` with each `{name}` replaced by its value, in one pass so that no value is read as a placeholder.
 fn substitute(argument: &str, values: &Cells) -> String {
@@ -61,18 +62,8 @@ fn variable(name: &str) -> String {
     format!("HEADSTART_{}", name.to_uppercase().replace(|letter: char| !letter.is_ascii_alphanumeric(), "_"))
 }
 
-/// The end of a file, as text.
-pub fn tail(path: &Path) -> String {
-    let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|mut file| {
-        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
-        file.take(TAIL_BYTES).read_to_end(&mut bytes)
-    });
-    read.map_or_else(|error| error.to_string(), |_| String::from_utf8_lossy(&bytes).into_owned())
-}
-
 /// The columns that a command's last line gives.
-fn outcome_of(line: &str, space: &Space) -> std::result::Result<Cells, String> {
+fn outcome_of(line: &str, space: &Space) -> Outcome {
     let cells: Cells =
         match (read_number(line).and(line.parse::<f64>().ok()), serde_json::from_str(&quote_non_finite(line))) {
             (Some(value), _) => vec![(space.outcomes()[0].name.clone(), value.into())],
@@ -112,7 +103,8 @@ pub struct Process {
     started: Instant,
     /// When it was asked to stop.
     asked: Option<Instant>,
-    /// Its standard output and its standard error.
+    /// Its standard output and its standard error, and the files that they are copied to.
+    outputs: [Output; 2],
     pub logs: [PathBuf; 2],
 }
 
@@ -122,9 +114,11 @@ impl Process {
         let arguments: Vec<OsString> =
             command.iter().map(|own| own.to_str().map_or(own.clone(), |own| substitute(own, values).into())).collect();
         let logs = ["out", "err"].map(|ending| log.with_added_extension(ending));
-        let [output, errors] = logs.each_ref().map(|path| File::create(path).map_err(Error::file(path)));
+        let capture = |log: &PathBuf| File::create(log).and_then(Output::copied_to).map_err(Error::file(log));
+        let (output, output_pipe) = capture(&logs[0])?;
+        let (errors, error_pipe) = capture(&logs[1])?;
         let mut process = Command::new(&arguments[0]);
-        process.args(&arguments[1..]).stdin(Stdio::null()).stdout(output?).stderr(errors?);
+        process.args(&arguments[1..]).stdin(Stdio::null()).stdout(output_pipe).stderr(error_pipe);
         process.envs(values.iter().map(|(name, value)| (variable(name), exact_text(value))));
         process.env("HEADSTART_SETTINGS", Value::Object(values.iter().cloned().collect()).to_string());
         // SAFETY: the closure makes one system call, which is safe between fork and exec. In a session of its own, the
@@ -146,6 +140,7 @@ impl Process {
             watchdog,
             started: Instant::now(),
             asked: None,
+            outputs: [output, errors],
             logs,
         })
     }
@@ -165,8 +160,16 @@ impl Process {
         }
     }
 
-    /// Asks the process to stop, and kills it if it has been asked for a while.
+    /// The ends of its two outputs.
+    pub fn printed(&self) -> String {
+        self.outputs.iter().map(Output::tail).collect()
+    }
+
+    /// Asks the process to stop unless it has ended, and kills it if it has been asked for a while.
     pub fn stop(&mut self) {
+        if !matches!(self.child.try_wait(), Ok(None)) {
+            return;
+        }
         match self.asked {
             None => self.signal(false),
             Some(asked) if asked.elapsed() > GRACE => self.signal(true),
@@ -176,15 +179,21 @@ impl Process {
     }
 
     /// Once the process has ended: the columns that it gave, or why it failed.
-    pub fn poll(&mut self, timeout: Option<Duration>, space: &Space) -> Option<std::result::Result<Cells, String>> {
+    pub fn poll(&mut self, timeout: Option<Duration>, space: &Space) -> Option<Outcome> {
         let status = self.child.try_wait().transpose();
         if status.is_none() && timeout.is_some_and(|timeout| self.started.elapsed() > timeout) {
             self.stop();
         }
-        Some(match status? {
-            _ if self.asked.is_some() => Err("it ran out of time".into()),
+        let status = status?;
+        if self.asked.is_some() {
+            return Some(Err("it ran out of time".into()));
+        }
+        if self.outputs.each_mut().map(Output::is_read).contains(&false) {
+            return None;
+        }
+        Some(match status {
             Ok(status) if status.success() => {
-                let output = tail(&self.logs[0]);
+                let output = self.outputs[0].tail();
                 outcome_of(
                     output.split(['\n', '\r']).map(str::trim).rfind(|line| !line.is_empty()).unwrap_or_default(),
                     space,

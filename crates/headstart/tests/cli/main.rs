@@ -6,9 +6,13 @@ mod desk;
 mod devices;
 mod endings;
 mod exports;
+#[cfg(target_os = "linux")]
+mod faults;
 mod fuzz;
 mod init;
 mod intervals;
+#[cfg(unix)]
+mod mishaps;
 mod misreads;
 mod noise;
 mod parquet;

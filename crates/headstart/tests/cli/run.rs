@@ -8,22 +8,22 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::desk::*;
 
-fn command(desk: &Desk, flags: &str, script: &str) -> Command {
+pub fn command(desk: &Desk, flags: &str, script: &str) -> Command {
     let mut command = desk.command(&format!("run FILES {flags} -- sh -c"));
     command.args([script, "trial", "{x}"]);
     command
 }
 
-fn run(desk: &Desk, flags: &str, script: &str) -> Output {
+pub fn run(desk: &Desk, flags: &str, script: &str) -> Output {
     command(desk, flags, script).output().unwrap()
 }
 
-fn spawn(desk: &Desk, flags: &str, script: &str) -> Child {
+pub fn spawn(desk: &Desk, flags: &str, script: &str) -> Child {
     command(desk, flags, script).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
 }
 
 /// Each row's last two cells: x and y.
-fn rows(desk: &Desk) -> Vec<(String, String)> {
+pub fn rows(desk: &Desk) -> Vec<(String, String)> {
     cells(&desk.read("data.csv"))
         .iter()
         .skip(1)
@@ -31,7 +31,7 @@ fn rows(desk: &Desk) -> Vec<(String, String)> {
         .collect()
 }
 
-fn wait_until(condition: impl Fn() -> bool) {
+pub fn wait_until(condition: impl Fn() -> bool) {
     let start = Instant::now();
     while !condition() {
         assert!(start.elapsed() < Duration::from_secs(60), "waited in vain");
