@@ -150,3 +150,101 @@ fn a_killed_pre_training_resumes_and_leaves_no_checkpoint() {
     desk.ok("fit FILES --model deep -o whole.prior");
     assert!(desk.bytes("past.prior") == desk.bytes("whole.prior"));
 }
+
+/// Rows in which one cell here and there shows how all the others of its column are to be read.
+fn ambiguous_trials(random: &mut rand::rngs::StdRng) -> Vec<[String; 4]> {
+    let mark = if random.random() { "," } else { "." };
+    let rare = ["0#5", "5%", "0#25 mm", "≥0#5", "0#125"][random.random_range(0..5)].replace('#', mark);
+    let row = |_| {
+        let mut number =
+            |whole: u32| format!("{}{mark}{}", random.random_range(1..=whole), random.random_range(100..999));
+        let (x, y) = (number(8), number(99));
+        let y = if random.random_bool(0.02) { rare.clone() } else { y };
+        let remark =
+            if random.random_bool(0.01) { "café" } else { ["", "plain", "two\nlines"][random.random_range(0..3)] };
+        let task = format!("t{}", random.random_range(0..12));
+        [task, x, y, remark.into()]
+    };
+    (0..150).map(row).collect()
+}
+
+/// The trials of every task as text, or the error.
+fn outcome(read: impl FnOnce(&mut Vec<bo::History>) -> bo::Result<()>) -> Result<Vec<String>, ()> {
+    let mut past = Vec::new();
+    read(&mut past).map_err(drop)?;
+    past.sort_by(|a, b| a.task.cmp(&b.task));
+    Ok(past.iter().map(|history| format!("{history:?}")).collect())
+}
+
+#[test]
+fn streamed_and_whole_reads_agree_on_any_table() {
+    use headstart_tables::streaming::{Selection, TasksOnDisk};
+    use rand::SeedableRng;
+    let space = Space::from_toml("objectives.y = 'minimize'\nparameters.x = { min = 0, max = 9000 }").unwrap();
+    let mut readable = 0;
+    for seed in 0..200 {
+        let random = &mut rand::rngs::StdRng::seed_from_u64(seed);
+        let rows = ambiguous_trials(random);
+        let header = ["task", "x", "y", "remark"];
+        let mut text = if random.random_bool(0.3) {
+            let object = |row: &[String; 4]| {
+                let filled = header.iter().zip(row).filter(|(_, cell)| !cell.is_empty());
+                serde_json::Value::Object(filled.map(|(name, cell)| (name.to_string(), cell.as_str().into())).collect())
+            };
+            format!("// a remark\n{}", rows.iter().map(|row| format!("{}\n", object(row))).collect::<String>())
+        } else {
+            let mut writer =
+                csv::WriterBuilder::new().delimiter(b",;\t"[random.random_range(0..3)]).from_writer(Vec::new());
+            writer.write_record(header).unwrap();
+            if random.random() {
+                writer.write_record(["", "s", "mm", ""]).unwrap();
+            }
+            rows.iter().for_each(|row| writer.write_record(row).unwrap());
+            "A title\n\n".repeat(random.random_range(0..3)) + &text(&writer.into_inner().unwrap())
+        };
+        text = text.replace('\n', ["\n", "\r\n", "\r"][random.random_range(0..3)]);
+        let bytes = match random.random_range(0..3) {
+            0 => text.into_bytes(),
+            1 => encoding_rs::WINDOWS_1252.encode(&text.replace('≥', ">")).0.into(),
+            _ => utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
+        };
+        let desk = Desk::with("", &bytes);
+        desk.write("parts/year=2026/part-0.csv", &bytes);
+        let path = desk.path(if random.random() { "data.csv" } else { "parts" });
+        let mut hints = Hints::for_space(&space);
+        hints.decimal_comma = [None, None, Some(false), Some(true)][random.random_range(0..4)];
+
+        let whole = outcome(|past| {
+            *past = headstart_tables::read_past(&space, &Table::open(&path, &hints)?, &[], &Options::default())?;
+            Ok(())
+        });
+        let files = &TableFiles::at(&path).unwrap();
+        let selection =
+            Selection { files, hints: &hints, excluded: &[], shard: None, chunk_bytes: random.random_range(20..900) };
+        let streamed = outcome(|past| {
+            let keep = |batch: &[bo::History]| {
+                past.extend_from_slice(batch);
+                Ok(())
+            };
+            TasksOnDisk::sort(&space, selection, &bo::Silent)?.for_each_batch(&bo::Silent, keep).map(drop)
+        });
+        assert!(streamed == whole, "seed {seed}");
+        readable += usize::from(whole.is_ok());
+    }
+    assert!(readable > 150, "{readable}");
+}
+
+#[test]
+fn a_streamed_parquet_file_keeps_the_decimal_mark_that_was_given() {
+    let (space, desk) =
+        (Space::from_toml(LINE).unwrap(), Desk::with("", std::fs::read(fixture("parquet/text.parquet")).unwrap()));
+    let files = TableFiles::at(&desk.path("data.csv")).unwrap();
+    let mut hints = Hints::for_space(&space);
+    hints.decimal_comma = Some(true);
+    let fitted = |chunk_bytes: usize| {
+        let mut job = FileFit::default();
+        job.chunk_bytes = chunk_bytes;
+        headstart::fit_files(&space, &files, &hints, job).unwrap().outcomes()[0].tasks[0].rows.y.clone()
+    };
+    assert_eq!([fitted(10), fitted(1 << 20)], [[-1.25, -2.5, -1.125]; 2]);
+}
