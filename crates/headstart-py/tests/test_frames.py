@@ -1,13 +1,12 @@
 """Tables as other libraries hold them."""
 
 import duckdb
+import headstart
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-
-import headstart
 
 LINE = {"objectives": {"y": "minimize"}, "parameters": {"x": {"min": 0, "max": 1}}}
 STEPS = {"objectives": {"y": "minimize"}, "parameters": {"x": {"min": 0.1, "max": 0.4, "step": 0.1}}}

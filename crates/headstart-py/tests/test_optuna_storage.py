@@ -1,10 +1,9 @@
 """Optuna's storage files, written by Optuna itself, are read as its own tables are."""
 
+import headstart
 import optuna
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
-
-import headstart
 
 SPACE = {
     "status": "state",
@@ -33,7 +32,9 @@ def stored(request, tmp_path):
     storage = f"sqlite:///{path}" if path.suffix == ".db" else JournalStorage(JournalFileBackend(str(path)))
     studies = {}
     for seed, name in enumerate(["deleted", "first", "second"]):
-        studies[name] = optuna.create_study(study_name=name, storage=storage, sampler=optuna.samplers.RandomSampler(seed))
+        studies[name] = optuna.create_study(
+            study_name=name, storage=storage, sampler=optuna.samplers.RandomSampler(seed)
+        )
         studies[name].set_metric_names(["loss"])
         studies[name].optimize(objective, n_trials=8)
     optuna.create_study(study_name="first", storage=storage, load_if_exists=True)
