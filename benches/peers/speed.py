@@ -205,7 +205,9 @@ def main() -> None:
     likelihoods()
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
-        bench.suggest_alone(100, {"Optuna": optuna_suggest, "egobox": egobox_suggest, "BoTorch": plain_botorch_suggest}, 2)
+        bench.suggest_alone(
+            100, {"Optuna": optuna_suggest, "egobox": egobox_suggest, "BoTorch": plain_botorch_suggest}, 2
+        )
         bench.suggest_alone(30, {"BoTorch": plain_botorch_suggest}, 2)
         bench.suggest_alone(30, {"BoTorch, fully Bayesian": fully_bayesian_botorch_suggest}, 1)
         bench.suggest_with_past()
