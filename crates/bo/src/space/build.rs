@@ -191,6 +191,12 @@ impl Space {
                 refuse!("the column `{name}` is given two roles");
             }
         }
+        if let Some(name) = self.spec.aliases.keys().find(|name| !seen.contains(name.as_str()) && *name != "task") {
+            refuse!("[aliases] names `{name}`, which is no column of the space{}", names::did_you_mean(name, &seen));
+        }
+        if let Some(alias) = self.spec.aliases.values().flatten().find(|alias| !seen.insert(alias.trim())) {
+            refuse!("the column `{alias}` is given two roles");
+        }
         if self.spec.task.is_none() && seen.contains("task") {
             refuse!("the column `task` names each row's task; to give it another role, set `task` to another column");
         }

@@ -39,6 +39,8 @@ pub struct SpaceSpec {
     pub standard_errors: IndexMap<String, f64>,
     /// Per task that can be run, the cost of one trial.
     pub costs: IndexMap<String, f64>,
+    /// Per column, the other names that it has in some tables.
+    pub aliases: IndexMap<String, Vec<String>>,
     /// Settings of the models.
     pub model: ModelSettings,
     /// Settings of the acquisitions.

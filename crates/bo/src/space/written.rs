@@ -21,6 +21,8 @@ pub struct WrittenSpace {
     parameters: IndexMap<String, ParameterSpec>,
     noise: IndexMap<String, Noise>,
     costs: IndexMap<String, f64>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    aliases: IndexMap<String, Vec<String>>,
     model: ModelSettings,
     acquisition: AcquisitionSettings,
 }
@@ -92,11 +94,22 @@ impl From<WrittenSpace> for SpaceSpec {
             parameters,
             noise,
             costs,
+            aliases,
             model,
             acquisition,
         } = written;
-        let mut spec =
-            Self { task, status, context, constraints, parameters, costs, model, acquisition, ..Self::default() };
+        let mut spec = Self {
+            task,
+            status,
+            context,
+            constraints,
+            parameters,
+            costs,
+            aliases,
+            model,
+            acquisition,
+            ..Self::default()
+        };
         for (outcome, noise) in noise {
             match noise {
                 Noise::Column(column) => spec.noise.extend([(outcome, column)]),
@@ -135,7 +148,7 @@ impl From<SpaceSpec> for WrittenSpace {
         let columns = spec.noise.into_iter().map(|(outcome, column)| (outcome, Noise::Column(column)));
         let errors = spec.standard_errors.into_iter().map(|(outcome, error)| (outcome, Noise::StandardError(error)));
         let noise = columns.chain(errors).collect();
-        let SpaceSpec { task, status, context, constraints, parameters, costs, model, acquisition, .. } = spec;
-        Self { task, status, context, constraints, objectives, parameters, noise, costs, model, acquisition }
+        let SpaceSpec { task, status, context, constraints, parameters, costs, aliases, model, acquisition, .. } = spec;
+        Self { task, status, context, constraints, objectives, parameters, noise, costs, aliases, model, acquisition }
     }
 }

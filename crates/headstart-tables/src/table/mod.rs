@@ -25,6 +25,7 @@ use std::path::{Path, PathBuf};
 
 use bo::{Error, Result, refuse};
 use headstart_support::names;
+use indexmap::IndexMap;
 
 pub(crate) use buckets::Buckets;
 pub use edit::{Cells, guard};
@@ -59,6 +60,8 @@ pub struct Hints {
     pub decimal_comma: Option<bool>,
     /// The only sheet to read of a workbook, if the user named one.
     pub sheet: Option<String>,
+    /// Per column, the other names that it has in some tables.
+    pub aliases: IndexMap<String, Vec<String>>,
 }
 
 #[derive(Clone, Debug)]
@@ -78,6 +81,8 @@ pub struct Table {
     /// The task that it is named after, as a file of a folder or one of several sheets is.
     pub(crate) task: Option<String>,
     pub(crate) header: Vec<String>,
+    /// Per column, the other names that it may have here.
+    pub(crate) aliases: IndexMap<String, Vec<String>>,
     /// The row of units under the header, if there is one.
     units: Vec<String>,
     /// Per column of a sheet that has one, the line of its first formula without a stored value.
@@ -107,6 +112,7 @@ impl Table {
         Self {
             path: path.into(),
             task: None,
+            aliases: IndexMap::new(),
             units: Vec::new(),
             uncomputed: BTreeMap::new(),
             header,
@@ -134,6 +140,7 @@ impl Table {
         Self {
             task: self.task.clone(),
             header: self.header.clone(),
+            aliases: self.aliases.clone(),
             units: self.units.clone(),
             uncomputed: self.uncomputed.clone(),
             header_line: self.header_line,
@@ -251,8 +258,14 @@ impl Table {
         edit::unguard(self.raw(row, column))
     }
 
-    /// The column of that name, whatever its letter case, spacing and punctuation, and with or without a unit.
+    /// The column of that name, whatever its letter case, spacing and punctuation, and with or without a unit. Failing that,
+    /// the column of one of its aliases.
     pub fn find(&self, name: &str) -> Result<Option<usize>> {
+        let aliases = self.aliases.get(name).into_iter().flatten().map(String::as_str);
+        [name].into_iter().chain(aliases).find_map(|name| self.find_named(name).transpose()).transpose()
+    }
+
+    fn find_named(&self, name: &str) -> Result<Option<usize>> {
         let matching = |form: fn(&str) -> String| -> Vec<usize> {
             let wanted = form(name);
             (0..self.header.len()).filter(|&column| form(edit::unguard(&self.header[column])) == wanted).collect()

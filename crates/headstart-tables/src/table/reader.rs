@@ -162,6 +162,7 @@ impl<'a> Chunks<'a> {
         let next = self.reader.next_chunk(bytes, filter).map_err(|error| error.at(self.path.display()))?;
         let Some(Chunk { mut rows, is_first }) = next else { return Ok(None) };
         rows.decimal_comma = hints.decimal_comma;
+        rows.aliases = hints.aliases.clone();
         if is_first {
             rows.take_units();
             self.units = rows.units.clone();

@@ -57,6 +57,7 @@ impl Hints {
             columns: columns.into_iter().map(str::to_owned).collect(),
             results,
             words: words.collect(),
+            aliases: space.spec().aliases.clone(),
             ..Self::default()
         }
     }
