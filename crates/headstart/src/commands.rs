@@ -8,14 +8,12 @@ use std::sync::Arc;
 use bo::{Error, Monitor, Options, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
-use headstart_tables::drafting::{self, Request};
-use headstart_tables::store::undo_unfinished_writes;
 
 use crate::campaign::USUAL_LEVEL;
-use crate::cli::{Backtest, Cli, Command, Files, Init, Target};
+use crate::cli::{Backtest, Cli, Command, Files, Target};
 use crate::console::Console;
 use crate::invocation::Invocation;
-use crate::{Campaign, FileFit, Protocol, Table, TableFiles, bench, device, report, run};
+use crate::{Campaign, FileFit, Protocol, TableFiles, bench, device, init, report, run};
 
 /// Runs the command line with `arguments`, the program's name first, and returns its exit status:
 /// 0 when done, 2 for bad input or usage, and 1 for anything else.
@@ -91,7 +89,7 @@ impl Invocation {
                 )?;
                 self.write_report(report::of_campaign(&mut self.campaign(&target, Some(USUAL_LEVEL))?.1)?, &output)
             }
-            Command::Init(arguments) => self.init(arguments),
+            Command::Init(arguments) => print_text(init::draft(self, arguments)?.as_bytes()),
             Command::Bench(arguments) => {
                 arguments.output.iter().try_for_each(|output| check_output(output, &[]))?;
                 let (frame, page) = bench::run(&arguments, &self.options_on_device()?)?;
@@ -105,16 +103,6 @@ impl Invocation {
                 print_text(&script)
             }
         }
-    }
-
-    fn init(&self, arguments: Init) -> Result<()> {
-        let Init { data, maximize, minimize, task_column, parameters, ignore } = arguments;
-        let request = Request { maximize, minimize, task_column, parameters, ignore };
-        undo_unfinished_writes(&data, &*self.console)?;
-        let tables = Table::open(&data, &self.with_flags(request.hints()))?;
-        let draft = drafting::draft(&tables, &request, &*self.console)?;
-        self.console.say(&draft.summary());
-        print_text(draft.toml().as_bytes())
     }
 
     fn suggest(

@@ -19,6 +19,8 @@ pub struct Column {
     pub name: String,
     /// The words of its name.
     pub words: Vec<String>,
+    /// Per table, its position there.
+    pub places: Vec<Option<usize>>,
     pub cells: Vec<Cell>,
     /// Its distinct entries as first written. Equal numbers are one entry.
     pub entries: Vec<String>,
@@ -51,6 +53,11 @@ impl<'a> Source<'a> {
     }
 }
 
+/// The digits that `value` has after its point.
+pub fn decimals(value: f64) -> usize {
+    value.to_string().split_once('.').map_or(0, |(_, digits)| digits.len())
+}
+
 impl Column {
     /// The column `name` at the `rows`, each of which is a position among the `sources` and a row there.
     pub fn read(name: &str, sources: &[Source], rows: &[(usize, usize)]) -> Self {
@@ -58,6 +65,7 @@ impl Column {
         let mut own = Self {
             name: name.into(),
             words: names::words(name),
+            places: vec![None; sources.len()],
             cells: vec![Cell::Empty; rows.len()],
             entries: Vec::new(),
             numbers: Vec::new(),
@@ -69,6 +77,8 @@ impl Column {
             Ok(positions) => positions,
             Err(fault) => return Self { fault: Some(fault), ..own },
         };
+
+        own.places = positions.clone();
 
         let mut by_key = IndexMap::<Key, ()>::new();
         for (index, &(source, row)) in rows.iter().enumerate() {
@@ -150,8 +160,7 @@ impl Column {
 
     /// The most decimals that one of its numbers has.
     pub fn decimals(&self) -> usize {
-        let decimals = |value: &f64| value.to_string().split_once('.').map_or(0, |(_, digits)| digits.len());
-        self.numbers.iter().flatten().map(decimals).max().unwrap_or(0)
+        self.numbers.iter().flatten().copied().map(decimals).max().unwrap_or(0)
     }
 
     /// Whether its name has one of the `words`, which are parted by spaces.

@@ -150,6 +150,11 @@ impl Export {
         });
     }
 
+    /// Whether it has all results before the parameters, with nothing to mark where they end.
+    pub fn has_results_first(self) -> bool {
+        self == Self::Ax
+    }
+
     /// Whether the tool itself chose the values of `column`.
     pub fn has_searched(self, column: &Column) -> bool {
         self.conventions().is_exact && matches(self.conventions().prefixes, &column.name)

@@ -2,6 +2,7 @@
 
 use bo::statistics::median;
 
+use super::column::decimals;
 use super::survey::Survey;
 
 /// Among at most so many columns every subset is tried, and among more only neighbours.
@@ -17,7 +18,7 @@ pub struct Mixture {
 }
 
 /// The mixture of these `ingredients`, if they are one. An empty cell is an ingredient that was not used.
-fn mixture(survey: &Survey, ingredients: Vec<usize>, decimals: &[usize]) -> Option<Mixture> {
+fn mixture(survey: &Survey, ingredients: Vec<usize>) -> Option<Mixture> {
     let amounts = |row: usize| ingredients.iter().map(move |&k| survey[k].number(row).unwrap_or(0.0));
     let rows = || survey.rows().filter(|&row| ingredients.iter().any(|&k| survey[k].has(row)));
     let first: f64 = amounts(rows().next()?).sum();
@@ -26,9 +27,12 @@ fn mixture(survey: &Survey, ingredients: Vec<usize>, decimals: &[usize]) -> Opti
     }
 
     let totals: Vec<f64> = rows().map(|row| amounts(row).sum()).collect();
-    let places = ingredients.iter().map(|&k| decimals[k]).max()?;
-    let rounding = (0.5 * ingredients.len() as f64 * 0.1f64.powi(places.min(9) as i32)).min(MOST_ROUNDING * first);
-    let fits = |total: &f64| totals.iter().all(|own| (own - total).abs() <= rounding);
+    // One row with a further digit does not make the others exact.
+    let places = median(
+        &rows().filter_map(|row| amounts(row).map(decimals).max()).map(|places| places as f64).collect::<Vec<_>>(),
+    );
+    let rounding = (0.5 * ingredients.len() as f64 * 0.1f64.powi(places.min(9.0) as i32)).min(MOST_ROUNDING * first);
+    let fits = |total: &f64| totals.iter().all(|own| (own - total).abs() <= rounding * (1.0 + 1e-9));
     let middle = median(&totals);
     let total = (0..6).filter_map(|digits| format!("{middle:.digits$e}").parse().ok()).find(fits)?;
 
@@ -59,11 +63,10 @@ pub fn find(survey: &Survey, candidates: &[usize]) -> Vec<Mixture> {
     subsets.retain(|subset| subset.len() > 1);
     subsets.sort_by_key(Vec::len);
 
-    let decimals: Vec<usize> = survey.columns.iter().map(|column| column.decimals()).collect();
     let mut found: Vec<Mixture> = Vec::new();
     for subset in subsets {
         if found.iter().all(|own| own.ingredients.iter().all(|k| !subset.contains(k))) {
-            found.extend(mixture(survey, subset, &decimals));
+            found.extend(mixture(survey, subset));
         }
     }
     found

@@ -1,20 +1,27 @@
 //! Drafting a SPACE from a table.
 //!
 //! Each column gets a role. The user's request comes first, then the conventions of known `exports`. The rest goes by the
-//! data: `records` and `results` are left out, and so is what other columns determine (`dependence`). What remains are the
-//! `parameters`, with their `mixtures` and `conditions`.
+//! data: `side_tables`, `records` and `results` are left out, and so is what other columns determine (`dependence`). What
+//! remains are the task (`campaigns`) and the `parameters`, with their `mixtures` and `conditions`.
 
+mod campaigns;
+mod causes;
 mod column;
 mod conditions;
 mod dependence;
+mod design;
 mod exports;
 mod mixtures;
 mod objectives;
 mod parameters;
 mod records;
 mod results;
+mod side_tables;
+mod spellings;
 mod survey;
 mod writing;
+
+use std::borrow::Cow;
 
 use bo::{Monitor, Result, Space, refuse};
 
@@ -22,7 +29,7 @@ use crate::trials::{Dataset, ONLY_TASK};
 use crate::{Hints, Table};
 use exports::Export;
 use survey::{Role, Survey, Trust, Verdict};
-pub use writing::Draft;
+pub use writing::{Doubt, Draft};
 
 /// What the user says about the columns. Each list's entries may themselves be lists, parted by commas.
 #[derive(Clone, Debug, Default)]
@@ -37,6 +44,19 @@ pub struct Request {
     pub parameters: Vec<String>,
     /// Columns to leave out.
     pub ignore: Vec<String>,
+    /// The roles of single columns, which leave those of the others open.
+    pub answers: Vec<(String, Answer)>,
+}
+
+/// What the user says that a doubtful column is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Answer {
+    /// It names each row's task.
+    Task,
+    /// It is a setting.
+    Parameter,
+    /// It is neither.
+    LeftOut,
 }
 
 impl Request {
@@ -67,25 +87,20 @@ fn follow_request(survey: &mut Survey, request: &Request) -> Result<()> {
             }
         }
     }
+    for (name, answer) in &request.answers {
+        let column = survey.require(name)?;
+        survey.verdicts[column] = Some(match answer {
+            Answer::Task => Verdict::new(Role::Task, Trust::Given, "as asked"),
+            Answer::Parameter if survey[column].distinct() > 0 => Verdict::new(Role::Parameter, Trust::Given, ""),
+            _ => Verdict::new(Role::LeftOut, Trust::Given, "as asked"),
+        });
+    }
     Ok(())
 }
 
 /// A column that is still open is a parameter. If none is, the doubtful ones are: a table has some setting.
 fn take_the_rest(survey: &mut Survey) {
-    let is_sorted_by = |survey: &Survey, k: usize| {
-        let changes = survey[k].cells.windows(2).filter(|pair| pair[0] != pair[1]).count();
-        !survey[k].is_numeric()
-            && changes + 1 == survey[k].distinct()
-            && 8 * survey[k].distinct() <= survey.rows().len()
-    };
-    let has_tasks = survey.has_named_tables || !survey.with_role(Role::Task).is_empty();
-    survey.judge_open(|survey, k| {
-        Some(if !has_tasks && is_sorted_by(survey, k) {
-            Verdict::new(Role::Parameter, Trust::Doubtful, "the rows are grouped by it, so it may name tasks")
-        } else {
-            Verdict::new(Role::Parameter, Trust::Likely, "")
-        })
-    });
+    survey.judge_open(|_, _| Some(Verdict::new(Role::Parameter, Trust::Likely, "")));
     if survey.with_role(Role::Parameter).is_empty() {
         for k in survey.with_role(Role::LeftOut) {
             let is_usable = (2..=records::MAX_CHOICES).contains(&survey[k].distinct()) || survey[k].is_numeric();
@@ -105,6 +120,21 @@ pub fn draft(tables: &[Table], request: &Request, monitor: &dyn Monitor) -> Resu
     };
     let at_table = |error: bo::Error| error.at(first.path.display());
     let mut survey = Survey::new(tables);
+    let named = request
+        .maximize
+        .iter()
+        .chain(&request.minimize)
+        .chain(&request.task_column)
+        .chain(&request.ignore)
+        .chain(&request.parameters);
+    let named: Vec<usize> =
+        named.flat_map(|list| list.split(',').chain([list.as_str()])).filter_map(|name| survey.find(name)).collect();
+    let aliases = spellings::aliases(&survey, &named);
+    let mut tables = Cow::Borrowed(tables);
+    if !aliases.is_empty() {
+        tables.to_mut().iter_mut().for_each(|table| table.aliases = aliases.clone());
+        survey = Survey::new(&tables);
+    }
     let export = Export::recognise(&survey);
     export.iter().for_each(|export| monitor.note(&format!("recognised an export of {}", export.name())));
 
@@ -112,9 +142,11 @@ pub fn draft(tables: &[Table], request: &Request, monitor: &dyn Monitor) -> Resu
     let asked = request.maximize.iter().map(|name| (name, "maximize"));
     let asked: Vec<_> = asked.chain(request.minimize.iter().map(|name| (name, "minimize"))).collect();
     let objectives = objectives::assign(&mut survey, &asked, export.is_none()).map_err(at_table)?;
+    side_tables::leave_out(&mut survey, &tables);
     records::find_status(&mut survey);
     let is_marked = export.is_some_and(|export| export.marks_parameters(&survey));
-    if request.task_column.is_none() {
+    let may_name_tasks = request.task_column.is_none() && survey.with_role(Role::Task).is_empty();
+    if may_name_tasks {
         records::find_task(&mut survey, |column| export.is_some_and(|export| export.has_searched(column)));
     }
     if !request.parameters.is_empty() {
@@ -127,17 +159,21 @@ pub fn draft(tables: &[Table], request: &Request, monitor: &dyn Monitor) -> Resu
     let mixtures = mixtures::find(&survey, &candidates);
     let ingredients: Vec<usize> = mixtures.iter().flat_map(|own| own.ingredients.clone()).collect();
     survey.judge_open(|survey, k| if ingredients.contains(&k) { None } else { records::judge(survey, k) });
-    survey.judge_open(|survey, k| if is_marked || ingredients.contains(&k) { None } else { results::judge(survey, k) });
+    if !is_marked {
+        results::judge(&mut survey, &ingredients, export.is_some_and(Export::has_results_first));
+    }
+    campaigns::judge_groups(&mut survey, may_name_tasks && export.is_none());
     take_the_rest(&mut survey);
     dependence::judge(&mut survey, &ingredients);
 
     let parameters = parameters::draft(&mut survey, &ingredients, export);
-    let draft = Draft { survey, objectives, parameters, mixtures };
+    spellings::doubt(&mut survey, &aliases);
+    let draft = Draft { survey, objectives, parameters, mixtures, aliases };
     if draft.parameters.is_empty() {
         let cause = format!("no column looks like a setting; name them with --parameters\n{}", draft.summary());
         return Err(at_table(bo::Error::Input(cause)));
     }
-    check(&draft, tables, monitor)?;
+    check(&draft, &tables, monitor)?;
     Ok(draft)
 }
 

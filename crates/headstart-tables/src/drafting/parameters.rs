@@ -8,6 +8,7 @@ use super::exports::Export;
 use super::records::MAX_CHOICES;
 use super::survey::{Role, Survey, Trust, Verdict};
 use crate::table::number::write;
+use crate::trials::Ending;
 
 /// A number with at most so many values may be a list of them.
 const FEW: usize = 8;
@@ -39,7 +40,7 @@ fn round_outward(value: f64, scale: f64, round: fn(f64) -> f64) -> f64 {
 }
 
 /// Whether the rising `values` are clearly likelier to be uniform in their logarithm than to be uniform.
-fn is_log(values: &[f64]) -> bool {
+pub fn is_log(values: &[f64]) -> bool {
     let (min, max) = (values[0], values[values.len() - 1]);
     let log_odds = |value: &f64| ((max - min) / (value * (max / min).ln())).ln();
     min > 0.0 && max >= 10.0 * min && values.iter().map(log_odds).sum::<f64>() > 1.0
@@ -154,8 +155,11 @@ pub fn draft(survey: &mut Survey, ingredients: &[usize], export: Option<Export>)
     let objective = &survey[survey.objective()];
     let is_scope = 2 * objective.filled().count() < survey.rows().len();
     // Rows that are skipped, or ended early, say nothing by their gaps.
-    let unfinished = survey.unfinished();
-    let counts = |&row: &usize| !unfinished[row] && columns.iter().any(|&k| survey[k].has(row));
+    let endings = survey.endings();
+    // A row without a setting is a total or a parent run. With one parameter, though, it is that one's gap.
+    let has_setting =
+        |row: usize| columns.iter().any(|&k| survey[k].has(row)) || (columns.len() == 1 && objective.has(row));
+    let counts = |&row: &usize| endings[row].is_none_or(|ending| ending == Ending::Complete) && has_setting(row);
     let whole_rows: Vec<usize> = survey.rows().filter(counts).collect();
     let gaps_of =
         |survey: &Survey, k: usize| whole_rows.iter().copied().filter(|&row| !survey[k].has(row)).collect::<Vec<_>>();

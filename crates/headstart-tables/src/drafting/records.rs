@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use headstart_support::names;
 
+use super::campaigns::judge_counter;
 use super::column::Column;
 use super::survey::{Role, Survey, Trust, Verdict};
 use crate::table::number;
@@ -13,8 +14,8 @@ use crate::trials::{Ending, is_status};
 const TASK_WORDS: &str = "task dataset substrate study campaign project";
 const LONE_TASK_WORDS: &str =
     "task dataset data set substrate study campaign project product machine system case problem name id";
-const LABEL_WORDS: &str = "id uuid index idx row run trial no nr num number entry exp experiment sample name label well vial barcode unnamed order";
-const REMARK_WORDS: &str = "note notes comment comments remark remarks description observation observations reference operator user author analyst initials";
+pub const LABEL_WORDS: &str = "id uuid index idx row run trial no nr num number entry exp experiment sample name label well vial barcode unnamed order";
+const REMARK_WORDS: &str = "note notes comment comments remark remarks description observation observations reference operator user author analyst initials launcher host hostname";
 const ROUND_WORDS: &str = "batch round iteration iter generation cycle day week plate no nr number id index";
 const REPEAT_WORDS: &str = "seed random state rng fold replicate rep repeat repetition config params no id";
 /// How rows get chosen, and the names of columns that say so.
@@ -174,7 +175,8 @@ fn jitters(column: &Column, objective: &Column) -> Option<Verdict> {
         .then(|| if share > 1e-3 { verdict.doubted() } else { verdict })
 }
 
-fn judge_numbers(column: &Column, survey: &Survey) -> Option<Verdict> {
+fn judge_numbers(survey: &Survey, position: usize) -> Option<Verdict> {
+    let column = &survey[position];
     if is_timestamp(column) {
         return Some(Verdict::left_out("a date or a time"));
     }
@@ -183,7 +185,7 @@ fn judge_numbers(column: &Column, survey: &Survey) -> Option<Verdict> {
     }
     let counter = || {
         let rounds = || counts_rounds(column).then(|| Verdict::left_out("it seems to number the rounds").doubted());
-        counts_rows(column, &survey.tasks()).or_else(rounds)
+        counts_rows(column, &survey.tasks()).or_else(|| judge_counter(survey, position)).or_else(rounds)
     };
     column.is_whole().then(counter).flatten().or_else(|| jitters(column, &survey[survey.objective()]))
 }
@@ -212,8 +214,8 @@ fn judge_text(column: &Column) -> Option<Verdict> {
 }
 
 /// Why the column is no setting, if its own entries show that.
-pub fn judge(survey: &Survey, column: usize) -> Option<Verdict> {
-    let column = &survey[column];
+pub fn judge(survey: &Survey, position: usize) -> Option<Verdict> {
+    let column = &survey[position];
     let has_gaps = column.filled().count() < survey.rows().len();
     match column.distinct() {
         0 => Some(
@@ -223,7 +225,7 @@ pub fn judge(survey: &Survey, column: usize) -> Option<Verdict> {
                 .map_or(Verdict::left_out("it is empty"), |own| Verdict::left_out(own.to_string()).doubted()),
         ),
         1 if !(has_gaps && column.says_none) => Some(Verdict::left_out("it never varies")),
-        _ if column.is_numeric() => judge_numbers(column, survey),
+        _ if column.is_numeric() => judge_numbers(survey, position),
         _ => judge_text(column),
     }
 }

@@ -82,7 +82,9 @@ impl Survey {
         for table in tables {
             let known: Vec<usize> = names.iter().filter_map(|name| table.find(name).ok().flatten()).collect();
             let new = table.names().enumerate().filter(|(column, name)| !known.contains(column) && !name.is_empty());
-            names.extend(new.map(|(_, name)| name));
+            let usual_name =
+                |name: &str| table.aliases.iter().find(|(_, others)| others.iter().any(|other| other == name));
+            names.extend(new.map(|(_, name)| usual_name(name).map_or(name, |(usual, _)| usual)));
         }
         Self {
             columns: names.iter().map(|name| Column::read(name, &sources, &rows)).collect(),
@@ -94,6 +96,16 @@ impl Survey {
 
     pub fn rows(&self) -> std::ops::Range<usize> {
         0..self.tables.len()
+    }
+
+    /// Drops the rows that are not `kept`.
+    pub fn keep_rows(&mut self, kept: &[bool]) {
+        fn keep<T>(items: &mut Vec<T>, kept: &[bool]) {
+            let mut kept = kept.iter();
+            items.retain(|_| kept.next() == Some(&true));
+        }
+        keep(&mut self.tables, kept);
+        self.columns.iter_mut().for_each(|column| keep(&mut column.cells, kept));
     }
 
     pub fn names(&self) -> Vec<&str> {
@@ -156,10 +168,16 @@ impl Survey {
         }
     }
 
-    /// Per row, whether its status says that it did not run its course.
-    pub fn unfinished(&self) -> Vec<bool> {
+    /// Per row, how its trial ended, if its status says.
+    pub fn endings(&self) -> Vec<Option<Ending>> {
         let status = self.with_role(Role::Status).first().map(|&k| &self[k]);
-        let ending = |row: usize| status.and_then(|own| Ending::of(&own.entries[own.entry(row)?]));
-        self.rows().map(|row| ending(row).is_some_and(|own| own != Ending::Complete)).collect()
+        self.rows().map(|row| status.and_then(|status| Ending::of(&status.entries[status.entry(row)?]))).collect()
+    }
+
+    /// The rows that ran their course and have a result. The others may lack anything, so they show no column's role.
+    pub fn finished(&self) -> Vec<usize> {
+        let (objective, endings) = (&self[self.objective()], self.endings());
+        let has_ended_well = |&row: &usize| endings[row].is_none_or(|ending| ending == Ending::Complete);
+        self.rows().filter(has_ended_well).filter(|&row| objective.number(row).is_some()).collect()
     }
 }

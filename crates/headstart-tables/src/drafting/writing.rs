@@ -7,6 +7,7 @@ use super::conditions::in_rule;
 use super::mixtures::Mixture;
 use super::objectives::Objective;
 use super::parameters::{Gaps, Parameter, Values};
+use super::spellings::Aliases;
 use super::survey::{Role, Survey, Trust, Verdict};
 use crate::table::number::write;
 
@@ -19,6 +20,32 @@ pub struct Draft {
     pub(super) objectives: Vec<Objective>,
     pub(super) parameters: Vec<Parameter>,
     pub(super) mixtures: Vec<Mixture>,
+    pub(super) aliases: Aliases,
+}
+
+/// A column whose role is in doubt.
+pub struct Doubt {
+    /// Its name.
+    pub column: String,
+    /// The role that the draft gives it.
+    pub role: &'static str,
+    /// Why that may be wrong.
+    pub reason: String,
+}
+
+impl Role {
+    /// Its place in the summary, and its name there.
+    fn listed(self) -> (usize, &'static str) {
+        match self {
+            Self::Task => (0, "task"),
+            Self::Status => (1, "status"),
+            Self::Objective(_) => (2, "objective"),
+            Self::StandardError(_) => (3, "standard error"),
+            Self::Parameter => (4, "parameter"),
+            Self::Descriptor(_) => (5, "descriptor"),
+            Self::LeftOut => (6, "left out"),
+        }
+    }
 }
 
 fn quoted(text: &str) -> String {
@@ -178,7 +205,28 @@ impl Draft {
         });
         let errors: Vec<String> = errors.collect();
         lines.extend((!errors.is_empty()).then(|| format!("\n[noise]\n{}", errors.join("\n"))));
+        let is_used = |name: &String| {
+            self.survey
+                .find(name)
+                .and_then(|k| self.survey.verdicts[k].as_ref())
+                .is_some_and(|verdict| verdict.role != Role::LeftOut)
+        };
+        let alias = |(name, others): (&String, &Vec<String>)| {
+            format!("{} = {}", key(name), list(others.iter().map(|other| quoted(other))))
+        };
+        let aliases: Vec<String> = self.aliases.iter().filter(|(name, _)| is_used(name)).map(alias).collect();
+        lines.extend((!aliases.is_empty()).then(|| format!("\n[aliases]\n{}", aliases.join("\n"))));
         lines.join("\n") + "\n"
+    }
+
+    /// The columns that might have another role.
+    pub fn doubts(&self) -> Vec<Doubt> {
+        let doubt = |(k, verdict): (usize, &Option<Verdict>)| {
+            let role = verdict.as_ref().filter(|verdict| verdict.trust == Trust::Doubtful)?.role;
+            let doubt = Doubt { column: self.survey[k].name.clone(), role: role.listed().1, reason: self.reason(k) };
+            matches!(role, Role::Task | Role::Parameter | Role::LeftOut).then_some(doubt)
+        };
+        self.survey.verdicts.iter().enumerate().filter_map(doubt).collect()
     }
 
     /// A table of every column and its role, with the doubts first.
@@ -187,15 +235,7 @@ impl Draft {
         for (k, Verdict { role, trust, .. }) in
             self.survey.verdicts.iter().enumerate().filter_map(|(k, own)| Some((k, own.as_ref()?)))
         {
-            let (rank, role) = match role {
-                Role::Task => (0, "task"),
-                Role::Status => (1, "status"),
-                Role::Objective(_) => (2, "objective"),
-                Role::StandardError(_) => (3, "standard error"),
-                Role::Parameter => (4, "parameter"),
-                Role::Descriptor(_) => (5, "descriptor"),
-                Role::LeftOut => (6, "left out"),
-            };
+            let (rank, role) = role.listed();
             groups
                 .entry((*trust != Trust::Doubtful, rank, role, self.reason(k)))
                 .or_default()

@@ -45,7 +45,7 @@ fn is_known(unit: &str) -> bool {
 }
 
 /// The text before a last pair of brackets, and that inside them.
-fn split_brackets(text: &str) -> Option<(&str, &str)> {
+pub fn split_brackets(text: &str) -> Option<(&str, &str)> {
     text.trim_end().strip_suffix([')', ']'])?.rsplit_once(['(', '['])
 }
 
@@ -66,6 +66,21 @@ pub fn holds_a_number(cell: &str) -> bool {
 /// A column's `name` without a known unit in brackets at its end.
 pub fn without_unit(name: &str) -> &str {
     split_brackets(name).filter(|(_, unit)| is_known(unit)).map_or(name, |(before, _)| before)
+}
+
+/// The unit in brackets at the end of a column's `name`.
+fn unit_of(name: &str) -> Option<String> {
+    split_brackets(name).map(|(_, unit)| canonical(unit))
+}
+
+/// Whether the names of two columns both give a unit, and the same.
+pub fn have_one_unit(first: &str, second: &str) -> bool {
+    unit_of(first).is_some() && unit_of(first) == unit_of(second)
+}
+
+/// Whether they both give a unit, and not the same.
+pub fn have_different_units(first: &str, second: &str) -> bool {
+    unit_of(first).zip(unit_of(second)).is_some_and(|(first, second)| first != second)
 }
 
 /// The number and the unit of a cell such as `60 °C`.
