@@ -10,7 +10,9 @@ mod exports;
 mod faults;
 mod fuzz;
 mod init;
+mod init_cases;
 mod intervals;
+mod messy_tables;
 #[cfg(unix)]
 mod mishaps;
 mod misreads;
