@@ -155,7 +155,7 @@ impl Default for Assumptions {
             noise_ratio: Spread::new(0.03, 5.0),
             row_noise_log_sd: 3.0,
             scale: Spread::new(1.0, 1.5),
-            few_rows_scale_boost: 4.0,
+            few_rows_scale_boost: 3.0,
             borrowed_scale: Spread::new(1.0, 0.6),
 
             past_number_lengthscale: Spread::new(0.25, 1.0),
