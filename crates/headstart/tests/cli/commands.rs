@@ -146,6 +146,10 @@ fn every_released_prior_still_predicts_the_same() {
             let result = desk.json("predict FILES --prior old.prior --at at.csv");
             assert_eq!(result["model"], row[0]);
             for (own, expected) in result["rows"].as_array().unwrap().iter().zip(&row[1..]) {
+                if expected.is_empty() {
+                    assert!(own["predicted_y"].is_null(), "{format} {}: {own}", row[0]);
+                    continue;
+                }
                 let (own, expected) = (own["predicted_y"].as_f64().unwrap(), expected.parse::<f64>().unwrap());
                 assert!((own - expected).abs() < 1e-4, "{format} {}: {own}, expected {expected}", row[0]);
             }
