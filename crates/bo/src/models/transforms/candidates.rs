@@ -100,8 +100,12 @@ pub fn candidates(rows: &Rows, past: &[Task], context: &Context) -> Vec<Transfor
     let mut candidates = vec![linear];
     for usual_range in [UsualRange::EVERYTHING].into_iter().chain(usual_ranges(&rows.y, context)) {
         let usual = usual_range.select(&rows.y);
-        // Two outcomes fit every tail alike, so only the past could choose one.
-        let stays_linear = keeps_scale || (usual.len() < 3 && !past_prefers_a_tail);
+        // Two outcomes fit every tail alike, however often they are repeated, so only the past could choose one.
+        let shows_a_shape = {
+            let ends = extremes(&usual);
+            usual.iter().any(|y| !ends.contains(y))
+        };
+        let stays_linear = keeps_scale || !(shows_a_shape || past_prefers_a_tail);
         for (tail, log_prior) in Tail::all(&usual).into_iter().zip(log_priors) {
             let is_wanted = if tail == Tail::None { usual_range != UsualRange::EVERYTHING } else { !stays_linear };
             if is_wanted {
