@@ -1,11 +1,11 @@
-//! Columns that others determine: a choice's properties, a quantity in other units, a ratio.
+//! Columns that others determine: a choice's properties, a quantity in other units, a ratio, a setting's number.
 
 use std::collections::HashMap;
 
-use bo::statistics::correlation;
+use bo::statistics::{correlation, ranking};
 
 use super::column::Column;
-use super::records::SUBSTANCE_WORDS;
+use super::records::{LABEL_WORDS, SUBSTANCE_WORDS};
 use super::survey::{Role, Survey, Trust, Verdict};
 
 /// A dependence counts if independent columns would show it by chance less often than this.
@@ -14,6 +14,8 @@ const CHANCE: f64 = 0.005;
 const PROPERTY_WORDS: &str = "cone bite dipole homo lumo mw logp pka pkah tpsa vbur buried sterimol polarity dielectric electronegativity nbo nmr bp mp descriptor fp";
 /// Relations of three columns are only sought among so many.
 const MOST_FOR_TRIPLES: usize = 40;
+/// A count of fewer trials than this is as likely a setting that was stepped up.
+const LEAST_TRIALS: usize = 8;
 
 /// Whether `child` has one entry for each of the `groups`, which give each row's group, and that is no accident.
 fn is_function_of(child: &Column, groups: impl Fn(usize) -> Option<usize>) -> bool {
@@ -72,6 +74,13 @@ fn are_copies(a: &Column, b: &Column) -> bool {
     xs.iter().any(|x| ys.iter().any(|y| correlation(x, y).abs() > 0.9995))
 }
 
+/// Whether `b` only rises as `a` does, or only falls.
+fn are_in_order(a: &Column, b: &Column) -> bool {
+    let (x, y) = a.paired(b);
+    let along_a = || ranking(&x).into_iter().map(|row| y[row]);
+    along_a().is_sorted() || along_a().rev().is_sorted()
+}
+
 /// Whether a ± b ± c is zero in every row, or a product of them and their inverses is constant.
 fn are_related(columns: [&Column; 3]) -> bool {
     let rows = || {
@@ -100,6 +109,27 @@ fn derived(survey: &Survey, columns: &[usize]) -> Option<usize> {
         .max_by_key(|&k| (survey[k].distinct(), survey[k].decimals(), k))
 }
 
+/// The verdict on the column at `k` if it numbers the `settings`, each of which has several rows.
+///
+/// One setting may vary within a number, as the epoch does along a trial's learning curve.
+fn judge_trial_number(survey: &Survey, k: usize, settings: &[usize]) -> Option<Verdict> {
+    let column = &survey[k];
+    let numbers: Vec<f64> = column.filled().filter_map(|row| column.number(row)).collect();
+    let counts_up = column.is_whole()
+        && column.distinct() >= LEAST_TRIALS
+        && numbers.windows(2).all(|pair| [pair[0], pair[0] + 1.0, numbers[0]].contains(&pair[1]));
+    let is_named = column.is_only(LABEL_WORDS);
+    if !is_named && !counts_up {
+        return None;
+    }
+
+    let (tasks, others) = (survey.tasks(), settings.iter().filter(|&&other| other != k));
+    let trial = |row: usize| Some(tasks[row] * column.distinct() + column.entry(row)?);
+    let (fixed, varying): (Vec<usize>, Vec<usize>) = others.partition(|&&other| is_function_of(&survey[other], trial));
+    let verdict = Verdict::left_out("it numbers the trials, each of which has several rows");
+    (fixed.len() > 1 && varying.len() <= 1).then(|| if is_named { verdict } else { verdict.doubted() })
+}
+
 /// Takes the columns that others determine out of the parameters. The `ingredients` of mixtures stay.
 pub fn judge(survey: &mut Survey, ingredients: &[usize]) {
     let settings = survey.with_role(Role::Parameter);
@@ -112,6 +142,8 @@ pub fn judge(survey: &mut Survey, ingredients: &[usize]) {
     for &k in &free {
         if is_function_of(&survey[k], |row| Some(tasks[row])) {
             survey.verdicts[k] = Some(Verdict::left_out("the task determines it"));
+        } else if let Some(verdict) = judge_trial_number(survey, k, &settings) {
+            survey.verdicts[k] = Some(verdict);
         }
     }
 
@@ -141,7 +173,13 @@ pub fn judge(survey: &mut Survey, ingredients: &[usize]) {
     for (first, &a) in numeric.iter().enumerate() {
         for &b in &numeric[first + 1..] {
             let follows = |child: usize, parent: usize| is_function_of(&survey[child], |row| survey[parent].entry(row));
-            let are_twins = || follows(a, b) && follows(b, a) && is_varied_within(survey, a, &settings);
+            // Two settings that are drawn anew for each trial also pair up, but in no order.
+            let are_twins = || {
+                follows(a, b)
+                    && follows(b, a)
+                    && is_varied_within(survey, a, &settings)
+                    && are_in_order(&survey[a], &survey[b])
+            };
             if is_setting(survey, a) && is_setting(survey, b) && (are_copies(&survey[a], &survey[b]) || are_twins()) {
                 let Some(copy) = derived(survey, &[a, b]) else { continue };
                 let source = &survey[if copy == a { b } else { a }].name;

@@ -100,6 +100,20 @@ fn a_column_that_groups_campaigns_is_the_task_and_a_sorted_factor_is_not() {
     assert_eq!(draft(&Desk::with("", grid), "--maximize yield").space.parameter_names(), ["site", "heat", "passes"]);
 }
 
+#[test]
+fn the_number_of_a_trial_with_a_row_per_epoch_is_no_setting() {
+    for (name, is_sure) in [("trial", true), ("k", false)] {
+        let curves = table(&format!("{name},epoch,rate,decay,loss"), 48, |row, _| {
+            let (trial, epoch) = (row / 4, 1 << (row % 4));
+            let (rate, decay) = ((trial * 5 % 12 + 1) as f64 / 100.0, (trial * trial * 7 % 23 + 1) as f64 / 50.0);
+            format!("{trial},{epoch},{rate},{decay},{:.4}", (rate - 0.05).abs() + decay / f64::from(epoch))
+        });
+        let drafted = draft(&Desk::with("", curves), "--minimize loss");
+        assert_eq!(drafted.space.parameter_names(), ["epoch", "rate", "decay"], "{}", drafted.summary);
+        assert_eq!(is_doubted(&drafted.summary, name, "it numbers the trials"), !is_sure, "{}", drafted.summary);
+    }
+}
+
 /// `script` gives the command a terminal, and types its own input there.
 #[cfg(target_os = "linux")]
 #[test]
