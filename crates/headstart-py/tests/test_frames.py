@@ -46,4 +46,7 @@ def test_a_duckdb_relation_is_read_and_writes_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = duckdb.sql("select * from (values (0.1, 1.0), (0.5, 0.0), (0.9, 1.0)) t(x, y)")
     assert [row["x"] for row in headstart.Study(LINE, rows).trials] == [0.1, 0.5, 0.9]
+    told = headstart.Study(LINE)
+    told.tell(rows)
+    assert [row["y"] for row in told.trials] == [1, 0, 1]
     assert list(tmp_path.iterdir()) == []

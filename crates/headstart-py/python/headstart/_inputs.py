@@ -4,6 +4,7 @@ import io
 import json
 import operator
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
@@ -79,6 +80,12 @@ def _has_method(table: object, name: str) -> bool:
     return hasattr(type(table), name)
 
 
+def _is_polars(table: object) -> bool:
+    """Asks for the class, since other libraries have methods of the same names that do other things."""
+    polars = sys.modules.get("polars")
+    return polars is not None and isinstance(table, polars.DataFrame)
+
+
 def _is_columnar(table: object) -> bool:
     return _has_method(table, "__arrow_c_stream__") and not _has_method(table, "notna")
 
@@ -92,7 +99,7 @@ def _arrow_table(table: object) -> Any:
 def _as_parquet(table: Any) -> bytes:
     """Millions of rows pass this way without becoming Python objects."""
     file = io.BytesIO()
-    if _has_method(table, "to_dicts"):
+    if _is_polars(table):
         table.write_parquet(file)
     else:
         import pyarrow.parquet
@@ -123,7 +130,7 @@ def _rows_of_pandas(frame: Any) -> list[Row]:
 
 
 def _rows_of_columnar(table: Any) -> list[Row]:
-    if _has_method(table, "to_dicts"):
+    if _is_polars(table):
         rows = table.to_dicts()
         narrow = [name for name, kind in table.schema.items() if str(kind) == "Float32"]
     else:
