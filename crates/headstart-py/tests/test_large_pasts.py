@@ -23,7 +23,7 @@ def test_a_study_takes_them_wherever_it_takes_a_table(line, frame):
     study = headstart.Study(line, frame({"x": [0.1, 0.9, 0.3], "y": [4.0, 3.0, None]}))
     study.tell(frame({"x": [0.3, 0.6], "y": [2.0, 1.0]}))
     assert [row["y"] for row in study.trials] == [4, 3, 2, 1]
-    assert study.suggest(candidates=frame({"x": [0.0, 0.55]}))[0]["x"] == 0.55
+    assert study.suggest(candidates=frame({"x": [0.09, 0.55]}))[0]["x"] == 0.55
     assert len(study.predict(frame({"x": [0.2, 0.4]}))) == 2
 
 
