@@ -59,13 +59,13 @@ ALCOHOLS = {f"C{length}": "C" * length + "O" for length in range(1, 12)}
 
 def test_descriptors_from_smiles_predict_an_untried_molecule(tmp_path):
     table = descriptors(ALCOHOLS, tmp_path / "alcohols.csv")
-    rows = [{"alcohol": f"C{length}", "boils": 40 + 19 * length} for length in (1, 3, 5, 7, 9, 11)]
+    rows = [{"alcohol": f"C{length}", "boils": 40 + 19 * length} for length in (1, 2, 3, 5, 6, 7, 9, 11)]
     predictions = []
     for given in (table, tmp_path / "alcohols.csv", pd.read_csv(tmp_path / "alcohols.csv")):
         alcohol = {"choices": list(ALCOHOLS), "descriptors": given}
         study = headstart.Study({"objectives": {"boils": "maximize"}, "parameters": {"alcohol": alcohol}}, rows)
         predictions.append([row["predicted_boils"] for row in study.predict([{"alcohol": "C4"}, {"alcohol": "C10"}])])
-    assert predictions[0] == pytest.approx([116, 230], abs=15)
+    assert predictions[0] == pytest.approx([116, 230], abs=5)
     assert predictions[1] == pytest.approx(predictions[0]) and predictions[2] == pytest.approx(predictions[0])
 
     with pytest.raises(ValueError, match="`odd`.*not a molecule"):
