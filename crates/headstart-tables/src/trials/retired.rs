@@ -77,7 +77,7 @@ impl Strangers {
     }
 }
 
-/// `space` with the [`Strangers`] of `tables` as retired choices.
+/// `space`, with the choices that `tables` have tried and it no longer lists as retired ones.
 pub fn with_retired_choices(space: Space, tables: &[Table], monitor: &dyn Monitor) -> Result<Space> {
     let mut strangers = Strangers::default();
     tables.iter().try_for_each(|table| strangers.look_at(table, &space))?;

@@ -1,7 +1,7 @@
 //! Adapting to the target: from what the past teaches, as a [`TaskPrior`], to a belief given the target's rows.
 //!
 //! The target may be like the past tasks, their opposite, unrelated to them, or only noise, and its outcomes may need any
-//! of several [transforms](super::transforms). The belief is the mixture of these hypotheses, weighted by their evidence.
+//! of several [transforms]. The belief is the mixture of these hypotheses, weighted by their evidence.
 //! Within each, it averages over the hyperparameters that the rows leave open.
 //!
 //! `scaml` and `deep` differ only in how they learn the [`TaskPrior`]. `examples/transfer_model.rs` is a third such model.
