@@ -1,11 +1,16 @@
 //! The default hyperpriors, all in one place. They assume inputs in the unit cube and standardised outcomes.
+//!
+//! A [`GaussianProcess`](crate::GaussianProcess) lowers the floors of these lengthscales and of this noise to what its
+//! data can resolve, and takes their starts from the data.
 
+use crate::hyperparameters::Role;
 use crate::{Hyperparameter, Inputs, Unit};
 
 /// One lengthscale per coordinate. Growing with their number keeps the expected distance between points steady.
 pub fn lengthscales(inputs: &Inputs) -> Vec<Hyperparameter> {
     let (width, bounds) = (inputs.width() as f64, [0.025, 1e3]);
     let continuous = Hyperparameter::log_normal(std::f64::consts::SQRT_2 + 0.5 * width.ln(), 3f64.sqrt(), bounds);
+    let continuous = continuous.with_role(Role::Lengthscale);
     // Any two categories are as far apart as the two ends of a continuous coordinate.
     let categorical = Hyperparameter::around(0.6 * width.sqrt(), 1.2, bounds);
     let each = inputs.levels().iter().map(|levels| if levels.is_some() { categorical } else { continuous });
@@ -19,12 +24,15 @@ pub fn variance() -> Hyperparameter {
 
 /// A noise variance.
 pub fn noise() -> Hyperparameter {
-    Hyperparameter::log_normal(-4.0, 1.0, [1e-4, 10.0]).named("noise").in_unit(Unit::OutcomeSquared)
+    Hyperparameter::log_normal(-4.0, 1.0, [1e-4, 10.0])
+        .named("noise")
+        .in_unit(Unit::OutcomeSquared)
+        .with_role(Role::Noise)
 }
 
-/// The squared scale of Student-t noise. It starts wide, so that no row is taken for an outlier before the fit has
-/// come near it.
-pub(crate) fn heavy_tailed_noise() -> Hyperparameter {
+/// The scale of a noise that differs between rows. It starts wide, so that no row is taken for a noisy one before the fit
+/// has come near it.
+pub(crate) fn noise_with_a_wide_start() -> Hyperparameter {
     noise().starting_at(0.25)
 }
 
@@ -36,6 +44,12 @@ pub(crate) fn degrees_of_freedom() -> Hyperparameter {
 /// The slope of a linear mean along coordinate `k`.
 pub(crate) fn slope(k: usize) -> Hyperparameter {
     Hyperparameter::normal(0.0, 3.0).named("slope").in_unit(Unit::Slope(k))
+}
+
+/// The frequency of one `component` of a spectral mixture along coordinate `k`, in cycles over the data's range.
+pub(crate) fn frequency(component: usize, k: usize) -> Hyperparameter {
+    let frequency = Hyperparameter::normal(0.0, 100.0).starting_at((component + 1) as f64);
+    frequency.named("frequency").in_unit(Unit::PerInput(k)).with_role(Role::Frequency)
 }
 
 /// A weight of a network. The hyperprior is a mild weight decay.

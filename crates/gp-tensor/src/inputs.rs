@@ -11,6 +11,8 @@ use crate::{Compute, Tensor};
 pub struct Inputs {
     levels: Vec<Option<usize>>,
     descriptors: Vec<Option<Descriptors>>,
+    /// Per coordinate, whether it is a number that must reach the kernel as it is.
+    unscaled: Vec<bool>,
 }
 
 /// Numbers that describe each category of one coordinate.
@@ -43,7 +45,26 @@ impl Inputs {
 
     /// Per coordinate, its number of categories, or `None` if it is continuous.
     pub fn mixed(levels: Vec<Option<usize>>) -> Self {
-        Self { descriptors: vec![None; levels.len()], levels }
+        Self { descriptors: vec![None; levels.len()], unscaled: vec![false; levels.len()], levels }
+    }
+
+    /// `width` numbers that are not to be scaled, such as the bits of a fingerprint.
+    pub fn unscaled(width: usize) -> Self {
+        Self { unscaled: vec![true; width], ..Self::continuous(width) }
+    }
+
+    /// Whether the coordinate `k` is scaled to the unit interval.
+    pub(crate) fn is_scaled(&self, k: usize) -> bool {
+        self.levels[k].is_none() && !self.unscaled[k]
+    }
+
+    /// These coordinates, once another kernel has read those at the `positions` as its `inputs`.
+    pub(crate) fn also_read_as(mut self, inputs: &Self, positions: impl IntoIterator<Item = usize>) -> Self {
+        for (theirs, k) in positions.into_iter().enumerate() {
+            self.levels[k] = self.levels[k].or(inputs.levels[theirs]);
+            self.unscaled[k] |= inputs.unscaled[theirs];
+        }
+        self
     }
 
     /// The same coordinates, where each category of one `coordinate` is described by its row of the row-major `table`.
@@ -69,6 +90,7 @@ impl Inputs {
         for (position, &k) in kept.iter().enumerate() {
             inputs.levels[position] = self.levels[k];
             inputs.descriptors[position] = self.descriptors[k].clone();
+            inputs.unscaled[position] = self.unscaled[k];
         }
         inputs
     }

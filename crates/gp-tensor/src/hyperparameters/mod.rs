@@ -28,6 +28,14 @@ pub enum Hyperprior {
     InverseGamma(f64, f64),
 }
 
+/// What a default hyperparameter stands for, so that a fit can take its floor and its start from the data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    Lengthscale,
+    Noise,
+    Frequency,
+}
+
 /// One hyperparameter: its name, where it starts, where it may go, and what is believed about it.
 ///
 /// Its numbers are on the scale that models work on: inputs in the unit cube, and standardised outcomes.
@@ -43,6 +51,9 @@ pub enum Hyperprior {
 pub struct Hyperparameter {
     name: &'static str,
     unit: Unit,
+    /// Of several outputs, the one whose units it is in.
+    output: usize,
+    role: Option<Role>,
     initial: f64,
     bounds: [f64; 2],
     positive: bool,
@@ -67,7 +78,16 @@ impl Hyperparameter {
     /// A real parameter with a flat prior.
     pub fn real(initial: f64, bounds: [f64; 2]) -> Self {
         assert!(bounds[0] <= bounds[1], "a parameter needs low ≤ high");
-        Self { name: "parameter", unit: Unit::None, initial, bounds, positive: false, prior: Hyperprior::Flat }
+        Self {
+            name: "parameter",
+            unit: Unit::None,
+            output: 0,
+            role: None,
+            initial,
+            bounds,
+            positive: false,
+            prior: Hyperprior::Flat,
+        }
     }
 
     /// A parameter that stays at `value`.
@@ -131,10 +151,45 @@ impl Hyperparameter {
         Self { initial, ..self }
     }
 
-    /// The same parameter, started at `initial` with its bounds widened to hold that. A fixed one stays fixed, there.
+    /// The same parameter, started at `initial` with its bounds widened to leave room around that. A fixed one stays
+    /// fixed, there.
     pub(crate) fn widened_to_start_at(self, initial: f64) -> Self {
-        let [low, high] = if self.is_fixed() { [initial; 2] } else { self.bounds };
-        Self { initial, bounds: [low.min(initial), high.max(initial)], ..self }
+        /// The factor by which a positive parameter can move either way.
+        const ROOM: f64 = 10.0;
+        if self.is_fixed() {
+            return Self { initial, bounds: [initial; 2], ..self };
+        }
+        let room = if self.positive { ROOM } else { 1.0 };
+        let [low, high] = self.bounds;
+        let low = if initial <= low { initial / room } else { low };
+        let high = if initial >= high { initial * room } else { high };
+        Self { initial, bounds: [low, high], ..self }
+    }
+
+    /// The same parameter with its lower bound at `floor`, if that is lower.
+    pub(crate) fn lowered_to(self, floor: f64) -> Self {
+        Self { bounds: [self.bounds[0].min(floor), self.bounds[1]], ..self }
+    }
+
+    /// The same parameter under another hyperprior.
+    pub(crate) fn with_prior(self, prior: Hyperprior) -> Self {
+        Self { prior, ..self }
+    }
+
+    pub(crate) fn with_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
+    }
+
+    pub(crate) fn role(&self) -> Option<Role> {
+        self.role
+    }
+
+    pub(crate) fn of_output(self, output: usize) -> Self {
+        Self { output, ..self }
+    }
+
+    pub(crate) fn output(&self) -> usize {
+        self.output
     }
 
     /// The same parameter, held at `value`.
@@ -147,9 +202,9 @@ impl Hyperparameter {
         self.positive
     }
 
-    /// The same parameter in other bounds.
+    /// The same parameter in other bounds, which no fit widens.
     pub fn within(self, bounds: [f64; 2]) -> Self {
-        Self { bounds, ..self }
+        Self { bounds, role: None, ..self }
     }
 
     /// The starting value, inside the bounds.

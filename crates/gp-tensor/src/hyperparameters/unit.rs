@@ -31,6 +31,14 @@ impl Unit {
         }
     }
 
+    /// The coordinate that it refers to, if any.
+    pub(crate) fn coordinate(self) -> Option<usize> {
+        match self {
+            Self::Input(k) | Self::PerInput(k) | Self::Slope(k) => Some(k),
+            _ => None,
+        }
+    }
+
     /// Whether it sets the height of a kernel.
     pub(crate) fn is_amplitude(self) -> bool {
         matches!(self, Self::OutcomeDifference | Self::OutcomeSquared)

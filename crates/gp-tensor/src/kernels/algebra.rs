@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use burn::module::Module;
 
-use super::{Deep, Kernel, Linear, Periodic, Polynomial, RationalQuadratic, Stationary, White};
+use super::{Deep, FeatureSource, Features, Kernel, Linear, Periodic, Polynomial, RationalQuadratic};
+use super::{SpectralMixture, Stationary, Tanimoto, White};
 use crate::error::refuse;
 use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, Unit, Unpack, labels};
 
@@ -72,6 +73,15 @@ enum Operator {
     Product,
 }
 
+impl Operator {
+    fn apply(self, first: Tensor, second: Tensor) -> Tensor {
+        match self {
+            Self::Sum => first + second,
+            Self::Product => first * second,
+        }
+    }
+}
+
 struct Pair {
     parts: [SharedKernel; 2],
     operator: Operator,
@@ -81,10 +91,7 @@ impl Pair {
     fn both(&self, theta: Tensor, evaluate: impl Fn(&SharedKernel, Tensor) -> Tensor) -> Tensor {
         let mut theta = Unpack::new(theta);
         let [first, second] = self.parts.each_ref().map(|part| evaluate(part, theta.take(part.count)));
-        match self.operator {
-            Operator::Sum => first + second,
-            Operator::Product => first * second,
-        }
+        self.operator.apply(first, second)
     }
 }
 
@@ -112,9 +119,7 @@ impl Kernel for Pair {
     }
 
     fn inputs(&self, width: usize) -> Result<Inputs> {
-        let first = self.parts[0].inputs(width)?;
-        let second = self.parts[1].inputs(width)?;
-        Ok(Inputs::mixed(first.levels().iter().zip(second.levels()).map(|(a, b)| a.or(*b)).collect()))
+        Ok(self.parts[0].inputs(width)?.also_read_as(&self.parts[1].inputs(width)?, 0..width))
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
@@ -124,8 +129,18 @@ impl Kernel for Pair {
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         self.both(theta, |part, theta| part.diagonal(theta, x.clone()))
     }
+
+    fn random_features(&self, theta: Tensor, width: usize, source: &mut FeatureSource) -> Result<Features> {
+        let mut theta = Unpack::new(theta);
+        let mut features_of = |part: &SharedKernel| part.random_features(theta.take(part.count), width, source);
+        let first = features_of(&self.parts[0])?;
+        let second = features_of(&self.parts[1])?;
+        let operator = self.operator;
+        Ok(Box::new(move |x| operator.apply(first(x.clone()), second(x))))
+    }
 }
 
+#[derive(Clone)]
 struct Active {
     kernel: SharedKernel,
     coordinates: Vec<usize>,
@@ -156,11 +171,8 @@ impl Kernel for Active {
         if self.coordinates.is_empty() || self.coordinates.iter().any(|&k| k >= width) {
             refuse!("the kernel `{}` must pick among the points' {width} coordinate(s), from 0", self.describe());
         }
-        let mut levels = vec![None; width];
-        for (&k, &own) in self.coordinates.iter().zip(self.kernel.inputs(self.coordinates.len())?.levels()) {
-            levels[k] = own;
-        }
-        Ok(Inputs::mixed(levels))
+        let picked = self.kernel.inputs(self.coordinates.len())?;
+        Ok(Inputs::continuous(width).also_read_as(&picked, self.coordinates.iter().copied()))
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
@@ -169,6 +181,12 @@ impl Kernel for Active {
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         self.kernel.diagonal(theta, self.pick(x))
+    }
+
+    fn random_features(&self, theta: Tensor, _: usize, source: &mut FeatureSource) -> Result<Features> {
+        let features = self.kernel.random_features(theta, self.coordinates.len(), source)?;
+        let active = self.clone();
+        Ok(Box::new(move |x| features(active.pick(x))))
     }
 }
 
@@ -193,3 +211,4 @@ macro_rules! operators {
 }
 
 operators!(SharedKernel, Stationary, RationalQuadratic, Periodic, Linear, Polynomial, White, Deep<M> where M);
+operators!(SpectralMixture, Tanimoto);

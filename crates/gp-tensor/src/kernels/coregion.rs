@@ -1,7 +1,8 @@
 //! A kernel on tasks.
 
-use super::{Kernel, made_for};
+use super::{FeatureSource, Features, Kernel, made_for};
 use crate::inputs::one_hot;
+use crate::ops::cholesky;
 use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, defaults};
 
 /// A learned covariance between tasks. Its one coordinate is the task's code t:
@@ -53,5 +54,11 @@ impl Kernel for Coregion {
 
     fn inputs(&self, width: usize) -> Result<Inputs> {
         made_for(self, Inputs::mixed(vec![Some(self.tasks)]), width)
+    }
+
+    fn random_features(&self, theta: Tensor, _: usize, source: &mut FeatureSource) -> Result<Features> {
+        let tasks = self.tasks;
+        let by_task = cholesky(self.matrix(theta))?.matmul(source.normals(tasks));
+        Ok(Box::new(move |x| one_hot(x, tasks).matmul(by_task.clone())))
     }
 }

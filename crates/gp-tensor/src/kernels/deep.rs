@@ -2,7 +2,7 @@
 
 use burn::module::Module;
 
-use super::{Kernel, SharedKernel};
+use super::{FeatureSource, Features, Kernel, SharedKernel};
 use crate::error::refuse;
 use crate::{Hyperparameter, Inputs, Network, Result, Tensor, Unpack, labels};
 
@@ -58,5 +58,14 @@ impl<M: Module + Sync + 'static> Kernel for Deep<M> {
             refuse!("a network's features are no categories, which the kernel `{}` expects", self.base.describe());
         }
         Ok(Inputs::continuous(width))
+    }
+
+    fn random_features(&self, theta: Tensor, width: usize, source: &mut FeatureSource) -> Result<Features> {
+        let mut theta = Unpack::new(theta);
+        let weights = theta.take(self.network.count());
+        let outputs = self.network.outputs_for(width)?;
+        let of_base = self.base.random_features(theta.take(self.base.count()), outputs, source)?;
+        let network = self.network.clone();
+        Ok(Box::new(move |x| of_base(network.features(weights.clone(), x))))
     }
 }

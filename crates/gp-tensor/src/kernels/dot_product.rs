@@ -1,7 +1,7 @@
 //! Kernels of the dot product.
 
-use super::Kernel;
-use crate::{Hyperparameter, Tensor, defaults};
+use super::{FeatureSource, Features, Kernel};
+use crate::{Hyperparameter, Result, Tensor, defaults};
 
 /// Bayesian linear regression through the origin:
 ///
@@ -22,6 +22,11 @@ impl Kernel for Linear {
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         x.square().sum_dim(2) * theta
+    }
+
+    fn random_features(&self, theta: Tensor, width: usize, source: &mut FeatureSource) -> Result<Features> {
+        let slopes = source.normals(width) * theta.sqrt();
+        Ok(Box::new(move |x| x.matmul(slopes.clone())))
     }
 }
 
@@ -56,5 +61,17 @@ impl Kernel for Polynomial {
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
         self.of(theta, x.square().sum_dim(2))
+    }
+
+    /// A product of p random planes.
+    fn random_features(&self, theta: Tensor, width: usize, source: &mut FeatureSource) -> Result<Features> {
+        let theta = self.by_name(theta);
+        let amplitudes = source.normals(1).sign() * theta.get("variance").sqrt();
+        let plane = |_| (source.normals(width), source.normals(1) * theta.get("offset").sqrt());
+        let planes: Vec<(Tensor, Tensor)> = (0..self.degree).map(plane).collect();
+        Ok(Box::new(move |x| {
+            let heights = planes.iter().map(|(slopes, offsets)| x.clone().matmul(slopes.clone()) + offsets.clone());
+            heights.fold(x.clone().narrow(2, 0, 1).zeros_like() + amplitudes.clone(), Tensor::mul)
+        }))
     }
 }

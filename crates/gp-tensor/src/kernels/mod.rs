@@ -8,8 +8,11 @@ mod deep;
 mod dot_product;
 mod free;
 mod periodic;
+mod random_features;
 mod rational_quadratic;
+mod spectral_mixture;
 mod stationary;
+mod tanimoto;
 mod white;
 
 use std::sync::Arc;
@@ -22,8 +25,11 @@ pub use deep::Deep;
 pub use dot_product::{Linear, Polynomial};
 pub use free::{Expansion, FreeKernel, TunedKernel};
 pub use periodic::Periodic;
+pub use random_features::{FeatureSource, Features};
 pub use rational_quadratic::RationalQuadratic;
+pub use spectral_mixture::SpectralMixture;
 pub use stationary::Stationary;
+pub use tanimoto::Tanimoto;
 pub use white::White;
 
 use crate::error::refuse;
@@ -90,6 +96,11 @@ pub trait Kernel: Send + Sync + 'static {
     /// Which of `width` coordinates it reads as categories, or why it cannot read such points.
     fn inputs(&self, width: usize) -> Result<Inputs> {
         Ok(Inputs::continuous(width))
+    }
+
+    /// Its random features at θ `[1, 1, P]` on points of `width` coordinates. Only the drawing of functions needs them.
+    fn random_features(&self, _theta: Tensor, _width: usize, _source: &mut FeatureSource) -> Result<Features> {
+        refuse!("the kernel `{}` has no random features; draw at given points instead", self.describe())
     }
 
     /// This kernel in the form that models hold and that `+` and `*` compose.

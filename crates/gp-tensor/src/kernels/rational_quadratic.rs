@@ -1,8 +1,9 @@
 //! The rational quadratic kernel.
 
-use super::{Kernel, last_parameter, made_for};
+use super::{FeatureSource, Features, Kernel, last_parameter, made_for};
+use crate::error::refuse;
 use crate::ops::{Profile, stationary_gram};
-use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, defaults, side_by_side};
+use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, defaults, read, side_by_side};
 
 /// A mixture of RBF kernels over lengthscales:
 ///
@@ -44,5 +45,17 @@ impl Kernel for RationalQuadratic {
 
     fn inputs(&self, width: usize) -> Result<Inputs> {
         made_for(self, self.inputs.clone(), width)
+    }
+
+    /// The inverse squared lengthscales of the mixture's RBF kernels have a gamma distribution with the shape α.
+    fn random_features(&self, theta: Tensor, _: usize, source: &mut FeatureSource) -> Result<Features> {
+        let theta = self.by_name(theta);
+        let alpha = read(theta.get("alpha"))?[0];
+        let Ok(gamma) = rand_distr::Gamma::new(alpha, alpha.recip()) else {
+            refuse!("the rational quadratic kernel's `alpha` is {alpha}, and must be positive");
+        };
+        let precisions = source.per_feature(gamma);
+        let scales = side_by_side(vec![theta.get("lengthscale"), theta.get("variance")]);
+        Ok(source.fourier(scales, self.inputs.levels(), Some(precisions)))
     }
 }

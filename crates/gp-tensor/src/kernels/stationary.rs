@@ -1,6 +1,7 @@
 //! RBF, Matérn and categorical kernels.
 
-use super::{Kernel, last_parameter, made_for};
+use super::{FeatureSource, Features, Kernel, last_parameter, made_for};
+use crate::error::refuse;
 use crate::ops::{Profile, stationary_gram};
 use crate::{Compute, Hyperparameter, Inputs, Result, Tensor, Unit, defaults};
 
@@ -69,6 +70,24 @@ impl Stationary {
     pub fn with_variance(self, variance: Hyperparameter) -> Self {
         Self { variance: variance.named("variance").in_unit(Unit::OutcomeSquared), ..self }
     }
+
+    /// The points `[B, n, d]` with their categories' descriptors as further coordinates.
+    fn described(&self, x: Tensor) -> Tensor {
+        let columns: Vec<Tensor> = [x.clone()].into_iter().chain(self.inputs.descriptors(&x)).collect();
+        if columns.len() == 1 { x } else { Tensor::cat(columns, 2) }
+    }
+
+    /// For [described](Stationary::described) points: each coordinate's levels, and the scales that θ gives them.
+    fn described_scales(&self, theta: Tensor) -> (Vec<Option<usize>>, Tensor) {
+        let owners = self.inputs.descriptor_owners();
+        let levels = [self.inputs.levels(), &vec![None; owners.len()]].concat();
+        if owners.is_empty() {
+            return (levels, theta);
+        }
+        let mut factors = vec![1.0; levels.len() + 1];
+        owners.into_iter().for_each(|k| factors[k] = OWN_DISTANCE.recip());
+        (levels, Compute::of(&theta).row(&factors) * theta)
+    }
 }
 
 impl Kernel for Stationary {
@@ -79,17 +98,9 @@ impl Kernel for Stationary {
     }
 
     fn gram(&self, theta: Tensor, left: Tensor, right: Tensor) -> Tensor {
-        let (mut categorical, owners) = (self.inputs.categorical(), self.inputs.descriptor_owners());
-        if owners.is_empty() {
-            return stationary_gram(left, right, theta, self.profile, &categorical);
-        }
-        categorical.extend(vec![false; owners.len()]);
-        let mut factors = vec![1.0; categorical.len() + 1];
-        owners.into_iter().for_each(|k| factors[k] = OWN_DISTANCE.recip());
-        let scales = Compute::of(&theta).row(&factors) * theta;
-        let described =
-            |x: Tensor| Tensor::cat([x.clone()].into_iter().chain(self.inputs.descriptors(&x)).collect(), 2);
-        stationary_gram(described(left), described(right), scales, self.profile, &categorical)
+        let (levels, scales) = self.described_scales(theta);
+        let categorical: Vec<bool> = levels.iter().map(Option::is_some).collect();
+        stationary_gram(self.described(left), self.described(right), scales, self.profile, &categorical)
     }
 
     fn diagonal(&self, theta: Tensor, x: Tensor) -> Tensor {
@@ -102,5 +113,21 @@ impl Kernel for Stationary {
 
     fn inputs(&self, width: usize) -> Result<Inputs> {
         made_for(self, self.inputs.clone(), width)
+    }
+
+    /// The spectrum of a Matérn ν kernel is Student's t with 2ν degrees of freedom: a normal over the root of a mean square.
+    fn random_features(&self, theta: Tensor, _: usize, source: &mut FeatureSource) -> Result<Features> {
+        let degrees_of_freedom = match self.profile {
+            Profile::Rbf => None,
+            Profile::Matern12 => Some(1),
+            Profile::Matern32 => Some(3),
+            Profile::Matern52 => Some(5),
+            Profile::SquaredDistance => refuse!("a squared distance is no covariance, so it has no random features"),
+        };
+        let precisions = degrees_of_freedom.map(|count| source.normals(count).square().mean_dim(1).recip());
+        let (levels, scales) = self.described_scales(theta);
+        let features = source.fourier(scales, &levels, precisions);
+        let kernel = self.clone();
+        Ok(Box::new(move |x| features(kernel.described(x))))
     }
 }

@@ -25,7 +25,7 @@ impl Likelihood for StudentT {
     }
 
     fn parameters(&self) -> Vec<Hyperparameter> {
-        vec![defaults::heavy_tailed_noise(), defaults::degrees_of_freedom()]
+        vec![defaults::noise_with_a_wide_start(), defaults::degrees_of_freedom()]
     }
 
     /// The noise has variance σ² ν / (ν − 2), which is infinite for ν ≤ 2.
