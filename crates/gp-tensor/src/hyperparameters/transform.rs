@@ -10,40 +10,64 @@ pub struct Transform {
     /// `[1, 1, P]` each: 1 for a positive parameter, and its complement.
     positive: Tensor,
     real: Tensor,
-    /// `[1, 1, P]` each: the terms of the [`Penalty`]. Few hyperpriors have a rate or a scale.
+    /// `[B, 1, P]` each: the terms of the [`Penalty`]. Few hyperpriors have a rate or a scale.
     quadratic: Tensor,
     linear: Tensor,
     rate: Option<Tensor>,
     scale: Option<Tensor>,
-    constant: f64,
+    constants: Vec<f64>,
 }
 
 impl Transform {
     /// Uploads the constants of `parameters`.
     pub fn new(parameters: &[Hyperparameter], compute: &Compute) -> Self {
-        Self::with_penalties(parameters, Penalty::of, compute)
+        Self::of_each(&[parameters], compute)
     }
 
-    /// The same, where the hyperprior is the density of the raw values.
+    /// The same for a batch whose members have the same hyperparameters, each with hyperpriors of its own.
+    pub(crate) fn of_each(members: &[&[Hyperparameter]], compute: &Compute) -> Self {
+        Self::with_penalties(members, Penalty::of, compute)
+    }
+
+    /// [`Transform::new`], where the hyperprior is the density of the raw values.
     pub(crate) fn over_raw_values(parameters: &[Hyperparameter], compute: &Compute) -> Self {
-        Self::with_penalties(parameters, Penalty::of_raw, compute)
+        Self::with_penalties(&[parameters], Penalty::of_raw, compute)
     }
 
-    fn with_penalties(parameters: &[Hyperparameter], of: fn(&Hyperparameter) -> Penalty, compute: &Compute) -> Self {
-        let penalties: Vec<Penalty> = parameters.iter().map(of).collect();
-        let row = |term: fn(&Penalty) -> f64| compute.row(&penalties.iter().map(term).collect::<Vec<_>>());
-        let if_any = |term: fn(&Penalty) -> f64| penalties.iter().any(|each| term(each) != 0.0).then(|| row(term));
+    fn with_penalties(members: &[&[Hyperparameter]], of: fn(&Hyperparameter) -> Penalty, compute: &Compute) -> Self {
+        let penalties: Vec<Vec<Penalty>> = members.iter().map(|member| member.iter().map(of).collect()).collect();
+        let all = || penalties.iter().flatten();
+        let shape = [members.len(), 1, members[0].len()];
+        let rows = |term: fn(&Penalty) -> f64| compute.tensor(all().map(term).collect::<Vec<_>>(), shape);
+        let if_any = |term: fn(&Penalty) -> f64| all().any(|each| term(each) != 0.0).then(|| rows(term));
         let flags = |positive: bool| {
-            compute.row(&parameters.iter().map(|each| f64::from(each.positive == positive)).collect::<Vec<_>>())
+            compute.row(&members[0].iter().map(|each| f64::from(each.positive == positive)).collect::<Vec<_>>())
         };
         Self {
             positive: flags(true),
             real: flags(false),
-            quadratic: row(|penalty| penalty.quadratic),
-            linear: row(|penalty| penalty.linear),
+            quadratic: rows(|penalty| penalty.quadratic),
+            linear: rows(|penalty| penalty.linear),
             rate: if_any(|penalty| penalty.rate),
             scale: if_any(|penalty| penalty.scale),
-            constant: penalties.iter().map(|penalty| penalty.constant).sum(),
+            constants: penalties.iter().map(|member| member.iter().map(|penalty| penalty.constant).sum()).collect(),
+        }
+    }
+
+    /// The given members, which may repeat. A batch of one is broadcast, so it stays as it is.
+    pub(crate) fn select(&self, members: &[usize]) -> Self {
+        if self.constants.len() == 1 {
+            return self.clone();
+        }
+        let indices = Compute::of(&self.linear).indices(members);
+        let select = |tensor: &Tensor| tensor.clone().select(0, indices.clone());
+        Self {
+            quadratic: select(&self.quadratic),
+            linear: select(&self.linear),
+            rate: self.rate.as_ref().map(select),
+            scale: self.scale.as_ref().map(select),
+            constants: members.iter().map(|&member| self.constants[member]).collect(),
+            ..self.clone()
         }
     }
 
@@ -65,6 +89,11 @@ impl Transform {
 
     /// The hyperpriors' normalising constants, which no optimiser needs.
     pub fn constant(&self) -> f64 {
-        self.constant
+        self.constant_of(0)
+    }
+
+    /// Those of one `member` of a batch.
+    pub(crate) fn constant_of(&self, member: usize) -> f64 {
+        self.constants[member % self.constants.len()]
     }
 }

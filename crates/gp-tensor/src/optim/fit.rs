@@ -50,6 +50,58 @@ impl Default for Fitter<'_> {
     }
 }
 
+/// The hyperparameters of a batch: one list for all its members, or one for each.
+struct Hyperpriors<'a> {
+    lists: &'a [&'a [Hyperparameter]],
+    transform: Transform,
+}
+
+impl<'a> Hyperpriors<'a> {
+    fn new(lists: &'a [&'a [Hyperparameter]], compute: &Compute) -> Self {
+        Self { lists, transform: Transform::of_each(lists, compute) }
+    }
+
+    fn of(&self, start: &Start) -> &'a [Hyperparameter] {
+        self.lists[start.member % self.lists.len()]
+    }
+
+    fn raw(&self, start: &Start) -> Vec<f64> {
+        self.of(start).iter().zip(&start.theta).map(|(parameter, &value)| parameter.to_raw(value)).collect()
+    }
+
+    /// The fit of the member of `start` at the `raw` values, which have that `loss`.
+    fn fit_at(&self, start: &Start, raw: &[f64], loss: f64) -> Fit {
+        let theta = self.of(start).iter().zip(raw).map(|(parameter, &raw)| parameter.from_raw(raw)).collect();
+        Fit { theta, log_posterior: -loss - self.transform.constant_of(start.member) }
+    }
+}
+
+fn members_of<'a>(starts: impl IntoIterator<Item = &'a Start>) -> Vec<usize> {
+    starts.into_iter().map(|start| start.member).collect()
+}
+
+/// For each member of `data`, the best of the fits that `work` makes of its `starts`, a chunk of them at a time.
+fn best_of_each(
+    gp: &dyn Gp,
+    data: &Batch,
+    starts: &[Start],
+    work: impl Fn(&[Start]) -> Result<Vec<Fit>> + Sync,
+) -> Result<Vec<Fit>> {
+    let (compute, [members, rows, _]) = (Compute::of(&data.x), data.x.dims());
+    compute.check_dense(1, gp.elements(rows).isqrt())?;
+    let chunks: Vec<&[Start]> = starts.chunks(compute.chunk(gp.elements(rows))).collect();
+    let fits = in_parallel(&compute, &chunks, |chunk| work(chunk))?;
+    let mut best: Vec<Option<Fit>> = vec![None; members];
+    for (start, fit) in starts.iter().zip(fits.into_iter().flatten()) {
+        let so_far = best[start.member].as_ref().map_or(f64::NEG_INFINITY, |best| best.log_posterior);
+        if fit.log_posterior > so_far {
+            best[start.member] = Some(fit);
+        }
+    }
+    let failure = |member| Error::NotPositiveDefinite { member, size: rows };
+    best.into_iter().enumerate().map(|(member, fit)| fit.ok_or_else(|| failure(member))).collect()
+}
+
 fn draw(parameter: &Hyperparameter, random: &mut Xoshiro256PlusPlus) -> f64 {
     let normal: f64 = random.sample(rand_distr::StandardNormal);
     match parameter.prior() {
@@ -58,7 +110,8 @@ fn draw(parameter: &Hyperparameter, random: &mut Xoshiro256PlusPlus) -> f64 {
         Hyperprior::Normal(_, deviation) => parameter.initial() + normal * deviation.min(0.3),
         Hyperprior::Gamma(shape, _) => rand_distr::Gamma::new(shape, parameter.initial() / shape)
             .map_or(parameter.initial(), |gamma| random.sample(gamma)),
-        _ => parameter.initial(),
+        Hyperprior::Flat if parameter.is_positive() => parameter.initial() * normal.exp(),
+        Hyperprior::Flat => parameter.initial(),
     }
 }
 
@@ -92,30 +145,60 @@ impl Fitter<'_> {
 
     /// The best fit from `starts` for each member of `data`. Every member needs a start.
     pub fn fit_batch(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
-        self.fit_under(&Transform::new(&gp.parameters(), &Compute::of(&data.x)), gp, data, starts)
+        self.fit_each(gp, &[&gp.parameters()], data, starts)
+    }
+
+    /// [`Fitter::fit_batch`] where each member has its own bounds and hyperpriors, in its list of `parameters`.
+    pub(crate) fn fit_each(
+        &self,
+        gp: &dyn Gp,
+        parameters: &[&[Hyperparameter]],
+        data: &Batch,
+        starts: &[Start],
+    ) -> Result<Vec<Fit>> {
+        self.fit_under(&Hyperpriors::new(parameters, &Compute::of(&data.x)), gp, data, starts)
+    }
+
+    /// For each member as in [`Fitter::fit_each`], the best of its `starts` as they are. That needs no gradient.
+    pub(crate) fn best_starts(
+        &self,
+        gp: &dyn Gp,
+        parameters: &[&[Hyperparameter]],
+        data: &Batch,
+        starts: &[Start],
+    ) -> Result<Vec<Fit>> {
+        let compute = Compute::of(&data.x);
+        let hyperpriors = Hyperpriors::new(parameters, &compute);
+        best_of_each(gp, data, starts, |starts| {
+            self.monitor.check()?;
+            let members = members_of(starts);
+            let raw: Vec<Vec<f64>> = starts.iter().map(|start| hyperpriors.raw(start)).collect();
+            let uploaded = compute.tensor(raw.concat(), [raw.len(), 1, raw[0].len()]);
+            let (theta, penalty) = hyperpriors.transform.select(&members).apply(uploaded);
+            let losses = read(penalty - gp.log_likelihood(theta, &data.select(&members)))?;
+            Ok((0..starts.len()).map(|start| hyperpriors.fit_at(&starts[start], &raw[start], losses[start])).collect())
+        })
     }
 
     /// [`Fitter::fit_batch`] for the mode of the raw values' density, in which a positive hyperparameter is its logarithm.
     ///
     /// That mode lies amid the samples of a [`Sampler`](super::Sampler). The values' own mode lies below most of them.
     pub fn fit_batch_of_raw_values(&self, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
-        self.fit_under(&Transform::over_raw_values(&gp.parameters(), &Compute::of(&data.x)), gp, data, starts)
+        let parameters = gp.parameters();
+        let transform = Transform::over_raw_values(&parameters, &Compute::of(&data.x));
+        self.fit_under(&Hyperpriors { lists: &[&parameters], transform }, gp, data, starts)
     }
 
-    fn fit_under(&self, transform: &Transform, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
-        let (compute, [members, rows, _]) = (Compute::of(&data.x), data.x.dims());
-        compute.check_dense(1, gp.elements(rows).isqrt())?;
-        let chunks: Vec<&[Start]> = starts.chunks(compute.chunk(gp.elements(rows))).collect();
-        let fits = in_parallel(&compute, &chunks, |chunk| self.fit_chunk(transform, gp, data, chunk))?;
-        let mut best: Vec<Option<Fit>> = vec![None; members];
-        for (start, fit) in starts.iter().zip(fits.into_iter().flatten()) {
-            let so_far = best[start.member].as_ref().map_or(f64::NEG_INFINITY, |best| best.log_posterior);
-            if fit.log_posterior > so_far {
-                best[start.member] = Some(fit);
-            }
-        }
-        let failure = |member| Error::NotPositiveDefinite { member, size: rows };
-        best.into_iter().enumerate().map(|(member, fit)| fit.ok_or_else(|| failure(member))).collect()
+    fn fit_under(&self, hyperpriors: &Hyperpriors, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
+        best_of_each(gp, data, starts, |starts| {
+            let (mut selected, mut remaining) = (data.clone(), 0);
+            self.climb(hyperpriors, starts, &Compute::of(&data.x), |members, theta| {
+                if members.len() != std::mem::replace(&mut remaining, members.len()) {
+                    selected = data.select(members);
+                }
+                gp.log_likelihood(theta, &selected)
+            })
+        })
     }
 
     /// The `parameters` with the highest posterior density, for a `log_likelihood` from θ `[1, 1, P]` to `[1, 1, 1]`.
@@ -125,52 +208,44 @@ impl Fitter<'_> {
         compute: &Compute,
         log_likelihood: impl Fn(Tensor) -> Tensor,
     ) -> Result<Vec<f64>> {
-        let transform = Transform::new(parameters, compute);
+        let lists = [parameters];
+        let hyperpriors = Hyperpriors::new(&lists, compute);
         let mut fits = Vec::new();
-        for start in self.starting_values(parameters) {
-            fits.extend(self.climb(parameters, &transform, &[&start], compute, |_, theta| log_likelihood(theta))?);
+        for theta in self.starting_values(parameters) {
+            fits.extend(
+                self.climb(&hyperpriors, &[Start { member: 0, theta }], compute, |_, theta| log_likelihood(theta))?,
+            );
         }
         let best = ranking(&fits.iter().map(|fit| fit.log_posterior).collect::<Vec<_>>())[0];
         Ok(fits.swap_remove(best).theta)
     }
 
-    fn fit_chunk(&self, transform: &Transform, gp: &dyn Gp, data: &Batch, starts: &[Start]) -> Result<Vec<Fit>> {
-        let (mut selected, mut remaining) = (data.clone(), 0);
-        let values: Vec<&[f64]> = starts.iter().map(|start| &start.theta[..]).collect();
-        self.climb(&gp.parameters(), transform, &values, &Compute::of(&data.x), |active, theta| {
-            if active.len() != std::mem::replace(&mut remaining, active.len()) {
-                selected = data.select(&active.iter().map(|&problem| starts[problem].member).collect::<Vec<_>>());
-            }
-            gp.log_likelihood(theta, &selected)
-        })
-    }
-
-    /// Climbs from all `starts` at once. `log_likelihood` gets the positions of those still climbing, and their θ.
+    /// Climbs from all `starts` at once. `log_likelihood` gets the members of those still climbing, and their θ.
     fn climb(
         &self,
-        parameters: &[Hyperparameter],
-        transform: &Transform,
-        starts: &[&[f64]],
+        hyperpriors: &Hyperpriors,
+        starts: &[Start],
         compute: &Compute,
         mut log_likelihood: impl FnMut(&[usize], Tensor) -> Tensor,
     ) -> Result<Vec<Fit>> {
-        let convert = |values: &[f64], convert: fn(&Hyperparameter, f64) -> f64| -> Vec<f64> {
-            parameters.iter().zip(values).map(|(parameter, &value)| convert(parameter, value)).collect()
-        };
-        let raw: Vec<Vec<f64>> = starts.iter().map(|start| convert(start, Hyperparameter::to_raw)).collect();
-        let bounds: Vec<[f64; 2]> = parameters.iter().map(Hyperparameter::raw_bounds).collect();
-        let minima = self.optimiser.minimize(&raw, &bounds, |active, raw| {
+        let raw: Vec<Vec<f64>> = starts.iter().map(|start| hyperpriors.raw(start)).collect();
+        let box_of = |start| hyperpriors.of(start).iter().map(Hyperparameter::raw_bounds).collect();
+        let boxes: Vec<Vec<[f64; 2]>> = starts.iter().map(box_of).collect();
+        let boxes: Vec<&[[f64; 2]]> = boxes.iter().map(Vec::as_slice).collect();
+
+        let minima = self.optimiser.minimize_each(&raw, &boxes, |active, raw| {
             self.monitor.check()?;
-            let (loss, gradient) = value_and_gradient(compute.tensor(raw, [active.len(), 1, bounds.len()]), |raw| {
-                let (theta, penalty) = transform.apply(raw);
-                penalty - log_likelihood(active, theta)
+            let members = members_of(active.iter().map(|&problem| &starts[problem]));
+            let (loss, gradient) = value_and_gradient(compute.tensor(raw, [active.len(), 1, boxes[0].len()]), |raw| {
+                let (theta, penalty) = hyperpriors.transform.select(&members).apply(raw);
+                penalty - log_likelihood(&members, theta)
             });
             read(Tensor::cat(vec![loss, gradient], 2))
         })?;
-        let fits = minima.iter().map(|minimum| Fit {
-            theta: convert(&minimum.x, Hyperparameter::from_raw),
-            log_posterior: -minimum.value - transform.constant(),
-        });
-        Ok(fits.collect())
+        Ok(starts
+            .iter()
+            .zip(minima)
+            .map(|(start, minimum)| hyperpriors.fit_at(start, &minimum.x, minimum.value))
+            .collect())
     }
 }

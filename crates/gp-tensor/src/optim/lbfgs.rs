@@ -137,9 +137,19 @@ impl Lbfgs {
         &self,
         starts: &[Vec<f64>],
         bounds: &[[f64; 2]],
+        evaluate: impl FnMut(&[usize], Vec<f64>) -> Result<Vec<f64>, E>,
+    ) -> Result<Vec<Minimum>, E> {
+        self.minimize_each(starts, &vec![bounds; starts.len()], evaluate)
+    }
+
+    /// [`Lbfgs::minimize`] where each problem has its own box.
+    pub(crate) fn minimize_each<E>(
+        &self,
+        starts: &[Vec<f64>],
+        boxes: &[&[[f64; 2]]],
         mut evaluate: impl FnMut(&[usize], Vec<f64>) -> Result<Vec<f64>, E>,
     ) -> Result<Vec<Minimum>, E> {
-        let begin = |start: &Vec<f64>| {
+        let begin = |(start, &bounds): (&Vec<f64>, &&[[f64; 2]])| {
             let x: Vec<f64> = start.iter().zip(bounds).map(|(value, [low, high])| value.clamp(*low, *high)).collect();
             Problem {
                 trial: x.clone(),
@@ -153,7 +163,7 @@ impl Lbfgs {
                 backtracks: 0,
             }
         };
-        let mut problems: Vec<Problem> = starts.iter().map(begin).collect();
+        let mut problems: Vec<Problem> = starts.iter().zip(boxes).map(begin).collect();
         let mut active: Vec<usize> = (0..problems.len()).collect();
         for _ in 0..self.evaluations {
             if active.is_empty() {
@@ -161,9 +171,9 @@ impl Lbfgs {
             }
             let results =
                 evaluate(&active, active.iter().flat_map(|&index| &problems[index].trial).copied().collect())?;
-            let mut rows = results.chunks(bounds.len() + 1);
+            let mut rows = results.chunks(boxes[0].len() + 1);
             active.retain(|&index| {
-                rows.next().is_some_and(|row| problems[index].advance(row[0], &row[1..], bounds, self))
+                rows.next().is_some_and(|row| problems[index].advance(row[0], &row[1..], boxes[index], self))
             });
         }
         Ok(problems.into_iter().map(|problem| problem.best).collect())
