@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::Gp;
+use crate::kernels::FeatureSource;
 use crate::ops::broadcast;
+use crate::posterior::Draw;
 use crate::{Batch, Hyperparameter, Mean, Posterior, Projection, Result, SharedKernel, SharedPosterior};
 use crate::{Tensor, Theta, Unpack, labels};
 
@@ -47,6 +49,20 @@ impl LatentGp {
         LatentProcess { gp: self.clone(), kernel_theta, mean_theta }
     }
 
+    /// The mean `[B, n or 1, 1]` and the covariance `[B, n, n]` at `x`, under the next hyperparameters of `theta`.
+    pub(crate) fn moments(&self, theta: &mut Unpack, x: &Tensor) -> (Tensor, Tensor) {
+        let LatentProcess { kernel_theta, mean_theta, .. } = self.unpack(theta);
+        (self.mean.evaluate(&mean_theta, x.clone()), self.kernel.gram(kernel_theta, x.clone(), x.clone()))
+    }
+
+    /// A function drawn from the process at the next hyperparameters of `theta`, on points of `width` coordinates.
+    pub(crate) fn draw(&self, theta: &mut Unpack, width: usize, source: &mut FeatureSource) -> Result<Draw> {
+        let LatentProcess { gp, kernel_theta, mean_theta } = self.unpack(theta);
+        let features = self.kernel.random_features(kernel_theta, width, source)?;
+        let weights = source.weights();
+        Ok(Arc::new(move |x| features(x.clone()).matmul(weights.clone()) + gp.mean.evaluate(&mean_theta, x)))
+    }
+
     /// The process at the next hyperparameters of `theta`.
     pub fn process(&self, theta: &mut Unpack) -> SharedPosterior {
         Arc::new(self.unpack(theta))
@@ -85,9 +101,7 @@ impl Gp for ConjugateGp {
 
     fn log_likelihood(&self, theta: Tensor, data: &Batch) -> Tensor {
         let mut theta = Unpack::new(theta);
-        let LatentProcess { kernel_theta, mean_theta, .. } = self.latent.unpack(&mut theta);
-        let mean = self.latent.mean.evaluate(&mean_theta, data.x.clone());
-        let covariance = self.latent.kernel.gram(kernel_theta, data.x.clone(), data.x.clone());
+        let (mean, covariance) = self.latent.moments(&mut theta, &data.x);
         data.log_likelihood(mean, covariance, theta.take(1))
     }
 

@@ -1,14 +1,21 @@
 //! Any process, given observations: exactly, or through inducing points.
 
-use super::{POINTS_PER_CHUNK, Posterior, Projection, SharedPosterior};
-use crate::ops::{cholesky, invert_lower};
+use std::sync::Arc;
+
+use super::{Draw, POINTS_PER_CHUNK, Posterior, Projection, SharedPosterior};
+use crate::kernels::FeatureSource;
+use crate::ops::{broadcast, cholesky, invert_lower};
 use crate::{Batch, Compute, Result, Tensor};
 
 /// With L Lᵀ the covariance of the anchors and v(x) = k(x, anchors) L⁻ᵀ, this process has
 /// mean m(x) + v(x) w and covariance k(x, x′) − v(x) v(x′)ᵀ + v(x) R Rᵀ v(x′)ᵀ.
 pub struct Conditioned {
     prior: SharedPosterior,
+    /// Where the anchors are, `[B or 1, n, d]`, and the prior there.
+    points: Tensor,
     anchors: Projection,
+    /// The variance of the noise on the anchors' values, `[B, n or 1, 1]`, if they were observed.
+    noise: Option<Tensor>,
     /// L⁻ᵀ `[B, n, n]`. Inverting once makes every later projection a matrix product.
     whitener: Tensor,
     /// w `[B, n, S]`
@@ -28,23 +35,79 @@ impl Conditioned {
         let (Batch { x, y, mask, .. }, noise) = (data.clone(), data.noise(learned_noise));
         let (compute, [batch, n, _]) = (Compute::of(&x), x.dims());
         compute.check_dense(batch, n)?;
-        let anchors = prior.project(x);
+        let anchors = prior.project(x.clone());
         let covariance = prior.covariance(&anchors, &anchors) * mask.clone() * mask.clone().transpose();
-        let diagonal = (noise - 1.0) * mask.clone() + 1.0;
+        let diagonal = (noise.clone() - 1.0) * mask.clone() + 1.0;
         let whitener = whitener(covariance + compute.identity(n) * diagonal)? * mask;
         let weights = whitener.clone().transpose().matmul(y - anchors.mean.clone());
-        Ok(Self { prior, anchors, whitener, weights, leftover: None })
+        Ok(Self { prior, points: x, anchors, noise: Some(noise), whitener, weights, leftover: None })
+    }
+
+    /// A process from [`Conditioned::on`], given the k rows of `data` as well. Neither may be padded.
+    ///
+    /// L gains k rows and keeps the others, so this costs n² k and not n³.
+    pub(crate) fn extended(&self, data: &Batch, learned_noise: Tensor) -> Result<Self> {
+        let compute = Compute::of(&data.x);
+        let [batch, n, _] = self.whitener.dims();
+        let added = data.x.dims()[1];
+        compute.check_dense(batch, n + added)?;
+
+        let noise = data.noise(learned_noise);
+        let new = self.project(data.x.clone());
+        let corner = whitener(self.covariance(&new, &new) + compute.identity(added) * noise.clone())?;
+        let above = -self.whitener.clone().matmul(new.saved[0].clone().transpose()).matmul(corner.clone());
+        let new_weights = corner.clone().transpose().matmul(data.y.clone() - new.mean);
+
+        let upper_rows = Tensor::cat(vec![self.whitener.clone(), above], 2);
+        let lower_rows = Tensor::cat(vec![compute.full([batch, added, n], 0.0), corner], 2);
+        let points = Tensor::cat(vec![self.points.clone(), data.x.clone()], 1);
+        let with_new_noise =
+            |old| Tensor::cat(vec![broadcast(old, [batch, n, 1]), broadcast(noise, [batch, added, 1])], 1);
+        Ok(Self {
+            prior: self.prior.clone(),
+            anchors: self.prior.project(points.clone()),
+            points,
+            noise: self.noise.clone().map(with_new_noise),
+            whitener: Tensor::cat(vec![upper_rows, lower_rows], 1),
+            weights: Tensor::cat(vec![self.weights.clone(), new_weights], 1),
+            leftover: None,
+        })
+    }
+
+    /// Turns a draw of the prior into one of this process, by Matheron's rule (Wilson et al., arXiv:2002.09309).
+    ///
+    /// The draw is moved by what the process would learn from its misses at the anchors.
+    pub(crate) fn correct(&self, prior_draw: Draw, source: &mut FeatureSource) -> Draw {
+        let [batch, n, _] = self.whitener.dims();
+        let mut normals = || source.column(batch * n).reshape([batch, n, 1]);
+        let mut drawn = prior_draw(self.points.clone()) - self.anchors.mean.clone();
+        if let Some(noise) = self.noise.clone() {
+            drawn = drawn + noise.sqrt() * normals();
+        }
+        let mut wanted = self.weights.clone();
+        if let Some(leftover) = self.leftover.clone() {
+            wanted = wanted + leftover.matmul(normals());
+        }
+        let whitened_miss = wanted - self.whitener.clone().transpose().matmul(drawn);
+        let coefficients = self.whitener.clone().matmul(whitened_miss);
+
+        let prior = self.prior.clone();
+        let anchors = self.anchors.clone();
+        Arc::new(move |x| {
+            let cross = prior.covariance(&prior.project(x.clone()), &anchors);
+            prior_draw(x) + cross.matmul(coefficients.clone())
+        })
     }
 
     /// Draws the values at `x` `[B, n, d]` from standard `normals` `[B, n, S]`, and conditions on each draw.
     ///
     /// Returns the process, which has S means, and the draws `[B, n, S]`. Zeros give the kriging believer.
     pub fn fantasize(prior: SharedPosterior, x: Tensor, normals: Tensor) -> Result<(Self, Tensor)> {
-        let anchors = prior.project(x);
+        let anchors = prior.project(x.clone());
         let root = super::covariance_root(prior.covariance(&anchors, &anchors))?;
         let draws = anchors.mean.clone() + root.clone().matmul(normals.clone());
         let whitener = invert_lower(root).transpose();
-        Ok((Self { prior, anchors, whitener, weights: normals, leftover: None }, draws))
+        Ok((Self { prior, points: x, anchors, noise: None, whitener, weights: normals, leftover: None }, draws))
     }
 
     /// Conditions on `data` through the `inducing` points `[B, m, d]`, as the collapsed bound's optimum does.
@@ -70,9 +133,9 @@ impl Conditioned {
     /// The process whose whitened values at `inducing` `[B, m, d]` are N(`mean`, `root` `root`ᵀ).
     pub fn variational(prior: SharedPosterior, inducing: Tensor, mean: Tensor, root: Tensor) -> Result<Self> {
         let nugget = crate::gps::inducing_nugget(&inducing);
-        let anchors = prior.project(inducing);
+        let anchors = prior.project(inducing.clone());
         let whitener = whitener(prior.covariance(&anchors, &anchors) + nugget)?;
-        Ok(Self { prior, anchors, whitener, weights: mean, leftover: Some(root) })
+        Ok(Self { prior, points: inducing, anchors, noise: None, whitener, weights: mean, leftover: Some(root) })
     }
 
     /// v(x), `[B, q, n]`.

@@ -29,7 +29,8 @@ impl Ensemble {
         Ok(Self::of_members(build(theta.clone())?, theta, Arc::new(build)))
     }
 
-    fn of_members(members: SharedPosterior, theta: Tensor, build: Arc<Build>) -> Self {
+    /// The same from `members` that are already built.
+    pub(crate) fn of_members(members: SharedPosterior, theta: Tensor, build: Arc<Build>) -> Self {
         let moments = match theta.dims()[0] {
             1 => members.clone(),
             count => Arc::new(Mixture::any_of(members.clone(), count, &Compute::of(&theta))),

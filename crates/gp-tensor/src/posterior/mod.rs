@@ -22,6 +22,9 @@ use crate::{Compute, Result, Tensor, ops, read};
 /// Any posterior, cheap to clone.
 pub type SharedPosterior = Arc<dyn Posterior>;
 
+/// One function drawn from each of a batch of processes: `[1, q, d]` → `[B, q, 1]`.
+pub(crate) type Draw = Arc<dyn Fn(Tensor) -> Tensor + Send + Sync>;
+
 /// What a posterior knows about q points, one at a time.
 #[derive(Clone, Debug)]
 pub struct Projection {
