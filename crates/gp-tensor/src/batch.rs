@@ -1,10 +1,12 @@
 //! Observations on the host, and several tasks' observations padded into one batch on a device.
 
+use serde::{Deserialize, Serialize};
+
 use crate::ops::gaussian_log_density;
 use crate::{Compute, Tensor};
 
 /// The observations of one task.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Rows {
     /// The points, row-major.
     pub x: Vec<f64>,
@@ -132,6 +134,11 @@ impl Batch {
         let Self { x, y, lengths, mask, known_noise } = self.clone();
         let [x, y, lengths, mask] = [x, y, lengths, mask].map(&change);
         Self { x, y, lengths, mask, known_noise: known_noise.map(|parts| parts.map(&change)) }
+    }
+
+    /// Whether any row's noise is known.
+    pub(crate) fn has_known_noise(&self) -> bool {
+        self.known_noise.is_some()
     }
 
     /// Each row's noise variance `[B, n or 1, 1]`: the known one, or else `learned`.

@@ -1,14 +1,20 @@
-//! Independent Gaussians, and expectations under them by Gauss–Hermite quadrature.
+//! Independent Gaussians, and expectations under them by Gauss–Hermite quadrature or, over several at once, by
+//! quasi-Monte Carlo.
 
 use std::sync::LazyLock;
 
-use crate::ops::log_mean_exp;
+use crate::draws::normals;
+use crate::ops::{cholesky_flagged, log_mean_exp, solve_lower};
 use crate::{Compute, Tensor};
 
 /// For the expectation of a log-density, which is smooth. GPyTorch and GPflow use as many nodes.
 static COARSE: LazyLock<GaussHermite> = LazyLock::new(|| GaussHermite::new(20));
 /// For the expectation of a density, which can be much narrower than the Gaussian.
 static FINE: LazyLock<GaussHermite> = LazyLock::new(|| GaussHermite::new(200));
+
+/// Over several variables, the pairs of nodes in place of those two rules, beside one pair for each variable.
+const COARSE_PAIRS: usize = 16;
+const FINE_PAIRS: usize = 512;
 
 /// Nodes and weights such that E g(z) ≈ Σ weight · g(node), for a standard normal z.
 struct GaussHermite {
@@ -49,11 +55,49 @@ pub struct Marginals {
 }
 
 impl Marginals {
+    /// The standard deviations. Rounding can leave a variance at zero, where its root has no gradient.
+    fn deviation(&self) -> Tensor {
+        self.variance.clone().clamp_min(1e-12).sqrt()
+    }
+
     /// The variable's value at each node, `[B, n, Q]`.
     fn at_nodes(&self, rule: &GaussHermite) -> Tensor {
-        // Rounding can leave a variance at zero, where its root has no gradient.
-        let deviation = self.variance.clone().clamp_min(1e-12).sqrt();
-        self.mean.clone() + deviation * Compute::of(&self.mean).row(&rule.nodes)
+        self.mean.clone() + self.deviation() * Compute::of(&self.mean).row(&rule.nodes)
+    }
+
+    /// The values `[L, n, Q]` of the L independent variables along the batch axis, at equally weighted nodes.
+    ///
+    /// The nodes come in opposite pairs and are whitened, so their mean is exact for polynomials up to the third degree.
+    fn at_joint_nodes(&self, pairs: usize) -> Tensor {
+        let variables = self.mean.dims()[0];
+        let pairs = pairs + variables;
+        let half = Compute::of(&self.mean).rows(&normals(pairs, variables, 0), variables).transpose();
+        let (root, _) = cholesky_flagged(half.clone().matmul(half.clone().transpose()) * (pairs as f64).recip());
+        let half = solve_lower(root, half).swap_dims(0, 1);
+        self.mean.clone() + self.deviation() * Tensor::cat(vec![half.clone(), -half], 2)
+    }
+
+    /// [`Marginals::at_joint_nodes`] for the expectation of a log-density.
+    pub(crate) fn at_coarse_joint_nodes(&self) -> Tensor {
+        self.at_joint_nodes(COARSE_PAIRS)
+    }
+
+    /// [`Marginals::at_joint_nodes`] for the expectation of a density.
+    pub(crate) fn at_fine_joint_nodes(&self) -> Tensor {
+        self.at_joint_nodes(FINE_PAIRS)
+    }
+
+    /// `count` members of the batch, from the `first`.
+    pub(crate) fn narrow(&self, first: usize, count: usize) -> Self {
+        let [mean, variance] = [&self.mean, &self.variance].map(|tensor| tensor.clone().narrow(0, first, count));
+        Self { mean, variance }
+    }
+
+    /// The moments `[1, n, 1]` of a variable that is any member of the batch with equal probability.
+    pub(crate) fn mixed(self) -> Self {
+        let mean = self.mean.clone().mean_dim(0);
+        let between = (self.mean - mean.clone()).square().mean_dim(0);
+        Self { mean, variance: self.variance.mean_dim(0) + between }
     }
 
     /// E g(f) `[B, n, 1]` for Gaussian f. `g` maps `[B, n, Q]` values of f to as many results.

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, diagonal, inducing_moments, invert_lower};
+use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, diagonal, inducing_moments, invert_lower, sum_over_batch};
 use crate::posterior::Conditioned;
 use crate::{Compute, Marginals, Posterior, Result, SharedPosterior, Tensor};
 
@@ -14,32 +14,36 @@ pub(crate) fn inducing_nugget(inducing: &Tensor) -> Tensor {
     compute.identity(inducing.dims()[1]) * (10.0 * compute.nugget())
 }
 
-/// KL(N(w, S) ‖ N(0, I)) = ½ (wᵀw + tr S − m − log det S), from w `[1, m, 1]` and two numbers `[1, 1, 1]`.
+/// KL(N(w, S) ‖ N(0, I)) = ½ (wᵀw + tr S − m − log det S), from w `[L, m, 1]` and two numbers `[L, 1, 1]`.
+///
+/// It is summed over the L latent functions, to `[1, 1, 1]`.
 pub(crate) fn whitened_kl_divergence(mean: Tensor, trace: Tensor, log_determinant: Tensor) -> Tensor {
-    ((mean.square() - 1.0).sum_dim(1) + trace - log_determinant) * 0.5
+    sum_over_batch((mean.square() - 1.0).sum_dim(1) + trace - log_determinant) * 0.5
 }
 
 /// A variational distribution q(v) = N(w, R Rᵀ) over the whitened values at inducing points.
+///
+/// Each of L latent functions has its own, independent of the others.
 #[derive(Clone, Debug)]
 pub struct InducingValues {
     /// Z, `[1, m, d]`.
     pub points: Tensor,
-    /// w, `[1, m, 1]`.
+    /// w, `[L, m, 1]`.
     pub mean: Tensor,
-    /// R `[1, m, m]`: triangular, with a positive diagonal.
+    /// R `[L, m, m]`: triangular, with a positive diagonal.
     pub root: Tensor,
 }
 
 impl InducingValues {
-    /// R Rᵀ, `[1, m, m]`.
+    /// R Rᵀ, `[L, m, m]`.
     pub fn covariance(&self) -> Tensor {
         self.root.clone().matmul(self.root.clone().transpose())
     }
 
     /// KL(q(v) ‖ N(0, I)), `[1, 1, 1]`.
     pub fn kl_divergence(&self) -> Tensor {
-        let [_, m, _] = self.root.dims();
-        let entries = self.root.clone().reshape([1, 1, m * m]);
+        let [latents, m, _] = self.root.dims();
+        let entries = self.root.clone().reshape([latents, 1, m * m]);
         let trace = entries.clone().matmul(entries.transpose());
         whitened_kl_divergence(self.mean.clone(), trace, diagonal(self.root.clone()).log().sum_dim(1) * 2.0)
     }

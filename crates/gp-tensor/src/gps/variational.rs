@@ -3,14 +3,21 @@
 use std::sync::Arc;
 
 use super::{Conditional, InducingValues, LatentGp};
-use crate::{Batch, Hyperparameter, Likelihood, Result, SharedPosterior, Tensor, Theta, Unpack};
+use crate::likelihoods::{FurtherLatent, Gaussian};
+use crate::means::Zero;
+use crate::ops::sum_over_batch;
+use crate::posterior::Stack;
+use crate::{
+    Batch, Hyperparameter, Likelihood, Marginals, Result, SharedPosterior, Tensor, Theta, Unit, Unpack, labels,
+};
 
 /// A GP with any likelihood, summarised at inducing points (Hensman et al., arXiv:1309.6835 and arXiv:1411.2005):
 ///
 /// ELBO = (N / batch) Σᵢ E_q log p(yᵢ | fᵢ) − KL(q(v) ‖ p(v))
 ///
-/// Its θ `[1, 1, P]` is the latent function's, then the likelihood's. [`GaussianProcess`](crate::GaussianProcess)
-/// trains one.
+/// Its θ `[1, 1, P]` is that of each latent function, then the likelihood's. If the likelihood reads
+/// [several](Likelihood::further_latents), they lie along the batch axis, and share their inducing points.
+/// [`GaussianProcess`](crate::GaussianProcess) trains one.
 ///
 /// ```
 /// use gp_tensor::gps::{InducingValues, LatentGp, VariationalGp};
@@ -39,15 +46,58 @@ impl VariationalGp {
         Self { latent, likelihood: Arc::new(likelihood) }
     }
 
-    /// The hyperparameters, in the order of θ.
-    pub fn parameters(&self) -> Vec<Hyperparameter> {
-        [self.latent.parameters(), self.likelihood.parameters()].concat()
+    /// Every latent function that the likelihood reads, each after its name if it is an auxiliary one.
+    pub(crate) fn latents(&self) -> Vec<(Option<&'static str>, LatentGp)> {
+        let further = self.likelihood.further_latents().into_iter().map(|latent| match latent {
+            FurtherLatent::Peer => (None, self.latent.clone()),
+            FurtherLatent::Auxiliary(name) => (Some(name), LatentGp::new(self.latent.kernel.clone(), Zero)),
+        });
+        [(None, self.latent.clone())].into_iter().chain(further).collect()
     }
 
-    /// The next hyperparameters of `theta`, as the prior process and the likelihood's θ.
+    /// The hyperparameters, in the order of θ.
+    pub fn parameters(&self) -> Vec<Hyperparameter> {
+        let mut parameters = Vec::new();
+        for (name, latent) in self.latents() {
+            // An auxiliary function is not in the outcome's units.
+            let in_its_units = |parameter: Hyperparameter| match name {
+                Some(_) if parameter.unit().is_amplitude() => parameter.in_unit(Unit::None),
+                _ => parameter,
+            };
+            parameters.extend(latent.parameters().into_iter().map(in_its_units));
+        }
+        [parameters, self.likelihood.parameters()].concat()
+    }
+
+    /// Each hyperparameter's path, in the order of θ.
+    pub(crate) fn labels(&self) -> Vec<String> {
+        let of_latents = self.latents().into_iter().flat_map(|(name, latent)| match name {
+            Some(name) => labels::under(name, latent.labels()),
+            None => latent.labels(),
+        });
+        of_latents.chain(labels::under("likelihood", labels::of_parameters(&self.likelihood.parameters()))).collect()
+    }
+
+    /// The next hyperparameters of `theta`, as the prior of the latent functions and the likelihood's θ.
     pub(crate) fn unpack(&self, theta: &mut Unpack) -> (SharedPosterior, Theta) {
-        let prior = self.latent.process(theta);
+        let mut priors: Vec<SharedPosterior> = self.latents().iter().map(|(_, latent)| latent.process(theta)).collect();
+        let prior = if priors.len() == 1 { priors.remove(0) } else { Arc::new(Stack(priors)) };
         (prior, theta.named(&self.likelihood.parameters()))
+    }
+
+    /// For a conjugate likelihood with that `theta`: the noise variance `[B, n or 1, 1]` at `x`, where none is known.
+    pub(crate) fn noise(&self, theta: &Theta, x: &Tensor) -> Tensor {
+        self.likelihood.theta_at(theta, x).get(self.likelihood.parameters()[0].name())
+    }
+
+    /// Σᵢ E log p(yᵢ | fᵢ) over the rows of `data`, `[1, 1, 1]`, for the likelihood's `theta`.
+    pub(crate) fn expectation(&self, theta: &Theta, data: &Batch, f: &Marginals) -> Tensor {
+        let per_row = if data.has_known_noise() && self.likelihood.is_conjugate() {
+            Gaussian::expected_log_density_with(data.noise(self.noise(theta, &data.x)), data.y.clone(), f)
+        } else {
+            self.likelihood.expected_log_density(&self.likelihood.theta_at(theta, &data.x), data.y.clone(), f)
+        };
+        (per_row * data.mask.clone()).sum_dim(1)
     }
 
     /// An unbiased estimate `[1, 1, 1]` of the ELBO from a `minibatch` that is the given `fraction` of all rows.
@@ -56,13 +106,12 @@ impl VariationalGp {
         let conditional = Conditional::new(&*prior, q.points.clone(), minibatch.x.clone());
         let approximation = conditional.given(q.mean.clone(), q.covariance());
 
-        let per_row = self.likelihood.expected_log_density(&likelihood_theta, minibatch.y.clone(), &approximation.f);
-        let expectation = (per_row * minibatch.mask.clone()).sum_dim(1) * fraction.recip();
-        expectation - q.kl_divergence() + approximation.failure
+        let expectation = self.expectation(&likelihood_theta, minibatch, &approximation.f) * fraction.recip();
+        expectation - q.kl_divergence() + sum_over_batch(approximation.failure)
     }
 
-    /// The latent function under q.
+    /// The latent functions under q.
     pub fn posterior(&self, theta: Tensor, q: &InducingValues) -> Result<SharedPosterior> {
-        q.posterior(self.latent.process(&mut Unpack::new(theta)))
+        q.posterior(self.unpack(&mut Unpack::new(theta)).0)
     }
 }

@@ -12,7 +12,7 @@ use crate::{Hyperparameter, LOG_TWO_PI, Marginals, Tensor, Theta, defaults};
 pub struct Gaussian;
 
 /// log N(r | 0, `variance`), given r².
-fn log_normal(squared_residual: Tensor, variance: Tensor) -> Tensor {
+pub(super) fn log_normal(squared_residual: Tensor, variance: Tensor) -> Tensor {
     (squared_residual / variance.clone() + variance.log() + LOG_TWO_PI) * -0.5
 }
 

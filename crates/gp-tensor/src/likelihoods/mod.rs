@@ -2,14 +2,19 @@
 
 mod bernoulli;
 mod gaussian;
+mod heteroscedastic;
 mod poisson;
+mod softmax;
 mod student_t;
 
 pub use bernoulli::Bernoulli;
 pub use gaussian::Gaussian;
+pub use heteroscedastic::Heteroscedastic;
 pub use poisson::Poisson;
+pub use softmax::Softmax;
 pub use student_t::StudentT;
 
+use crate::ops::log_mean_exp;
 use crate::{Hyperparameter, Marginals, Tensor, Theta, labels};
 
 /// The density p(y | f) of one outcome given the latent function's value.
@@ -43,14 +48,32 @@ pub trait Likelihood: Send + Sync + 'static {
         Vec::new()
     }
 
+    /// The latent functions that it reads after the model's own. They are independent a priori.
+    ///
+    /// With L in all, they lie along the batch axis: f is `[L, n, ·]`, and outcomes and densities are `[1, n, ·]`.
+    fn further_latents(&self) -> Vec<FurtherLatent> {
+        Vec::new()
+    }
+
+    /// The hyperparameters that the other methods get for rows at `x` `[B, n, d]`. They may differ from row to row.
+    fn theta_at(&self, theta: &Theta, _x: &Tensor) -> Theta {
+        theta.clone()
+    }
+
     /// E log p(y | f) for Gaussian f, `[B, n, 1]`: the data's term of the ELBO.
     fn expected_log_density(&self, theta: &Theta, y: Tensor, f: &Marginals) -> Tensor {
-        f.expectation(|f| self.log_density(theta, y, f))
+        if self.further_latents().is_empty() {
+            return f.expectation(|f| self.log_density(theta, y, f));
+        }
+        self.log_density(theta, y, f.at_coarse_joint_nodes()).mean_dim(2)
     }
 
     /// log E p(y | f) for Gaussian f, `[B, n, 1]`: how well a new outcome was predicted.
     fn log_predictive_density(&self, theta: &Theta, y: Tensor, f: &Marginals) -> Tensor {
-        f.log_expectation_of_exp(|f| self.log_density(theta, y, f))
+        if self.further_latents().is_empty() {
+            return f.log_expectation_of_exp(|f| self.log_density(theta, y, f));
+        }
+        log_mean_exp(self.log_density(theta, y, f.at_fine_joint_nodes()), 2)
     }
 
     /// The mean and variance of a new outcome for Gaussian f. Without this, only f itself can be predicted.
@@ -77,6 +100,17 @@ pub trait Likelihood: Send + Sync + 'static {
     fn describe(&self) -> String {
         labels::of_type::<Self>()
     }
+}
+
+/// A latent function that a [`Likelihood`] reads beside the model's own. It has that one's kernel, with hyperparameters
+/// of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FurtherLatent {
+    /// Another of the same kind, as that of a further class. It has the same mean function, and is predicted too.
+    Peer,
+    /// One with mean zero that only shapes the likelihood. Its hyperparameters are under this name.
+    Auxiliary(&'static str),
 }
 
 /// How outcomes are brought to the scale that the default hyperpriors assume.

@@ -20,8 +20,8 @@ use burn::backend::Dispatch;
 pub use crate::deprecated::stretch;
 use crate::{Compute, Error, Result, Tensor, read};
 use backend::{FusedOps, Metric, Tail};
-pub(crate) use special::square_root;
 pub use special::{log_gamma, log_mean_exp};
+pub(crate) use special::{square_root, sum_over_batch};
 
 /// The log-density of a batch member whose covariance could not be factorised. Its gradient is zero.
 pub const FAILED_LOG_DENSITY: f64 = -1e30;

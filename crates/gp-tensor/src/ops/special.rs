@@ -11,6 +11,11 @@ pub fn log_mean_exp(values: Tensor, axis: usize) -> Tensor {
     (values - peak.clone()).exp().mean_dim(axis).log() + peak
 }
 
+/// The sum over the batch: `[B, n, m]` → `[1, n, m]`. A batch of one adds nothing to the autodiff graph.
+pub(crate) fn sum_over_batch(values: Tensor) -> Tensor {
+    if values.dims()[0] == 1 { values } else { values.sum_dim(0) }
+}
+
 /// √x, elementwise, for positive x.
 ///
 /// The backward pass of burn's own takes a general power, which is slow on the CPU. One Newton step from the exact root

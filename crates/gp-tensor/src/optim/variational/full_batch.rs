@@ -7,7 +7,7 @@
 use super::{Objective, Terms, inverse_root};
 use crate::gps::InducingValues;
 use crate::gradient::value_and_gradients;
-use crate::ops::FAILED_LOG_DENSITY;
+use crate::ops::{FAILED_LOG_DENSITY, sum_over_batch};
 use crate::optim::Fitter;
 use crate::{Batch, Compute, Error, Hyperparameter, Marginals, Result, Tensor, Transform, read, value_and_gradient};
 
@@ -16,7 +16,7 @@ const SITE_STEPS: usize = 60;
 /// The sites have converged when a whole step would change the ELBO by less than this share of L-BFGS's tolerance.
 const SITE_TOLERANCE: f64 = 0.1;
 
-/// Per row, the factor exp(`linear` · f − ½ `precision` · f²), `[1, n, 1]` each.
+/// Per latent function and row, the factor exp(`linear` · f − ½ `precision` · f²), `[L, n, 1]` each.
 #[derive(Clone)]
 struct Sites {
     linear: Tensor,
@@ -25,8 +25,9 @@ struct Sites {
 
 impl Sites {
     /// Sites that leave q at the prior.
-    fn flat(data: &Batch) -> Self {
-        Self { linear: data.y.zeros_like(), precision: data.y.zeros_like() }
+    fn flat(latents: usize, data: &Batch) -> Self {
+        let zeros = Compute::of(&data.y).full([latents, data.y.dims()[1], 1], 0.0);
+        Self { linear: zeros.clone(), precision: zeros }
     }
 
     /// These sites, moved a `share` of the way to `target`.
@@ -39,14 +40,14 @@ impl Sites {
 /// The ELBO at one θ, as a function of the sites.
 struct Bound<'a> {
     terms: Terms<'a>,
-    /// A, `[1, n, m]`.
+    /// A, `[L, n, m]`.
     whitened: Tensor,
 }
 
 /// A [`Bound`] at given sites.
 struct Evaluation {
     q: InducingValues,
-    /// The inverse of q's covariance, `[1, m, m]`.
+    /// The inverse of q's covariance, `[L, m, m]`.
     precision: Tensor,
     f: Marginals,
     /// `[1, 1, 1]`
@@ -70,7 +71,8 @@ impl<'a> Bound<'a> {
         let q = InducingValues { points: self.terms.points.clone(), mean, root };
 
         let approximation = conditional.given(q.mean.clone(), q.covariance());
-        let elbo = self.terms.expectation(&approximation.f) - q.kl_divergence() + failure + approximation.failure;
+        let failure = sum_over_batch(failure + approximation.failure);
+        let elbo = self.terms.expectation(&approximation.f) - q.kl_divergence() + failure;
         Evaluation { q, precision, f: approximation.f, elbo }
     }
 
@@ -124,7 +126,7 @@ impl<'a> Bound<'a> {
 pub struct Fit {
     pub theta: Vec<f64>,
     pub q: InducingValues,
-    /// The inverse of q's covariance, `[1, m, m]`.
+    /// The inverse of q's covariance, `[L, m, m]`.
     pub precision: Tensor,
 }
 
@@ -142,7 +144,7 @@ fn climb(objective: &Objective, data: &Batch, start: &[f64], fitter: &Fitter) ->
     let bounds: Vec<[f64; 2]> = objective.parameters.iter().map(Hyperparameter::raw_bounds).collect();
     let start: Vec<f64> = objective.parameters.iter().zip(start).map(|(own, &value)| own.to_raw(value)).collect();
 
-    let flat = Sites::flat(data);
+    let flat = Sites::flat(objective.gp.latents().len(), data);
     let mut best = Best { loss: f64::INFINITY, raw: compute.row(&start), sites: flat.clone() };
     fitter.optimiser.minimize(&[start], &bounds, |_, raw| {
         fitter.monitor.check()?;

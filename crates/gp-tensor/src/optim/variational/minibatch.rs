@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use super::{Objective, Training, full_batch, inverse_root};
 use crate::gps::{InducingValues, whitened_kl_divergence};
 use crate::gradient::value_and_gradients;
-use crate::ops::{FAILED_LOG_DENSITY, diagonal, gaussian_log_density};
+use crate::ops::{FAILED_LOG_DENSITY, diagonal, gaussian_log_density, sum_over_batch};
 use crate::optim::Adam;
 use crate::optim::adam::Step;
 use crate::{Batch, Compute, LOG_TWO_PI, Result, Rows, Tensor, Transform, Unpack, value_and_gradient};
@@ -49,17 +49,17 @@ impl<'a> Minibatches<'a> {
     }
 }
 
-/// q(v) = N(w, Λ⁻¹) during training.
+/// q(v) = N(w, Λ⁻¹) during training, for each of L latent functions.
 #[derive(Clone)]
 struct Natural {
-    /// w, `[1, m, 1]`.
+    /// w, `[L, m, 1]`.
     mean: Tensor,
-    /// Λ and S = Λ⁻¹, `[1, m, m]` each.
+    /// Λ and S = Λ⁻¹, `[L, m, m]` each.
     precision: Tensor,
     covariance: Tensor,
-    /// log det S, `[1, 1, 1]`.
+    /// log det S, `[L, 1, 1]`.
     log_determinant: Tensor,
-    /// `[1, 1, 1]`: the share of a full step that is tried next.
+    /// `[L, 1, 1]`: the share of a full step that is tried next.
     damping: Tensor,
 }
 
@@ -79,7 +79,7 @@ impl Natural {
         whitened_kl_divergence(self.mean.clone(), trace, self.log_determinant.clone())
     }
 
-    /// Moves Λ by `rate` towards I + 2 ∂loss/∂S, and returns the step's length `[1, 1, 1]` with the result.
+    /// Moves Λ by `rate` towards I + 2 ∂loss/∂S, and returns the step's length `[L, 1, 1]` with the result.
     ///
     /// A likelihood that is not log-concave can point at a precision that is not positive definite. So a step that fails
     /// or that widens q too much is not taken, and the next one is shorter. Masks decide that on the device, without a
@@ -122,7 +122,8 @@ fn step(
         let (theta, penalty) = transform.apply(raw);
         let terms = objective.terms(theta, data);
         let approximation = terms.conditional.given(mean, covariance);
-        let loss = penalty - terms.expectation(&approximation.f) * scale - approximation.failure.clone();
+        let loss =
+            penalty - terms.expectation(&approximation.f) * scale - sum_over_batch(approximation.failure.clone());
         evaluated = Some((terms.conditional, approximation));
         loss
     });
@@ -158,7 +159,8 @@ pub fn train(
         monitor: training.fitter.monitor,
     };
 
-    let natural = Natural::new(start.q.mean, start.precision, compute.row(&[1.0]));
+    let latents = start.q.mean.dims()[0];
+    let natural = Natural::new(start.q.mean, start.precision, compute.tensor(vec![1.0; latents], [latents, 1, 1]));
     let (theta, natural) = adam.descend(&objective.parameters, compute, natural, |raw, natural, decay| {
         step(objective, &transform, raw, natural, (&minibatches.draw(), scale), NATURAL_RATE * decay)
     })?;

@@ -55,7 +55,7 @@ struct Terms<'a> {
     likelihood_theta: Theta,
     points: Tensor,
     conditional: Conditional,
-    y: Tensor,
+    data: Batch,
 }
 
 impl<'a> Objective<'a> {
@@ -77,18 +77,18 @@ impl<'a> Objective<'a> {
         let (prior, likelihood_theta) = self.gp.unpack(&mut theta);
         let points = self.points(&mut theta);
         let conditional = Conditional::new(&*prior, points.clone(), data.x.clone());
-        Terms { gp: self.gp, likelihood_theta, points, conditional, y: data.y.clone() }
+        Terms { gp: self.gp, likelihood_theta, points, conditional, data: data.clone() }
     }
 }
 
 impl Terms<'_> {
     /// Σᵢ E_q log p(yᵢ | fᵢ), `[1, 1, 1]`.
     fn expectation(&self, f: &Marginals) -> Tensor {
-        self.gp.likelihood.expected_log_density(&self.likelihood_theta, self.y.clone(), f).sum_dim(1)
+        self.gp.expectation(&self.likelihood_theta, &self.data, f)
     }
 }
 
-/// For a precision Λ `[1, m, m]`: a triangular R with R Rᵀ = Λ⁻¹, and 0 or [`FAILED_LOG_DENSITY`] `[1, 1, 1]`.
+/// For a precision Λ `[L, m, m]`: a triangular R with R Rᵀ = Λ⁻¹, and 0 or [`FAILED_LOG_DENSITY`] `[L, 1, 1]`.
 fn inverse_root(precision: Tensor) -> (Tensor, Tensor) {
     let (factor, failed) = cholesky_flagged(precision);
     (invert_lower(factor).transpose(), failed * FAILED_LOG_DENSITY)
@@ -107,7 +107,7 @@ impl Training<'_> {
         let placed = placement::place(rows, self.inducing, &mut random);
         let points = compute.rows(&placed.points, rows.point(0).len());
         let m = points.dims()[1];
-        compute.check_dense(1, (m * m.max(self.batch.min(rows.len()))).isqrt())?;
+        compute.check_dense(gp.latents().len(), (m * m.max(self.batch.min(rows.len()))).isqrt())?;
 
         let held = |parameters| Objective { gp, parameters, points: points.clone(), learns_points: false };
         let objective = |parameters| match placed.covers_rows {
