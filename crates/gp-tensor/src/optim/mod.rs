@@ -13,4 +13,4 @@ pub use fit::{Fit, Fitter, Start};
 pub use lbfgs::{Lbfgs, Minimum};
 pub use parallel::in_parallel;
 pub use pretraining::{Checkpoint, Pretraining};
-pub use sampling::{Sampler, Samples};
+pub use sampling::{Sampler, Samples, r_hat};

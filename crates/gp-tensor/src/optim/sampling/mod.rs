@@ -4,6 +4,7 @@
 //! step they are weighted, resampled, and moved by Hamiltonian Monte Carlo. So separate modes keep their shares, and the
 //! weights add up to the evidence p(y).
 
+mod convergence;
 mod hamiltonian;
 mod target;
 mod tempering;
@@ -13,6 +14,7 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::error::refuse;
 use crate::gps::Gp;
 use crate::{Batch, Compute, Error, Monitor, Result, Silent, Tensor};
+pub use convergence::r_hat;
 use hamiltonian::Hamiltonian;
 use target::{State, Target};
 use tempering::Weights;
