@@ -58,7 +58,9 @@ pub use compute::Compute;
 #[allow(deprecated)]
 pub use deprecated::{Parameter, Prior, models};
 pub use error::{Error, Result};
-pub use gaussian_process::{FittedGp, GaussianProcess, Predictions, Row, Table};
+pub use gaussian_process::{
+    Coordinate, FittedGp, FunctionDraw, GaussianProcess, Gradients, Predictions, Row, Scale, Table,
+};
 pub use gradient::value_and_gradient;
 pub use hyperparameters::{Hyperparameter, Hyperprior, Theta, Transform, Unit, Unpack, initial_values};
 pub use inputs::{Inputs, side_by_side};

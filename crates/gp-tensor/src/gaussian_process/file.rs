@@ -4,16 +4,18 @@
 //! It is loaded into a [`GaussianProcess`] that is built in the same way.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use headstart_support::files::write_atomically;
 use serde::{Deserialize, Serialize};
 
-use super::fitted::{Evidence, State};
-use super::{FittedGp, GaussianProcess};
+use super::state::{Inducing, State};
+use super::{FittedGp, GaussianProcess, format_1};
 use crate::error::refuse;
+use crate::gps::VariationalGp;
 use crate::{Error, Result};
 
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 /// What every format version keeps.
 #[derive(Deserialize)]
@@ -22,10 +24,10 @@ struct Version {
 }
 
 #[derive(Serialize, Deserialize)]
-struct File {
+struct File<S> {
     gp_tensor_format: u64,
     structure: Structure,
-    state: State,
+    state: S,
 }
 
 /// What must be the same in the model that saves and the one that loads.
@@ -39,12 +41,12 @@ struct Structure {
 }
 
 impl Structure {
-    fn of(gp: &GaussianProcess) -> Self {
+    fn of(model: &VariationalGp) -> Self {
         Self {
-            kernel: gp.model.latent.kernel.describe(),
-            mean: gp.model.latent.mean.describe(),
-            likelihood: gp.model.likelihood.describe(),
-            hyperparameters: gp.labels().chunk_by(String::eq).map(|run| (run[0].clone(), run.len())).collect(),
+            kernel: model.latent.kernel.describe(),
+            mean: model.latent.mean.describe(),
+            likelihood: model.likelihood.describe(),
+            hyperparameters: model.labels().chunk_by(String::eq).map(|run| (run[0].clone(), run.len())).collect(),
         }
     }
 
@@ -69,17 +71,30 @@ impl Structure {
 }
 
 impl State {
-    /// Whether the lengths agree with each other and with a model of that many `parameters`.
-    fn is_consistent(&self, parameters: usize) -> bool {
-        let width = self.scaling.coordinates.len();
-        let shapes_agree = match &self.evidence {
-            Evidence::Rows { x, y } => !x.is_empty() && x.len() == width * y.len(),
-            Evidence::Inducing { points, mean, root } => {
-                !points.is_empty() && points.len() == width * mean.len() && root.len() == mean.len().pow(2)
-            }
+    /// Whether the lengths agree with each other and with the `model`.
+    fn is_consistent(&self, model: &VariationalGp) -> bool {
+        let Self { scaling, learned, observations, .. } = self;
+        let width = scaling.model_width();
+        let parameters = model.parameters().len();
+        let latents = model.latents().len();
+
+        let is_sound = |Inducing { points, mean, root }: &Inducing| {
+            let count = points.len() / width;
+            count > 0
+                && [points.len(), mean.len(), root.len()] == [count * width, latents * count, latents * count * count]
         };
-        let mut scales = self.scaling.coordinates.iter().chain([&self.scaling.outcome]);
-        shapes_agree && self.theta.len() == parameters && scales.all(|scale| scale.length > 0.0)
+        let has_evidence = match &learned.inducing {
+            Some(inducing) => is_sound(inducing) && learned.thetas.len() == 1,
+            None => !observations.is_empty(),
+        };
+        let has_rows = observations.x.len() == width * observations.len()
+            && [0, observations.len()].contains(&observations.known_noise.len())
+            && (0..observations.len()).all(|row| scaling.output_of(observations, row) < scaling.outcomes.len());
+        let has_thetas = !learned.thetas.is_empty()
+            && learned.thetas.iter().all(|theta| theta.len() == parameters)
+            && self.on_bounds.iter().all(|&position| position < parameters);
+        let has_scales = scaling.coordinates.iter().chain(&scaling.outcomes).all(|scale| scale.length > 0.0);
+        has_evidence && has_rows && has_thetas && has_scales
     }
 }
 
@@ -92,9 +107,9 @@ fn file_error(path: &Path, error: std::io::Error) -> Error {
 }
 
 impl FittedGp {
-    /// The model as JSON. With exact inference that includes the data.
+    /// The model as JSON. It has all outputs, and with exact inference it includes the data.
     pub fn to_json(&self) -> String {
-        let file = File { gp_tensor_format: FORMAT, structure: Structure::of(&self.gp), state: self.state.clone() };
+        let file = File { gp_tensor_format: FORMAT, structure: Structure::of(&self.model), state: &*self.state };
         serde_json::to_string(&file).expect("numbers and strings can always be written")
     }
 
@@ -112,12 +127,25 @@ impl GaussianProcess {
         if format > FORMAT {
             refuse!("the saved model has format {format}, newer than the {FORMAT} that this release reads");
         }
-        let File { structure, state, .. } = serde_json::from_str(json).map_err(damaged)?;
-        structure.check_against(&Structure::of(self))?;
-        if !state.is_consistent(self.model.parameters().len()) {
+        let (structure, state): (Structure, State) = if format < FORMAT {
+            let file: File<format_1::State> = serde_json::from_str(json).map_err(damaged)?;
+            (file.structure, file.state.into())
+        } else {
+            let file: File<State> = serde_json::from_str(json).map_err(damaged)?;
+            (file.structure, file.state)
+        };
+
+        let [width, outputs] = [&state.scaling.coordinates, &state.scaling.outcomes].map(Vec::len);
+        if width == 0 || outputs == 0 {
+            return Err(damaged("it has no coordinate or no output"));
+        }
+        let model = self.model_for(width, outputs)?;
+        structure.check_against(&Structure::of(&model))?;
+        if !state.is_consistent(&model) {
             return Err(damaged("its lengths contradict each other"));
         }
-        FittedGp::new(self.clone(), state)
+        self.inputs(width)?;
+        FittedGp::new(self.clone(), model, Arc::new(state))
     }
 
     /// [`GaussianProcess::from_json`] of the file that [`FittedGp::save`] wrote.

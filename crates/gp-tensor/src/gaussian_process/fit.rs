@@ -1,76 +1,140 @@
-//! From data to a fitted model.
+//! From data to fitted models.
 
-use super::fitted::{Evidence, State};
-use super::points::{Table, entries};
-use super::scaling::Scaling;
-use super::{Assignment, FittedGp, GaussianProcess, lookup};
+use std::sync::Arc;
+
+use super::measurements::Measurements;
+use super::points::Table;
+use super::problem::Problem;
+use super::state::{Inducing, Learned, State};
+use super::{FittedGp, GaussianProcess, warnings};
 use crate::error::refuse;
-use crate::gps::{ConjugateGp, Gp, InducingValues};
-use crate::optim::Fitter;
+use crate::gps::{InducingValues, VariationalGp};
 use crate::optim::variational::{Trained, Training};
-use crate::{Batch, Error, Hyperparameter, Inputs, Result, Rows, SharedPosterior, Tensor, read};
+use crate::optim::{Fitter, in_parallel};
+use crate::{Batch, Error, Result, Rows, read};
 
-/// Rows up to which Gaussian noise gets exact inference. One evaluation then takes about a second.
-const EXACT_ROWS: usize = 4096;
-/// The defaults that [`GaussianProcess`]'s methods give.
-const INDUCING_POINTS: usize = 256;
+/// The default that [`GaussianProcess::with_steps`] gives.
 const MINIBATCH_STEPS: usize = 5000;
 
-/// A model with the user's starting values and fixed values in place of its own.
-struct Assigned<'a> {
-    gp: ConjugateGp,
-    parameters: &'a [Hyperparameter],
-}
-
-impl Gp for Assigned<'_> {
-    fn parameters(&self) -> Vec<Hyperparameter> {
-        self.parameters.into()
-    }
-
-    fn log_likelihood(&self, theta: Tensor, data: &Batch) -> Tensor {
-        self.gp.log_likelihood(theta, data)
-    }
-
-    fn prior(&self, theta: Tensor) -> Result<SharedPosterior> {
-        self.gp.prior(theta)
+/// Says which of several data sets an `error` is about.
+fn in_data_set(error: Error, position: usize, count: usize) -> Error {
+    match error {
+        Error::Input(text) if count > 1 => Error::Input(format!("data set {position}: {text}")),
+        other => other,
     }
 }
 
 impl GaussianProcess {
     /// Fits the hyperparameters to the points `x` and their outcomes `y`, and conditions on them.
     ///
-    /// It maximises the marginal likelihood, or the ELBO, times the hyperprior.
+    /// It maximises the marginal likelihood, or the ELBO, times the hyperprior. If `y` has several columns, they are
+    /// correlated outputs, and NaN marks one that a row did not measure.
     pub fn fit(&self, x: &(impl Table + ?Sized), y: &(impl Table + ?Sized)) -> Result<FittedGp> {
+        Ok(self.fit_many([(x, y)])?.remove(0))
+    }
+
+    /// [`GaussianProcess::fit`] where the noise of each outcome is known. The `variances` have the shape of `y`.
+    ///
+    /// Where one is NaN, that outcome has the learned `noise`. If none is, `noise` is their mean.
+    pub fn fit_with_noise(
+        &self,
+        x: &(impl Table + ?Sized),
+        y: &(impl Table + ?Sized),
+        variances: &(impl Table + ?Sized),
+    ) -> Result<FittedGp> {
+        let likelihood = &*self.model.likelihood;
+        let data = Measurements::to_fit(x, y, likelihood)?.with_noise(variances, likelihood)?;
+        Ok(self.fit_all(&[data])?.remove(0))
+    }
+
+    /// [`GaussianProcess::fit`] on each pair of x and y. They may differ in their rows, and not in their columns.
+    ///
+    /// Under exact inference they are climbed together along the batch axis, each with its own hyperparameters.
+    pub fn fit_many<'a, X: Table + ?Sized + 'a, Y: Table + ?Sized + 'a>(
+        &self,
+        data_sets: impl IntoIterator<Item = (&'a X, &'a Y)>,
+    ) -> Result<Vec<FittedGp>> {
+        let data_sets: Vec<(&X, &Y)> = data_sets.into_iter().collect();
+        let read = |(position, &(x, y)): (usize, &(&X, &Y))| {
+            Measurements::to_fit(x, y, &*self.model.likelihood)
+                .map_err(|error| in_data_set(error, position, data_sets.len()))
+        };
+        self.fit_all(&data_sets.iter().enumerate().map(read).collect::<Result<Vec<_>>>()?)
+    }
+
+    fn fit_all(&self, data_sets: &[Measurements]) -> Result<Vec<FittedGp>> {
         self.check_settings()?;
-        let width = x.table_rows().next().map_or(0, Iterator::count);
-        if width == 0 {
-            refuse!("a fit needs at least one row of x, with at least one coordinate");
+        let Some(&Measurements { width, outputs, .. }) = data_sets.first() else { return Ok(Vec::new()) };
+        if let Some(position) = data_sets.iter().position(|data| [data.width, data.outputs] != [width, outputs]) {
+            refuse!("data set {position} lacks the {width} coordinate(s) and {outputs} output(s) of the first");
         }
         let inputs = self.inputs(width)?;
-        let data = self.rows(x, y, width)?;
-        let scaling = self.scaling(&data, &inputs);
-        let rows = scaling.rows(data, &inputs)?;
-        let parameters = self.assigned_parameters(&scaling)?;
+        let model = self.model_for(width, outputs)?;
+        let labels = model.labels();
 
-        let (theta, evidence, log_evidence) = match self.inducing_points(rows.len()) {
-            None => {
-                let (theta, log_evidence) = self.fit_exactly(&parameters, &rows)?;
-                (theta, Evidence::Rows { x: rows.x.clone(), y: rows.y.clone() }, log_evidence)
+        let mut placed = Vec::new();
+        for group in in_parallel(&self.compute, &self.groups(data_sets), |group| {
+            let problem = |&position: &usize| {
+                let problem = self.problem(&model, &labels, &data_sets[position], &inputs);
+                problem.map_err(|error| in_data_set(error, position, data_sets.len()))
+            };
+            let problems = group.iter().map(problem).collect::<Result<_>>()?;
+            Ok::<_, Error>(group.iter().copied().zip(self.fit_group(&model, &labels, problems)?).collect::<Vec<_>>())
+        })? {
+            placed.extend(group);
+        }
+        placed.sort_by_key(|(position, _)| *position);
+        let models: Vec<FittedGp> = placed.into_iter().map(|(_, model)| model).collect();
+        warnings::about(&models).iter().for_each(|warning| self.monitor.note(warning));
+        Ok(models)
+    }
+
+    /// The positions of the `data_sets`, in groups that suit the device. Like sizes go together, which spares padding.
+    fn groups(&self, data_sets: &[Measurements]) -> Vec<Vec<usize>> {
+        let size = |position: usize| data_sets[position].y.len();
+        let mut left: Vec<usize> = (0..data_sets.len()).collect();
+        left.sort_by_key(|&position| size(position));
+        let mut groups = Vec::new();
+        while let Some(&largest) = left.last() {
+            let count = self.compute.chunk(size(largest).saturating_pow(2));
+            groups.push(left.split_off(left.len().saturating_sub(count)));
+        }
+        groups
+    }
+
+    fn fit_group(&self, model: &VariationalGp, labels: &[String], mut problems: Vec<Problem>) -> Result<Vec<FittedGp>> {
+        let is_exact = problems.iter().all(|problem| problem.inducing.is_none());
+        if is_exact {
+            self.check_conjugate("exact inference")?;
+        }
+        let learned = match self.settings.samples {
+            None if is_exact => self.find_modes(model, labels, &mut problems)?,
+            None => in_parallel(&self.compute, &problems, |problem| self.train(model, problem))?,
+            Some(count) if is_exact => {
+                in_parallel(&self.compute, &problems, |problem| self.sample_hyperparameters(model, problem, count))?
             }
-            Some(inducing) => {
-                let Trained { theta, q } =
-                    self.training(inducing).run(&self.model, &parameters, &rows, &self.compute)?;
-                let elbo = self.elbo(&theta, &q, &rows)?;
-                (theta, Evidence::Inducing { points: read(q.points)?, mean: read(q.mean)?, root: read(q.root)? }, elbo)
-            }
+            Some(_) => refuse!(
+                "hyperparameters are sampled under exact inference only: with Gaussian noise, without inducing points, and on up to 4,096 rows"
+            ),
         };
-        // A density of standardised outcomes is one of the outcomes themselves after division by their scale.
-        let log_evidence = log_evidence - rows.len() as f64 * scaling.outcome.length.ln();
-        if !log_evidence.is_finite() {
+        problems.into_iter().zip(learned).map(|(problem, learned)| self.finish(model, problem, learned)).collect()
+    }
+
+    fn finish(&self, model: &VariationalGp, problem: Problem, mut learned: Learned) -> Result<FittedGp> {
+        let Problem { given_rows, rows, scaling, parameters, .. } = problem;
+        learned.log_evidence -= scaling.log_lengths(&rows).iter().sum::<f64>();
+        if !learned.log_evidence.is_finite() {
             return Err(Error::NotFinite("the fitted model's marginal likelihood".into()));
         }
-        let fixed = (0..parameters.len()).filter(|&position| parameters[position].is_fixed()).collect();
-        FittedGp::new(self.clone(), State { rows: rows.len(), log_evidence, scaling, theta, fixed, evidence })
+        let state = State {
+            rows: given_rows,
+            scaling,
+            fixed: (0..parameters.len()).filter(|&position| parameters[position].is_fixed()).collect(),
+            on_bounds: warnings::on_bounds(&parameters, &learned.thetas),
+            observations: if learned.inducing.is_some() { Rows::default() } else { rows },
+            learned,
+        };
+        FittedGp::new(self.clone(), model.clone(), Arc::new(state))
     }
 
     fn check_settings(&self) -> Result<()> {
@@ -80,6 +144,7 @@ impl GaussianProcess {
             ("batch size", settings.batch_size),
             ("number of steps", settings.steps.unwrap_or(1)),
             ("number of restarts", settings.restarts),
+            ("number of hyperparameter samples", settings.samples.unwrap_or(1)),
         ];
         if let Some((name, _)) = counts.iter().find(|(_, count)| *count == 0) {
             refuse!("the {name} is 0, and must be at least 1");
@@ -90,64 +155,17 @@ impl GaussianProcess {
         Ok(())
     }
 
-    /// `x` and `y` in their own units, once they are known to suit each other and the likelihood.
-    pub(super) fn rows(&self, x: &(impl Table + ?Sized), y: &(impl Table + ?Sized), width: usize) -> Result<Rows> {
-        let rows = Rows::new(entries(x, "x", width)?, entries(y, "y", 1)?);
-        if rows.x.len() != width * rows.len() {
-            refuse!("x has {} row(s), and y has {}", rows.x.len() / width, rows.len());
-        }
+    /// Refuses a likelihood that does not allow that `purpose`.
+    pub(super) fn check_conjugate(&self, purpose: &str) -> Result<()> {
         let likelihood = &self.model.likelihood;
-        for (row, &value) in rows.y.iter().enumerate() {
-            if let Some(expected) = likelihood.rejects(value) {
-                refuse!("row {row} of y is {value}; the likelihood `{}` needs {expected}", likelihood.describe());
-            }
+        if !likelihood.is_conjugate() || likelihood.parameters().len() != 1 || !likelihood.further_latents().is_empty()
+        {
+            refuse!("{purpose} needs Gaussian noise with one hyperparameter, not `{}`", likelihood.describe());
         }
-        Ok(rows)
+        Ok(())
     }
 
-    fn scaling(&self, data: &Rows, inputs: &Inputs) -> Scaling {
-        if !self.settings.scales {
-            return Scaling::none(inputs.width());
-        }
-        let scaling = Scaling::of(&data.x, &data.y, inputs, self.model.likelihood.outcome_scaling());
-        // Centring the outcomes would give a level to a mean function that is meant to have none to learn.
-        if self.model.latent.mean.parameters().is_empty() { scaling.about_zero() } else { scaling }
-    }
-
-    /// The model's hyperparameters, with the values that the user set and fixed.
-    fn assigned_parameters(&self, scaling: &Scaling) -> Result<Vec<Hyperparameter>> {
-        let labels = self.labels();
-        let mut parameters = self.model.parameters();
-        if parameters.is_empty() {
-            refuse!("the kernel, the mean and the likelihood have no hyperparameter to fit");
-        }
-        for &Assignment { ref name, value, is_fixed } in &self.assignments {
-            for position in lookup::find(&labels, name)? {
-                let parameter = &mut parameters[position];
-                if !value.is_finite() || (parameter.is_positive() && value <= 0.0) {
-                    let kind = if parameter.is_positive() { "positive" } else { "finite" };
-                    refuse!("`{}` is set to {value}, and must be a {kind} number", labels[position]);
-                }
-                let scaled = scaling.of_unit(parameter.unit())?.scaled(value);
-                *parameter = if is_fixed { parameter.fixed_at(scaled) } else { parameter.widened_to_start_at(scaled) };
-            }
-        }
-        Ok(parameters)
-    }
-
-    /// The most inducing points for that many `rows`, or `None` for exact inference.
-    fn inducing_points(&self, rows: usize) -> Option<usize> {
-        let exact_rows = if self.model.likelihood.is_conjugate() { EXACT_ROWS } else { 0 };
-        if self.settings.inducing_points.is_some() || rows <= exact_rows {
-            return self.settings.inducing_points;
-        }
-        if rows > INDUCING_POINTS {
-            self.monitor.note(&format!("{rows} rows are summarised by at most {INDUCING_POINTS} inducing points"));
-        }
-        Some(INDUCING_POINTS)
-    }
-
-    fn fitter(&self) -> Fitter<'_> {
+    pub(super) fn fitter(&self) -> Fitter<'_> {
         let settings = &self.settings;
         let mut fitter =
             Fitter { restarts: settings.restarts, seed: settings.seed, monitor: &*self.monitor, ..Fitter::default() };
@@ -155,42 +173,31 @@ impl GaussianProcess {
         fitter
     }
 
-    fn training(&self, inducing: usize) -> Training<'_> {
+    /// Variational inference on one `problem`.
+    fn train(&self, model: &VariationalGp, problem: &Problem) -> Result<Learned> {
         let settings = &self.settings;
-        let steps = settings.steps.unwrap_or(MINIBATCH_STEPS);
-        Training { inducing, batch: settings.batch_size, steps, rate: settings.learning_rate, fitter: self.fitter() }
-    }
-
-    /// The model as an exact GP, if its likelihood allows that.
-    pub(super) fn conjugate(&self) -> Result<ConjugateGp> {
-        let likelihood = &self.model.likelihood;
-        match likelihood.parameters()[..] {
-            [noise] if likelihood.is_conjugate() => Ok(ConjugateGp { latent: self.model.latent.clone(), noise }),
-            _ => {
-                refuse!("exact inference needs Gaussian noise with one hyperparameter, not `{}`", likelihood.describe())
-            }
-        }
-    }
-
-    /// θ, and the log marginal likelihood there.
-    fn fit_exactly(&self, parameters: &[Hyperparameter], rows: &Rows) -> Result<(Vec<f64>, f64)> {
-        let gp = Assigned { gp: self.conjugate()?, parameters };
-        let data = Batch::new(&[rows], &self.compute);
-        let fitter = self.fitter();
-        let theta = fitter.fit_batch(&gp, &data, &fitter.starts(&gp, 0))?.remove(0).theta;
-        let log_likelihood = read(gp.log_likelihood(self.compute.row(&theta), &data))?[0];
-        Ok((theta, log_likelihood))
+        let training = Training {
+            inducing: problem.inducing.unwrap_or(problem.rows.len()),
+            batch: settings.batch_size,
+            steps: settings.steps.unwrap_or(MINIBATCH_STEPS),
+            rate: settings.learning_rate,
+            fitter: self.fitter(),
+        };
+        let Trained { theta, q } = training.run(model, &problem.parameters, &problem.rows, &self.compute)?;
+        let log_evidence = self.elbo(model, &theta, &q, &problem.rows)?;
+        let inducing = Inducing { points: read(q.points)?, mean: read(q.mean)?, root: read(q.root)? };
+        Ok(Learned { thetas: vec![theta], log_evidence, r_hat: None, inducing: Some(inducing) })
     }
 
     /// The ELBO of all `rows`, a batch at a time.
-    fn elbo(&self, theta: &[f64], q: &InducingValues, rows: &Rows) -> Result<f64> {
+    fn elbo(&self, model: &VariationalGp, theta: &[f64], q: &InducingValues, rows: &Rows) -> Result<f64> {
         let theta = self.compute.row(theta);
         let mut elbo = 0.0;
         for start in (0..rows.len()).step_by(self.settings.batch_size) {
             self.monitor.check()?;
             let batch = rows.select(&(start..rows.len()).take(self.settings.batch_size).collect::<Vec<_>>());
             let fraction = batch.len() as f64 / rows.len() as f64;
-            let estimate = self.model.elbo(theta.clone(), q, &Batch::new(&[&batch], &self.compute), fraction);
+            let estimate = model.elbo(theta.clone(), q, &Batch::new(&[&batch], &self.compute), fraction);
             elbo += fraction * read(estimate)?[0];
         }
         Ok(elbo)

@@ -1,49 +1,18 @@
-//! A fitted model: its hyperparameters and its predictions.
+//! A fitted model, its hyperparameters, and its posterior as a tensor program.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::Array2;
-use serde::{Deserialize, Serialize};
 
-use super::points::{Table, entries};
-use super::scaling::Scaling;
-use super::{GaussianProcess, lookup};
+use super::scaling::Scale;
+use super::state::{Inference, State};
+use super::{Coordinate, GaussianProcess, lookup, outputs};
 use crate::error::refuse;
-use crate::gps::{Gp, InducingValues};
-use crate::optim::in_parallel;
-use crate::posterior::POINTS_PER_CHUNK;
-use crate::{Batch, Error, Inputs, Marginals, Result, Rows, SharedPosterior, Tensor, Theta, Unpack, draws, read};
-
-/// What a fit learned. All but `log_evidence` is on the model's scale, and matrices are row-major.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct State {
-    /// How many rows it was fitted on.
-    pub rows: usize,
-    pub log_evidence: f64,
-    pub scaling: Scaling,
-    pub theta: Vec<f64>,
-    /// The positions in θ of the hyperparameters that were held.
-    pub fixed: Vec<usize>,
-    pub evidence: Evidence,
-}
-
-/// What the prior is conditioned on.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Evidence {
-    /// The data themselves.
-    Rows { x: Vec<f64>, y: Vec<f64> },
-    /// The fields of [`InducingValues`].
-    Inducing { points: Vec<f64>, mean: Vec<f64>, root: Vec<f64> },
-}
-
-/// A mean and a standard deviation per point.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Predictions {
-    /// The means.
-    pub mean: Vec<f64>,
-    /// The standard deviations.
-    pub sd: Vec<f64>,
-}
+use crate::gps::VariationalGp;
+use crate::posterior::{Affine, Ensemble, Mapped, Mixture};
+use crate::statistics::median;
+use crate::{Compute, Inputs, Result, SharedPosterior, Tensor, read, side_by_side};
 
 /// A [`GaussianProcess`] that has been fitted. Printing it gives a summary.
 ///
@@ -63,43 +32,75 @@ pub struct Predictions {
 /// ```
 #[derive(Clone)]
 pub struct FittedGp {
+    /// As it was described, and as it is for the data's number of outputs.
     pub(super) gp: GaussianProcess,
-    pub(super) state: State,
+    pub(super) model: VariationalGp,
+    pub(super) state: Arc<State>,
     pub(super) labels: Vec<String>,
-    /// θ in the data's units.
-    pub(super) values: Vec<f64>,
-    inputs: Inputs,
-    posterior: SharedPosterior,
-    likelihood_theta: Theta,
+    /// Each θ in the data's units.
+    pub(super) values: Vec<Vec<f64>>,
+    pub(super) inputs: Inputs,
+    pub(super) inference: Inference,
+    /// Every member's posterior on the model's own points.
+    pub(super) joint: Ensemble,
+    /// Per output or class, its function on the scaled points.
+    pub(super) functions: Vec<Ensemble>,
+    /// Which of those are predicted.
+    pub(super) shown: Range<usize>,
 }
 
 impl FittedGp {
-    pub(super) fn new(gp: GaussianProcess, state: State) -> Result<Self> {
-        let compute = &gp.compute;
-        let inputs = gp.inputs(state.scaling.coordinates.len())?;
-        let theta = compute.row(&state.theta);
-        let (prior, likelihood_theta) = gp.model.unpack(&mut Unpack::new(theta.clone()));
-        let posterior = match &state.evidence {
-            Evidence::Rows { x, y } => {
-                gp.conjugate()?.posterior(theta, &Batch::new(&[&Rows::new(x.clone(), y.clone())], compute))?
-            }
-            Evidence::Inducing { points, mean, root } => {
-                let points = compute.rows(points, inputs.width());
-                InducingValues { points, mean: compute.rows(mean, 1), root: compute.rows(root, mean.len()) }
-                    .posterior(prior)?
-            }
-        };
-
-        let mut values = Vec::new();
-        for (parameter, &scaled) in gp.model.parameters().iter().zip(&state.theta) {
-            values.push(state.scaling.of_unit(parameter.unit())?.restored(scaled));
-        }
-        Ok(Self { labels: gp.labels(), gp, state, values, inputs, posterior, likelihood_theta })
+    pub(super) fn new(gp: GaussianProcess, model: VariationalGp, state: Arc<State>) -> Result<Self> {
+        let inference = Inference::new(&model, &state, all_thetas(&state, &gp.compute))?;
+        Self::with_inference(gp, model, state, inference)
     }
 
-    /// The values of the hyperparameter `name`, in the data's units.
+    pub(super) fn with_inference(
+        gp: GaussianProcess,
+        model: VariationalGp,
+        state: Arc<State>,
+        inference: Inference,
+    ) -> Result<Self> {
+        let parameters = model.parameters();
+        let scales: Vec<Scale> =
+            parameters.iter().map(|parameter| state.scaling.of_parameter(parameter)).collect::<Result<_>>()?;
+        let restored =
+            |theta: &Vec<f64>| theta.iter().zip(&scales).map(|(&value, scale)| scale.restored(value)).collect();
+
+        let rebuild = {
+            let (model, state) = (model.clone(), state.clone());
+            move |theta| Ok(Inference::new(&model, &state, theta)?.members())
+        };
+        let joint = Ensemble::of_members(inference.members(), all_thetas(&state, &gp.compute), Arc::new(rebuild));
+        let functions = functions(&joint, &model, state.scaling.outcomes.len(), &gp.compute)?;
+        Ok(Self {
+            labels: model.labels(),
+            values: state.learned.thetas.iter().map(restored).collect(),
+            inputs: gp.inputs(state.scaling.coordinates.len())?,
+            shown: 0..functions.len(),
+            gp,
+            model,
+            state,
+            inference,
+            joint,
+            functions,
+        })
+    }
+
+    /// The values of the hyperparameter `name`, in the data's units. Of samples, they are the medians.
     pub fn get(&self, name: &str) -> Result<Vec<f64>> {
-        Ok(lookup::find(&self.labels, name)?.into_iter().map(|position| self.values[position]).collect())
+        Ok(lookup::find(&self.labels, name)?.into_iter().map(|position| self.value_at(position)).collect())
+    }
+
+    pub(super) fn value_at(&self, position: usize) -> f64 {
+        median(&self.values.iter().map(|theta| theta[position]).collect::<Vec<_>>())
+    }
+
+    /// The same values in each sample of the hyperparameters, one sample per row. A fit of the mode has one row.
+    pub fn get_samples(&self, name: &str) -> Result<Array2<f64>> {
+        let positions = lookup::find(&self.labels, name)?;
+        let shape = (self.values.len(), positions.len());
+        Ok(Array2::from_shape_fn(shape, |(sample, entry)| self.values[sample][positions[entry]]))
     }
 
     /// The full path of every hyperparameter.
@@ -107,114 +108,183 @@ impl FittedGp {
         lookup::distinct(self.labels.iter().map(String::as_str))
     }
 
+    /// The paths of those that ended on a bound, where the data may favour a value beyond it.
+    pub(super) fn on_bounds(&self) -> Vec<&str> {
+        lookup::distinct(self.state.on_bounds.iter().map(|&position| self.labels[position].as_str()))
+    }
+
+    /// What its monitor was told about the fit: hyperparameters on a bound, and samples that have not converged.
+    pub fn warnings(&self) -> Vec<String> {
+        super::warnings::about(std::slice::from_ref(self))
+    }
+
+    /// For sampled hyperparameters, the [R̂](crate::optim::r_hat) between the sampler's runs. It should be under 1.1.
+    pub fn r_hat(&self) -> Option<f64> {
+        self.state.learned.r_hat
+    }
+
     /// The log marginal likelihood of the data in their own units, or the ELBO if inference is variational.
+    ///
+    /// With sampled hyperparameters, those are integrated out too.
     pub fn log_marginal_likelihood(&self) -> f64 {
-        self.state.log_evidence
+        self.state.learned.log_evidence
     }
 
-    /// The posterior of the latent function as a tensor program, on scaled points and the model's scale.
-    pub fn posterior(&self) -> SharedPosterior {
-        self.posterior.clone()
+    /// How many functions it predicts: its outputs, or the classes of a softmax.
+    pub fn outputs(&self) -> usize {
+        self.shown.len()
     }
 
-    /// Predicts the latent function f at the points `x`. It has no noise, and is on the scale of the likelihood's link.
-    pub fn predict(&self, x: &(impl Table + ?Sized)) -> Result<Predictions> {
-        self.moments(x, Ok)
+    /// The model of the output or class at `position` alone. It still knows what the others have shown.
+    pub fn output(&self, position: usize) -> Result<Self> {
+        match self.shown.clone().nth(position) {
+            Some(shown) => Ok(Self { shown: shown..shown + 1, ..self.clone() }),
+            None => refuse!("there is no output {position}: the model has {}, counted from 0", self.outputs()),
+        }
     }
 
-    /// Predicts a new outcome at the points `x`: with its noise, as a probability, or as a count.
-    pub fn predict_outcome(&self, x: &(impl Table + ?Sized)) -> Result<Predictions> {
-        let likelihood = &self.gp.model.likelihood;
-        self.moments(x, |f| match likelihood.predictive_moments(&self.likelihood_theta, &f) {
-            Some(outcome) => Ok(outcome),
-            None => {
-                refuse!("the likelihood `{}` has no `predictive_moments`; `predict` gives f", likelihood.describe())
-            }
+    /// The learned correlations between all outputs' latent functions.
+    pub fn correlations(&self) -> Result<Array2<f64>> {
+        let count = self.state.scaling.outcomes.len();
+        if count == 1 {
+            return Ok(Array2::ones((1, 1)));
+        }
+        let between = outputs::between(count, self.gp.settings.output_rank);
+        let theta = all_thetas(&self.state, &self.gp.compute).narrow(2, 0, count * (between.rank + 1));
+        let covariance = between.matrix(theta);
+        let deviations = crate::ops::diagonal(covariance.clone()).sqrt();
+        matrix((covariance / deviations.clone() / deviations.transpose()).mean_dim(0))
+    }
+
+    /// Which of the points' coordinates are categories.
+    pub fn inputs(&self) -> &Inputs {
+        &self.inputs
+    }
+
+    /// What [`GaussianProcess::with_coordinates`] was given, if anything.
+    pub fn coordinates(&self) -> &[Coordinate] {
+        &self.gp.coordinates
+    }
+
+    /// The points that it has seen, one per row. After variational inference, the inducing points stand for them.
+    pub fn points(&self) -> Array2<f64> {
+        let State { scaling, learned, observations, .. } = &*self.state;
+        let inducing = learned.inducing.iter().map(|inducing| &inducing.points);
+        let all = inducing.chain([&observations.x]).flat_map(|points| points.chunks(scaling.model_width()));
+        let mut points: Vec<&[f64]> = all.map(|point| &point[..self.inputs.width()]).collect();
+        if scaling.outcomes.len() > 1 {
+            points.dedup();
+        }
+        Array2::from_shape_fn((points.len(), self.inputs.width()), |(row, k)| {
+            scaling.coordinates[k].restored(points[row][k])
         })
     }
 
-    /// log p(y | x, the data) for each row: how well the model predicts outcomes that it has not seen.
-    pub fn log_predictive_density(&self, x: &(impl Table + ?Sized), y: &(impl Table + ?Sized)) -> Result<Vec<f64>> {
-        let rows = self.state.scaling.rows(self.gp.rows(x, y, self.inputs.width())?, &self.inputs)?;
-        let densities = self.in_chunks(&rows.x, |f, first_row| {
-            let y = self.gp.compute.rows(&rows.y[first_row..][..f.mean.dims()[1]], 1);
-            Ok(self.gp.model.likelihood.log_predictive_density(&self.likelihood_theta, y, &f))
-        })?;
-        let log_scale = self.state.scaling.outcome.length.ln();
-        Ok(densities.into_iter().map(|density| density - log_scale).collect())
+    /// The device that it computes on.
+    pub fn compute(&self) -> &Compute {
+        &self.gp.compute
     }
 
-    /// The latent function's posterior covariance between the points `x`.
-    pub fn covariance(&self, x: &(impl Table + ?Sized)) -> Result<Array2<f64>> {
-        let (_, covariance) = self.posterior.joint(self.joint_points(x)?);
-        Ok(matrix(covariance)? * self.state.scaling.outcome.length.powi(2))
+    /// Per coordinate, how the points of [`FittedGp::posterior`] stand for those in the data's units.
+    pub fn input_scales(&self) -> &[Scale] {
+        &self.state.scaling.coordinates
     }
 
-    /// `count` joint draws of the latent function at the points `x`, one draw per row.
-    pub fn sample(&self, x: &(impl Table + ?Sized), count: usize, seed: u64) -> Result<Array2<f64>> {
-        if count == 0 {
-            refuse!("the number of draws is 0, and must be at least 1");
+    /// The same for the values of its first output.
+    pub fn outcome_scale(&self) -> Scale {
+        self.scale_of(self.shown.start)
+    }
+
+    /// The scale of the function at `position`. All classes have the one outcome's.
+    pub(super) fn scale_of(&self, position: usize) -> Scale {
+        let outcomes = &self.state.scaling.outcomes;
+        outcomes[position % outcomes.len()]
+    }
+
+    /// The posterior of the latent function as a tensor program, on scaled points and the model's scale.
+    ///
+    /// It is an [`Ensemble`] over the samples of θ. Several outputs are told by a further last coordinate, and several
+    /// classes lie along the batch axis; [`FittedGp::output`] picks one.
+    pub fn posterior(&self) -> SharedPosterior {
+        Arc::new(if self.outputs() == 1 { self.functions[self.shown.start].clone() } else { self.joint.clone() })
+    }
+
+    /// [`FittedGp::posterior`] of one output, with points and values in the data's units.
+    pub fn posterior_in_units(&self) -> Result<SharedPosterior> {
+        let function = self.only_function("a posterior in the data's units")?;
+        let scaled = self.to_scaled_points();
+        let Scale { origin, length } = self.outcome_scale();
+        let [shift, scale] = [origin, length].map(|value| self.gp.compute.row(&[value]));
+        Ok(Arc::new(function.map(move |process| {
+            let process = Arc::new(Mapped { process, map: scaled.clone() });
+            Ok(Arc::new(Affine { process, shift: shift.clone(), scale: scale.clone() }))
+        })?))
+    }
+
+    /// The one function that is predicted. With several, the error says that the `purpose` needs one.
+    pub(super) fn only_function(&self, purpose: &str) -> Result<&Ensemble> {
+        if self.outputs() > 1 {
+            refuse!("{purpose} is for one output, and the model has {}; choose one with `output`", self.outputs());
         }
-        let x = self.joint_points(x)?;
-        let points = x.dims()[1];
-        let normals = self.gp.compute.rows(&draws::normals(count, points, seed), points).transpose();
-        let draws = matrix(self.posterior.sample(x, normals)?.transpose())?;
-        Ok(draws.mapv(|value| self.state.scaling.outcome.restored(value)))
+        Ok(&self.functions[self.shown.start])
     }
 
-    fn scaled_points(&self, x: &(impl Table + ?Sized)) -> Result<Vec<f64>> {
-        self.state.scaling.points(entries(x, "x", self.inputs.width())?, &self.inputs)
-    }
-
-    /// `x` as `[1, n, d]`, if its covariance matrix fits in memory.
-    fn joint_points(&self, x: &(impl Table + ?Sized)) -> Result<Tensor> {
-        let x = self.scaled_points(x)?;
-        if x.is_empty() {
-            refuse!("x has no row");
-        }
-        self.gp.compute.check_dense(1, x.len() / self.inputs.width())?;
-        Ok(self.gp.compute.rows(&x, self.inputs.width()))
-    }
-
-    /// What `evaluate` makes of the latent function at the scaled points `x`, row-major. It gets a chunk of them at a
-    /// time, with the position of the first.
-    fn in_chunks(&self, x: &[f64], evaluate: impl Fn(Marginals, usize) -> Result<Tensor> + Sync) -> Result<Vec<f64>> {
-        let (compute, width) = (&self.gp.compute, self.inputs.width());
-        let chunks: Vec<(usize, &[f64])> = x.chunks(POINTS_PER_CHUNK * width).enumerate().collect();
-        let results = in_parallel(compute, &chunks, |&(index, chunk)| {
-            self.gp.monitor.check()?;
-            let f = self.posterior.project(compute.rows(chunk, width));
-            read(evaluate(Marginals { mean: f.mean, variance: f.variance.clamp_min(0.0) }, index * POINTS_PER_CHUNK)?)
-        })?;
-
-        let results = results.concat();
-        match results.iter().position(|value| value.is_nan()) {
-            Some(entry) => {
-                Err(Error::NotFinite(format!("the prediction for row {}", entry * x.len() / width / results.len())))
-            }
-            None => Ok(results),
-        }
-    }
-
-    /// The moments that `of` derives from the latent function's at `x`, in the outcome's units.
-    fn moments(
-        &self,
-        x: &(impl Table + ?Sized),
-        of: impl Fn(Marginals) -> Result<Marginals> + Sync,
-    ) -> Result<Predictions> {
-        let pairs = self.in_chunks(&self.scaled_points(x)?, |f, _| {
-            let Marginals { mean, variance } = of(f)?;
-            Ok(crate::side_by_side(vec![mean, variance]))
-        })?;
-        let scale = self.state.scaling.outcome;
-        let restored = |&[mean, variance]: &[f64; 2]| (scale.restored(mean), scale.length * variance.sqrt());
-        let (mean, sd) = pairs.as_chunks().0.iter().map(restored).unzip();
-        Ok(Predictions { mean, sd })
+    /// The program from points `[B, q, d]` in the data's units to scaled ones.
+    pub(super) fn to_scaled_points(&self) -> impl Fn(Tensor) -> Tensor + Clone + Send + Sync + use<> {
+        let row = |of: fn(&Scale) -> f64| self.gp.compute.row(&self.input_scales().iter().map(of).collect::<Vec<_>>());
+        let origins = row(|scale| scale.origin);
+        let reciprocals = row(|scale| scale.length.recip());
+        move |x| (x - origins.clone()) * reciprocals.clone()
     }
 }
 
+/// Every θ of the `state`, `[K, 1, P]`.
+fn all_thetas(state: &State, compute: &Compute) -> Tensor {
+    let thetas = &state.learned.thetas;
+    compute.tensor(thetas.concat(), [thetas.len(), 1, thetas[0].len()])
+}
+
+/// Scaled points `[B, q, d]` as those of one of several outputs, `[B, q, d + 1]`.
+pub(super) fn of_output(x: Tensor, output: usize) -> Tensor {
+    let code = Compute::of(&x).row(&[output as f64]);
+    side_by_side(vec![x, code])
+}
+
+/// The positions along the batch axis of the latent functions that are predicted. Auxiliary ones are not.
+pub(super) fn peers(model: &VariationalGp) -> Vec<usize> {
+    let latents = model.latents();
+    (0..latents.len()).filter(|&position| latents[position].0.is_none()).collect()
+}
+
+/// The latent function at `position`, out of the `joint` posterior of a `model`.
+pub(super) fn latent(joint: &Ensemble, position: usize, model: &VariationalGp, compute: &Compute) -> Result<Ensemble> {
+    let is_chosen: Vec<f64> = (0..model.latents().len()).map(|latent| f64::from(latent == position)).collect();
+    if is_chosen.len() == 1 {
+        return Ok(joint.clone());
+    }
+    let compute = compute.clone();
+    joint.map(move |all| Ok(Arc::new(Mixture::weighted_sum(all, &is_chosen, &compute))))
+}
+
+/// The function of each of the `outputs`, or of each class, out of the `joint` posterior of a `model`.
+fn functions(joint: &Ensemble, model: &VariationalGp, outputs: usize, compute: &Compute) -> Result<Vec<Ensemble>> {
+    let mut functions = Vec::new();
+    for peer in peers(model) {
+        let function = latent(joint, peer, model, compute)?;
+        if outputs == 1 {
+            functions.push(function);
+            continue;
+        }
+        for output in 0..outputs {
+            let map = move |x| of_output(x, output);
+            functions.push(function.map(move |process| Ok(Arc::new(Mapped { process, map })))?);
+        }
+    }
+    Ok(functions)
+}
+
 /// `[1, rows, columns]` on the host.
-fn matrix(tensor: Tensor) -> Result<Array2<f64>> {
+pub(super) fn matrix(tensor: Tensor) -> Result<Array2<f64>> {
     let [_, rows, columns] = tensor.dims();
     let values = read(tensor)?;
     Ok(Array2::from_shape_fn((rows, columns), |(row, column)| values[row * columns + column]))

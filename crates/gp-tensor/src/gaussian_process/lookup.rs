@@ -44,6 +44,10 @@ pub fn find(labels: &[String], name: &str) -> Result<Vec<usize>> {
         return Ok(vec![position]);
     }
 
+    // A whole path means itself, though a longer one may hold all its parts.
+    if labels.iter().any(|label| label == name) {
+        return Ok((0..labels.len()).filter(|&position| labels[position] == name).collect());
+    }
     let paths = distinct(labels.iter().filter_map(|label| matched(label, name)));
     match paths[..] {
         [path] => Ok((0..labels.len()).filter(|&position| matched(&labels[position], name) == Some(path)).collect()),

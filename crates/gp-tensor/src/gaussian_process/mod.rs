@@ -1,22 +1,41 @@
 //! A Gaussian process on one data set in its own units: describe it, fit it, and predict.
 
+mod assignments;
+mod conditioning;
+mod exact;
 mod file;
 mod fit;
 mod fitted;
+mod format_1;
+mod function_draw;
+mod joint;
 mod lookup;
+mod measurements;
+mod outputs;
+mod periodogram;
 mod points;
+mod predict;
+mod problem;
 mod scaling;
+mod starts;
+mod state;
 mod summary;
+mod warnings;
 
 use std::sync::Arc;
 
-pub use fitted::{FittedGp, Predictions};
+use assignments::Assignment;
+pub use fitted::FittedGp;
+pub use function_draw::FunctionDraw;
 pub use points::{Row, Table};
+pub use predict::{Gradients, Predictions};
+pub use scaling::Scale;
 
+use crate::error::refuse;
 use crate::gps::{LatentGp, VariationalGp};
 use crate::likelihoods::Gaussian;
 use crate::means::Constant;
-use crate::{Compute, Inputs, Likelihood, Mean, Monitor, Result, SharedKernel, Silent, labels};
+use crate::{Compute, Inputs, Likelihood, Mean, Monitor, Result, SharedKernel, Silent};
 
 /// A GP to be fitted: f ~ GP(m, k), and each outcome y ~ p(y | f(x)).
 ///
@@ -41,22 +60,41 @@ use crate::{Compute, Inputs, Likelihood, Mean, Monitor, Result, SharedKernel, Si
 pub struct GaussianProcess {
     model: VariationalGp,
     assignments: Vec<Assignment>,
+    coordinates: Vec<Coordinate>,
     settings: Settings,
     compute: Compute,
     monitor: Arc<dyn Monitor>,
 }
 
-/// A value that the user gave a hyperparameter, in the data's units.
-#[derive(Clone)]
-struct Assignment {
-    name: String,
-    value: f64,
-    is_fixed: bool,
+/// What one coordinate of the points is called. A name converts into one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Coordinate {
+    /// Its name.
+    pub name: String,
+    /// If it is a category, the name of each code from 0 on.
+    pub levels: Vec<String>,
+}
+
+impl Coordinate {
+    /// A category whose codes 0, 1, … stand for those `levels`.
+    pub fn with_levels(name: &str, levels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { name: name.into(), levels: levels.into_iter().map(Into::into).collect() }
+    }
+}
+
+impl From<&str> for Coordinate {
+    fn from(name: &str) -> Self {
+        Self { name: name.into(), levels: Vec::new() }
+    }
 }
 
 #[derive(Clone)]
 struct Settings {
     scales: bool,
+    has_hyperpriors: bool,
+    samples: Option<usize>,
+    output_rank: Option<usize>,
     inducing_points: Option<usize>,
     batch_size: usize,
     steps: Option<usize>,
@@ -69,6 +107,9 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             scales: true,
+            has_hyperpriors: true,
+            samples: None,
+            output_rank: None,
             inducing_points: None,
             batch_size: 1024,
             steps: None,
@@ -85,6 +126,7 @@ impl GaussianProcess {
         Self {
             model: VariationalGp::new(LatentGp::new(kernel, Constant), Gaussian),
             assignments: Vec::new(),
+            coordinates: Vec::new(),
             settings: Settings::default(),
             compute: Compute::cpu(),
             monitor: Arc::new(Silent),
@@ -103,15 +145,22 @@ impl GaussianProcess {
         self
     }
 
-    /// Starts the fit of the hyperparameter `name` at `value`. A wrong name is an error of [`GaussianProcess::fit`].
-    pub fn set(mut self, name: &str, value: f64) -> Self {
-        self.assignments.push(Assignment { name: name.into(), value, is_fixed: false });
+    /// Names the points' `coordinates`, for summaries, and so that a search space can be matched to them.
+    pub fn with_coordinates(self, coordinates: impl IntoIterator<Item = impl Into<Coordinate>>) -> Self {
+        Self { coordinates: coordinates.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Fully Bayesian: predictions average over `count` samples of the hyperparameters, in place of their mode.
+    ///
+    /// It needs exact inference. [`FittedGp::r_hat`] tells whether the [sampler](crate::optim::Sampler) has converged.
+    pub fn with_hyperparameter_samples(mut self, count: usize) -> Self {
+        self.settings.samples = Some(count);
         self
     }
 
-    /// Holds the hyperparameter `name` at `value`. With all of them fixed, a fit only conditions on the data.
-    pub fn fix(mut self, name: &str, value: f64) -> Self {
-        self.assignments.push(Assignment { name: name.into(), value, is_fixed: true });
+    /// The number of functions that several outputs share. By default it is one less than the outputs, and at most 4.
+    pub fn with_output_rank(mut self, rank: usize) -> Self {
+        self.settings.output_rank = Some(rank);
         self
     }
 
@@ -169,14 +218,27 @@ impl GaussianProcess {
         Self { compute, ..self }
     }
 
-    /// Each hyperparameter's path, in the order of θ.
-    fn labels(&self) -> Vec<String> {
-        let of_likelihood = labels::of_parameters(&self.model.likelihood.parameters());
-        [self.model.latent.labels(), labels::under("likelihood", of_likelihood)].concat()
+    /// What [`GaussianProcess::with_coordinates`] was given, if anything.
+    pub fn coordinates(&self) -> &[Coordinate] {
+        &self.coordinates
+    }
+
+    /// The model for points of `width` coordinates and that many `outputs`.
+    fn model_for(&self, width: usize, outputs: usize) -> Result<VariationalGp> {
+        if outputs == 1 {
+            return Ok(self.model.clone());
+        }
+        if let Some(rank) = self.settings.output_rank.filter(|&rank| rank > outputs) {
+            refuse!("the rank of the outputs' covariance is {rank}, and there are only {outputs} outputs");
+        }
+        outputs::of_several(&self.model, width, outputs::between(outputs, self.settings.output_rank))
     }
 
     /// What the coordinates are, if the kernel and the mean can read `width` of them.
     fn inputs(&self, width: usize) -> Result<Inputs> {
+        if !self.coordinates.is_empty() && self.coordinates.len() != width {
+            refuse!("{} coordinate(s) are named, and the points have {width}", self.coordinates.len());
+        }
         self.model.latent.mean.check(width)?;
         self.model.latent.kernel.inputs(width)
     }

@@ -76,6 +76,20 @@ const LARGEST: f64 = 1e100;
 
 /// The entries of `table`, row-major, once they are known to be finite and `width` to a row. Errors call it `name`.
 pub(super) fn entries(table: &(impl Table + ?Sized), name: &str, width: usize) -> Result<Vec<f64>> {
+    entries_that(|value| value.abs() < LARGEST, table, name, width)
+}
+
+/// [`entries`], among which NaN is a gap.
+pub(super) fn entries_with_gaps(table: &(impl Table + ?Sized), name: &str, width: usize) -> Result<Vec<f64>> {
+    entries_that(|value| value.is_nan() || value.abs() < LARGEST, table, name, width)
+}
+
+fn entries_that(
+    is_usable: fn(f64) -> bool,
+    table: &(impl Table + ?Sized),
+    name: &str,
+    width: usize,
+) -> Result<Vec<f64>> {
     let mut entries = Vec::new();
     for (index, row) in table.table_rows().enumerate() {
         entries.extend(row);
@@ -83,7 +97,7 @@ pub(super) fn entries(table: &(impl Table + ?Sized), name: &str, width: usize) -
         if row.len() != width {
             refuse!("row {index} of {name} has {} value(s), where {width} are expected", row.len());
         }
-        if let Some(column) = row.iter().position(|value| !(..LARGEST).contains(&value.abs())) {
+        if let Some(column) = row.iter().position(|&value| !is_usable(value)) {
             let value = row[column];
             refuse!(
                 "row {index}, column {column} of {name} is {value:e}; it must be a number below {LARGEST:e} in size"
