@@ -1,7 +1,9 @@
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use bo::{Estimate, History, Monitor, Options, Point, Space, Status, Study, Trial};
+use bo::{Estimate, History, Options, Point, Space, Status, Study, Trial};
 use bo_problems::unit_space;
+
+pub use crate::support::Notes;
 
 pub fn model_names() -> Vec<String> {
     bo::models::all().iter().map(|model| model.name().to_owned()).collect()
@@ -70,15 +72,6 @@ pub fn for_each_model(check: impl Fn(&str)) {
     assert!(failed.is_empty(), "failed for {failed:?}");
 }
 
-#[derive(Default)]
-pub struct Notes(Mutex<Vec<String>>);
-
-impl Monitor for Notes {
-    fn note(&self, text: &str) {
-        self.0.lock().unwrap().push(text.into());
-    }
-}
-
 impl Notes {
     pub fn listening_to(options: &mut Options) -> Arc<Self> {
         let notes = Arc::new(Self::default());
@@ -87,7 +80,7 @@ impl Notes {
     }
 
     pub fn mention(&self, text: &str) -> bool {
-        self.0.lock().unwrap().iter().any(|note| note.contains(text))
+        self.text().contains(text)
     }
 }
 

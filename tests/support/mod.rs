@@ -98,9 +98,13 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
 }
 
-/// One column of `reference.json` or `variational.json` in `tests/fixtures`.
+/// One column of `reference.json`, `variational.json` or `framework.json` in `tests/fixtures`.
 pub fn reference(case: &str, field: &str) -> Vec<f64> {
-    let files = [include_str!("../fixtures/reference.json"), include_str!("../fixtures/variational.json")];
+    let files = [
+        include_str!("../fixtures/reference.json"),
+        include_str!("../fixtures/variational.json"),
+        include_str!("../fixtures/framework.json"),
+    ];
     let files = files.map(|text| serde_json::from_str::<serde_json::Value>(text).unwrap());
     serde_json::from_value(files.iter().find_map(|file| file.get(case)).unwrap()[field].clone()).unwrap()
 }
@@ -113,4 +117,31 @@ pub fn gaussian(count: usize, seed: u64) -> Vec<f64> {
 pub fn rmse(actual: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(actual.len(), expected.len());
     (actual.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum::<f64>() / actual.len() as f64).sqrt()
+}
+
+/// The GP of `framework.json` without its noise and mean: a Matérn 5⁄2 kernel on two coordinates, held at its values.
+pub fn reference_gp() -> gp_tensor::GaussianProcess {
+    let gp = gp_tensor::GaussianProcess::new(gp_tensor::kernels::Stationary::matern52(2));
+    gp.fix_each("lengthscale", &[30.0, 0.9]).fix("matern52.variance", 40.0)
+}
+
+/// Such a column as points of two coordinates.
+pub fn reference_points(case: &str, field: &str) -> Vec<[f64; 2]> {
+    reference(case, field).as_chunks().0.to_vec()
+}
+
+/// Keeps the notes that it hears.
+#[derive(Default)]
+pub struct Notes(std::sync::Mutex<Vec<String>>);
+
+impl gp_tensor::Monitor for Notes {
+    fn note(&self, text: &str) {
+        self.0.lock().unwrap().push(text.into());
+    }
+}
+
+impl Notes {
+    pub fn text(&self) -> String {
+        self.0.lock().unwrap().join("\n")
+    }
 }
