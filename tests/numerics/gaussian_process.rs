@@ -23,7 +23,7 @@ fn matern() -> GaussianProcess {
 }
 
 #[track_caller]
-fn assert_refused<T>(result: Result<T>, text: &str) {
+pub fn assert_refused<T>(result: Result<T>, text: &str) {
     let Err(Error::Input(message)) = result else { panic!("no input error, where \"{text}\" was expected") };
     assert!(message.contains(text), "\"{message}\" lacks \"{text}\"");
 }
@@ -246,4 +246,60 @@ fn a_monitor_can_interrupt_any_fit() {
     for gp in [matern(), matern().with_inducing_points(4)] {
         assert!(matches!(gp.with_monitor(Arc::new(Impatient)).fit(&x, &y), Err(Error::Interrupted)));
     }
+}
+
+#[test]
+fn models_that_were_saved_in_format_1_predict_what_they_did() {
+    let gp = GaussianProcess::new(Stationary::matern52(1));
+    let exact = gp.from_json(include_str!("../fixtures/saved-gp-1/exact.json")).unwrap();
+    let classifier = gp.with_likelihood(Bernoulli);
+    let variational = classifier.from_json(include_str!("../fixtures/saved-gp-1/variational.json")).unwrap();
+    let expected = [
+        [7.443541216660471, 2.1494308871293453, 0.7243847456302636, 1.8304499992831553],
+        [0.4849955722659223, 0.4056454688471103, 0.4997748164407375, 0.4910165195295555],
+    ];
+    for (model, expected) in [&exact, &variational].into_iter().zip(expected) {
+        let predictions = model.predict_outcome(&[25.0, 70.0]).unwrap();
+        assert_close(&[predictions.mean, predictions.sd].concat(), &expected, 1e-12, "predictions");
+    }
+    assert!(exact.to_string().contains("0.2500 (fixed)"));
+}
+
+#[test]
+fn many_data_sets_in_one_batch_get_the_fits_that_each_gets_alone() {
+    let data_set = |seed: u64| {
+        let rows = smooth_rows(8 + 7 * seed as usize, 1, seed);
+        let noise = gaussian(rows.len(), seed);
+        let y: Vec<f64> =
+            rows.y.iter().zip(noise).map(|(y, noise)| 10f64.powi(seed as i32) * (y + 0.1 * noise)).collect();
+        (rows.x.iter().map(|x| x * (1 + seed) as f64).collect::<Vec<_>>(), y)
+    };
+    let data_sets: Vec<(Vec<f64>, Vec<f64>)> = [3, 0, 5, 1, 2].map(data_set).into();
+    // A value and a hyperprior in the data's units mean something else on each data set's own scale.
+    let gp = GaussianProcess::new(Stationary::matern52(1)).with_restarts(2);
+    for gp in [gp.clone().with_hyperprior("lengthscale", Hyperprior::Gamma(3.0, 2.0)), gp.fix("lengthscale", 0.7)] {
+        let models = gp.fit_many(data_sets.iter().map(|(x, y)| (x, y))).unwrap();
+        for ((x, y), together) in data_sets.iter().zip(models) {
+            let alone = gp.fit(x, y).unwrap();
+            assert_close(&[together.log_marginal_likelihood()], &[alone.log_marginal_likelihood()], 1e-6, "likelihood");
+            assert_close(&together.predict(x).unwrap().mean, &alone.predict(x).unwrap().mean, 1e-6, "mean");
+        }
+    }
+
+    let (good, bad) = (vec![0.0, 1.0], vec![0.0, f64::NAN]);
+    assert_refused(matern().fit_many([(&good, &good), (&good, &bad)]), "data set 1: row 1, column 0 of y is NaN");
+    let wide = vec![vec![0.0, 1.0]; 2];
+    assert_refused(
+        matern().fit_many([(&wide, &good), (&vec![vec![0.0]; 2], &good)]),
+        "data set 1 lacks the 2 coordinate(s)",
+    );
+}
+
+#[test]
+fn a_summary_gives_the_names_of_the_coordinates() {
+    let (x, y) = data();
+    let gp = matern().fix_each("lengthscale", &[0.5, 2.0]);
+    let summary = gp.clone().with_coordinates(["heat", "time"]).fit(&x, &y).unwrap().to_string();
+    assert!(summary.contains("heat 0.5000 (fixed), time 2.000 (fixed)"), "{summary}");
+    assert_refused(gp.with_coordinates(["heat"]).fit(&x, &y), "1 coordinate(s) are named, and the points have 2");
 }

@@ -1,5 +1,9 @@
 //! `gp-tensor` against finite differences, dense formulas, GPyTorch and mpmath.
 
+mod conditioning;
+mod defaults;
+mod draws;
+mod framework_on_gpu;
 mod gaussian_process;
 mod gpu;
 #[cfg(feature = "wgpu")]
@@ -8,9 +12,13 @@ mod gpu_programs;
 mod gpytorch;
 mod hierarchical;
 mod identities;
+mod kernels;
+mod latents;
 mod networks;
 mod ops;
+mod outputs;
 mod pretraining;
+mod sampled_fits;
 mod sampling;
 #[path = "../support/mod.rs"]
 mod support;
