@@ -20,7 +20,8 @@
 //! ```
 //!
 //! [`models`] and [`acquisitions`] hold the built-in choices and the traits for your own. The Gaussian
-//! processes underneath are those of [`gp_tensor`].
+//! processes underneath are those of [`gp_tensor`]. [`propose`] gives the next points from a GP that you fitted yourself,
+//! and [`maximize`] climbs any differentiable score.
 
 mod accelerator;
 pub mod acquisitions;
@@ -47,6 +48,6 @@ pub use options::Options;
 pub use prior::{Prior, PriorBuilder, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
 pub use space::{DescriptorTable, Domain, Fidelity, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
-pub use study::{Estimate, Prediction, Study, Suggestion};
+pub use study::{Estimate, Prediction, Study, Suggestion, maximize, propose};
 pub use trial::{History, Measurement, Status, Trial};
 pub use warp::Warp;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gp_tensor::{Compute, Monitor, SharedKernel, Silent};
+use gp_tensor::{Compute, GaussianProcess, Monitor, SharedKernel, Silent};
 use headstart_support::names;
 
 use crate::accelerator::{Accelerator, Stage, accelerated};
@@ -75,6 +75,20 @@ impl Options {
     /// ```
     pub fn with_kernel(self, kernel: impl Into<SharedKernel>) -> Self {
         Self { kernel: Some(kernel.into()), ..self }
+    }
+
+    /// The same options with a whole GP of your own as the model, for each outcome. It runs on the options' device.
+    ///
+    /// It is fitted to the target's rows alone, and sees them as [`propose`](crate::propose) says: in their own units.
+    ///
+    /// ```
+    /// use bo::gp_tensor::{GaussianProcess, kernels::Stationary, likelihoods::StudentT};
+    ///
+    /// let gp = GaussianProcess::new(Stationary::rbf(2)).with_likelihood(StudentT).set("lengthscale[0]", 15.0);
+    /// let options = bo::Options::default().with_gp(gp);
+    /// ```
+    pub fn with_gp(self, gp: GaussianProcess) -> Self {
+        Self { model: Some(Arc::new(models::own_gp::OwnGp(gp))), ..self }
     }
 
     /// The same options with an acquisition of your own.

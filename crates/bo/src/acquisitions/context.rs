@@ -31,7 +31,7 @@ pub struct Belief {
 /// Everything known when a point is chosen. Points are encoded and row-major.
 #[derive(Clone)]
 pub struct AcquisitionContext<'a> {
-    /// The objectives, then the other bounded outcomes.
+    /// The objectives, then the other outcomes.
     pub beliefs: Vec<Belief>,
     /// How many of them are objectives.
     pub objectives: usize,

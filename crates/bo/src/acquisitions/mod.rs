@@ -7,6 +7,7 @@
 mod analytic;
 mod by_member;
 mod closeness;
+mod columns;
 mod context;
 mod entropy;
 mod fantasies;
@@ -17,6 +18,7 @@ mod joint;
 mod knowledge_gradient;
 mod log_space;
 mod noisy;
+mod per_cost;
 mod sampling;
 mod score;
 
@@ -28,6 +30,7 @@ use gp_tensor::Tensor;
 #[allow(deprecated)]
 pub use crate::deprecated::Situation;
 pub(crate) use closeness::closeness;
+pub use columns::{Column, Columns};
 pub use context::{AcquisitionContext, Belief};
 pub(crate) use entropy::EntropySearch;
 pub use fantasies::{Fantasies, NoisyIncumbents};
@@ -57,8 +60,11 @@ pub fn all() -> Vec<Arc<dyn Acquisition>> {
     ]
 }
 
-/// The built-in acquisition of that name.
+/// The built-in acquisition of that name. `ei/seconds` is `ei` per unit of the measured column `seconds`.
 pub fn by_name(name: &str) -> Result<Arc<dyn Acquisition>> {
+    if let Some((gain, column)) = name.split_once('/') {
+        return Ok(Arc::new(per_cost::PerCost::new(by_name(gain.trim())?, column.trim())?));
+    }
     crate::registry::find("acquisition", name, &all(), |acquisition| acquisition.name())
 }
 
@@ -111,6 +117,16 @@ pub trait Acquisition: Send + Sync {
 
     /// Does the work that does not depend on the point.
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer>;
+
+    /// What a study calls. It is [`Acquisition::prepare`] for one that reads measured `columns` in their own units.
+    fn prepare_with_columns(&self, context: &AcquisitionContext, _columns: &Columns) -> Result<Scorer> {
+        self.prepare(context)
+    }
+
+    /// Whether [`batch_improvement`] is its value for a whole batch, so that [`propose`](crate::propose) climbs that.
+    fn is_batch_improvement(&self) -> bool {
+        false
+    }
 
     /// Whether it can tell what a cheap trial is worth. Otherwise a space's fidelity stays at its target.
     fn chooses_fidelity(&self) -> bool {

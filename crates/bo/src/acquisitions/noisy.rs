@@ -14,6 +14,10 @@ impl Acquisition for NoisyImprovement {
         "nei"
     }
 
+    fn is_batch_improvement(&self) -> bool {
+        true
+    }
+
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
         let NoisyIncumbents { beliefs, values: bests } = context.noisy_incumbents(context.settings.draws)?;
         let (constrained, zero) = (context.constrained(&beliefs), context.compute.row(&[0.0]));

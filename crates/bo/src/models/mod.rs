@@ -22,6 +22,7 @@ mod learned;
 mod mixture;
 mod model;
 pub mod outliers;
+pub(crate) mod own_gp;
 mod past;
 mod rgpe;
 pub(crate) mod rows;

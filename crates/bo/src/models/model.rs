@@ -81,6 +81,8 @@ pub struct Abilities {
     pub sampled_past: bool,
     /// It predicts from the target's rows alone, so past tasks do not make its first picks any better.
     pub ignores_past: bool,
+    /// It brings its knowledge of the target along, so it chooses even the first point.
+    pub needs_no_results: bool,
     /// It standardises each task on its own. So a target without rows is reported on the scale of any past task.
     pub standardised_tasks: bool,
     /// It keeps its state in [`Context::checkpoint`] while it learns, and resumes from there.

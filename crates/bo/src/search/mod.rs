@@ -11,7 +11,8 @@ use crate::statistics::ranking;
 use crate::{Domain, Monitor, Point, Result};
 use lagrangian::Lagrangian;
 
-const CLIMB: Lbfgs = Lbfgs { evaluations: 40, tolerance: 1e-3, longest_step: 0.25 };
+/// How far an acquisition is climbed. A thousandth of an expected gain does not change what a trial is worth.
+pub const CLIMB: Lbfgs = Lbfgs { evaluations: 40, tolerance: 1e-3, longest_step: 0.25 };
 /// A stepped parameter with more levels than this is climbed as if it were real before its steps are searched.
 const MANY_LEVELS: u64 = 8;
 /// Turns of climbing and of discrete search, and moves in each discrete search.
@@ -29,6 +30,7 @@ pub struct Search<'a> {
     pub score: &'a (dyn Fn(Tensor) -> Tensor + Sync),
     /// Points that are scored together: 1, or the size of a jointly optimised batch.
     pub size: usize,
+    pub optimiser: Lbfgs,
 }
 
 /// What a search found.
@@ -150,27 +152,28 @@ impl Search<'_> {
         for &penalty in &PENALTIES[..rounds] {
             let from: Vec<Vec<f64>> =
                 encoded.chunks(span).map(|x| slots.iter().map(|&slot| x[slot]).collect()).collect();
-            let minima = CLIMB.minimize(&from, &vec![[0.0, 1.0]; slots.len()], |active, free| -> Result<_> {
-                self.monitor.check()?;
-                let mut x: Vec<f64> =
-                    active.iter().flat_map(|&problem| &encoded[problem * span..][..span]).copied().collect();
-                x.chunks_mut(span).zip(free.chunks(slots.len())).for_each(|(x, free)| place(x, free));
-                let (scores, gradient) = value_and_gradient(self.compute.rows(&x, width), |x| -(self.score)(x));
-                let mut rows = read(Tensor::cat(vec![scores, gradient.reshape([1, active.len(), span])], 2))?;
+            let minima =
+                self.optimiser.minimize(&from, &vec![[0.0, 1.0]; slots.len()], |active, free| -> Result<_> {
+                    self.monitor.check()?;
+                    let mut x: Vec<f64> =
+                        active.iter().flat_map(|&problem| &encoded[problem * span..][..span]).copied().collect();
+                    x.chunks_mut(span).zip(free.chunks(slots.len())).for_each(|(x, free)| place(x, free));
+                    let (scores, gradient) = value_and_gradient(self.compute.rows(&x, width), |x| -(self.score)(x));
+                    let mut rows = read(Tensor::cat(vec![scores, gradient.reshape([1, active.len(), span])], 2))?;
 
-                let mut results = Vec::new();
-                for ((row, x), &problem) in rows.chunks_mut(1 + span).zip(x.chunks(span)).zip(active) {
-                    let (loss, gradient) = row.split_at_mut(1);
-                    let points = x.chunks(width).zip(gradient.chunks_mut(width));
-                    for (start, (x, gradient)) in (problem * self.size..).zip(points) {
-                        loss[0] += lagrangians[start].penalise(x, penalty, gradient);
-                        let frozen = gradient.iter_mut().zip(&freedoms[start]).filter(|&(_, &own)| own == 0.0);
-                        frozen.for_each(|(slope, _)| *slope = 0.0);
+                    let mut results = Vec::new();
+                    for ((row, x), &problem) in rows.chunks_mut(1 + span).zip(x.chunks(span)).zip(active) {
+                        let (loss, gradient) = row.split_at_mut(1);
+                        let points = x.chunks(width).zip(gradient.chunks_mut(width));
+                        for (start, (x, gradient)) in (problem * self.size..).zip(points) {
+                            loss[0] += lagrangians[start].penalise(x, penalty, gradient);
+                            let frozen = gradient.iter_mut().zip(&freedoms[start]).filter(|&(_, &own)| own == 0.0);
+                            frozen.for_each(|(slope, _)| *slope = 0.0);
+                        }
+                        results.extend([loss[0]].into_iter().chain(slots.iter().map(|&slot| gradient[slot])));
                     }
-                    results.extend([loss[0]].into_iter().chain(slots.iter().map(|&slot| gradient[slot])));
-                }
-                Ok(results)
-            })?;
+                    Ok(results)
+                })?;
             encoded.chunks_mut(span).zip(minima).for_each(|(x, minimum)| place(x, &minimum.x));
             lagrangians.iter_mut().zip(encoded.chunks(width)).for_each(|(own, x)| own.update(x, penalty));
         }

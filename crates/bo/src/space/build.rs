@@ -21,6 +21,7 @@ fn check_counts(spec: &SpaceSpec) -> Result<()> {
     for (key, count, low, high) in [
         ("[parameters]", spec.parameters.len(), 1, MAX_PARAMETERS),
         ("[objectives]", spec.objectives.len(), 1, MAX_OBJECTIVES),
+        ("`measured`", spec.measured.len(), 0, MAX_CONSTRAINTS),
         ("`constraints`", spec.constraints.len(), 0, MAX_CONSTRAINTS),
     ] {
         if !(low..=high).contains(&count) {
@@ -103,6 +104,9 @@ impl Space {
         for text in &spec.constraints {
             space.add_constraint(text).map_err(|error| error.at(format_args!("constraint \"{text}\"")))?;
         }
+        for column in &spec.measured {
+            space.modelled(column);
+        }
         for (outcome, column) in &spec.noise {
             space.outcome_under_noise(outcome)?.error_column = Some(column.into());
         }
@@ -132,13 +136,18 @@ impl Space {
         Ok(())
     }
 
-    /// Narrows the acceptable values of the measured `column`.
-    fn bound(&mut self, column: &str, bounds: [f64; 2]) -> Result<()> {
+    /// The outcome of the measured `column`, which is added if it is none yet.
+    fn modelled(&mut self, column: &str) -> &mut Outcome {
         let position = names::position(column, &self.outcome_names()).unwrap_or(self.outcomes.len());
         if position == self.outcomes.len() {
             self.outcomes.push(Outcome::new(column));
         }
-        let [low, high] = &mut self.outcomes[position].bounds;
+        &mut self.outcomes[position]
+    }
+
+    /// Narrows the acceptable values of the measured `column`.
+    fn bound(&mut self, column: &str, bounds: [f64; 2]) -> Result<()> {
+        let [low, high] = &mut self.modelled(column).bounds;
         *low = low.max(bounds[0]);
         *high = high.min(bounds[1]);
         if low >= high {

@@ -129,6 +129,17 @@ impl Domain {
         }
     }
 
+    /// The value that is encoded as 0 and the change per encoded unit, unless the scale is a log scale with a range.
+    pub(crate) fn as_line(&self) -> [f64; 2] {
+        let [min, max] = self.bounds();
+        let slope = match self {
+            Self::Categorical(_) => 1.0,
+            _ if min == max => min.abs().max(1.0),
+            _ => max - min,
+        };
+        [min - slope * self.encode(min), slope]
+    }
+
     /// The slope of [`Domain::decode`] where it gives `value`.
     pub(crate) fn slope(&self, value: f64) -> f64 {
         let [min, max] = self.bounds();

@@ -29,6 +29,7 @@ pub(crate) use region::Region;
 pub(crate) use rules::Comparison;
 use rules::{Cell, Reads, Rule};
 pub use spec::SpaceSpec;
+pub(crate) use spec::unnamed_parameter;
 
 use crate::{Result, refuse};
 
@@ -46,7 +47,7 @@ struct RuleConstraint {
 pub struct Space {
     spec: SpaceSpec,
     parameters: Vec<Parameter>,
-    /// The objectives, then the other bounded columns.
+    /// The objectives, then the other modelled columns.
     outcomes: Vec<Outcome>,
     conditions: conditions::Conditions,
     pub(crate) linear: Vec<Linear>,
@@ -83,7 +84,7 @@ impl Space {
         &self.parameters
     }
 
-    /// The objectives, then the other columns that constraints bound.
+    /// The objectives, then the other columns that constraints bound, then the other `measured` ones.
     pub fn outcomes(&self) -> &[Outcome] {
         &self.outcomes
     }

@@ -2,7 +2,7 @@
 
 use crate::{Result, refuse};
 
-/// Something that a trial measures: an objective, or a column that a constraint bounds.
+/// Something that a trial measures: an objective, a column that a constraint bounds, or one under `measured`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {

@@ -56,3 +56,10 @@ impl Point {
         self.0.iter().map(|&value| cut(value).to_bits()).collect()
     }
 }
+
+/// So that points can be the rows of a GP's table.
+impl gp_tensor::Row for Point {
+    fn entries(&self) -> &[f64] {
+        &self.0
+    }
+}

@@ -23,6 +23,8 @@ pub struct SpaceSpec {
     pub context: Vec<String>,
     /// Rules on the parameters, and bounds on measured columns.
     pub constraints: Vec<String>,
+    /// Further measured columns that are modelled and predicted, such as a cost that an acquisition reads.
+    pub measured: Vec<String>,
     /// Per objective, `maximize`, `minimize` or `target`.
     pub objectives: IndexMap<String, String>,
     /// Per objective with the goal `target`, the value to come near.
@@ -62,7 +64,18 @@ fn with_hint(message: &str) -> String {
     }
 }
 
+/// The name of the parameter at position `k`, in a space that is given by bounds alone.
+pub(crate) fn unnamed_parameter(k: usize) -> String {
+    format!("x{k}")
+}
+
 impl SpaceSpec {
+    /// Real parameters `x0`, `x1`, …, each between its two `bounds`. It still needs an objective.
+    pub fn from_bounds(bounds: &[[f64; 2]]) -> Self {
+        let parameter = |(k, &[min, max]): (usize, &[f64; 2])| (unnamed_parameter(k), ParameterSpec::real(min, max));
+        Self { parameters: bounds.iter().enumerate().map(parameter).collect(), ..Self::default() }
+    }
+
     /// Reads TOML, also as a word processor leaves it: with curly quotes, hard spaces or a typographic minus.
     pub fn from_toml(text: &str) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
@@ -118,6 +131,12 @@ impl SpaceSpec {
     /// Adds a constraint such as `a + 2*b <= 1` or `solvent != 'ethanol' or temp <= 78`.
     pub fn constraint(mut self, text: impl Into<String>) -> Self {
         self.constraints.push(text.into());
+        self
+    }
+
+    /// Adds a measured column that is modelled, though it is no objective and has no bound.
+    pub fn measure(mut self, name: impl Into<String>) -> Self {
+        self.measured.push(name.into());
         self
     }
 

@@ -17,6 +17,8 @@ pub struct WrittenSpace {
     status: Option<String>,
     context: Vec<String>,
     constraints: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    measured: Vec<String>,
     objectives: IndexMap<String, Objective>,
     parameters: IndexMap<String, ParameterSpec>,
     noise: IndexMap<String, Noise>,
@@ -90,6 +92,7 @@ impl From<WrittenSpace> for SpaceSpec {
             status,
             context,
             constraints,
+            measured,
             objectives,
             parameters,
             noise,
@@ -103,6 +106,7 @@ impl From<WrittenSpace> for SpaceSpec {
             status,
             context,
             constraints,
+            measured,
             parameters,
             costs,
             aliases,
@@ -148,7 +152,32 @@ impl From<SpaceSpec> for WrittenSpace {
         let columns = spec.noise.into_iter().map(|(outcome, column)| (outcome, Noise::Column(column)));
         let errors = spec.standard_errors.into_iter().map(|(outcome, error)| (outcome, Noise::StandardError(error)));
         let noise = columns.chain(errors).collect();
-        let SpaceSpec { task, status, context, constraints, parameters, costs, aliases, model, acquisition, .. } = spec;
-        Self { task, status, context, constraints, objectives, parameters, noise, costs, aliases, model, acquisition }
+        let SpaceSpec {
+            task,
+            status,
+            context,
+            constraints,
+            measured,
+            parameters,
+            costs,
+            aliases,
+            model,
+            acquisition,
+            ..
+        } = spec;
+        Self {
+            task,
+            status,
+            context,
+            constraints,
+            measured,
+            objectives,
+            parameters,
+            noise,
+            costs,
+            aliases,
+            model,
+            acquisition,
+        }
     }
 }

@@ -14,6 +14,8 @@ use crate::{Error, Point, Result, Status, refuse};
 
 /// The most suggestions of one call.
 const MAX_BATCH: usize = 1000;
+/// The most points that are climbed together.
+const MAX_JOINT_BATCH: usize = 32;
 /// Without past tasks, points are spread evenly until there are this many results.
 const FIRST_RESULTS: usize = 3;
 
@@ -34,8 +36,8 @@ impl Study {
 
     /// [`Study::ask`], after which all points of the batch are climbed together on their joint expected improvement.
     pub fn ask_jointly(&mut self, count: usize) -> Result<Vec<Suggestion>> {
-        if self.space.objectives().len() > 1 || self.space.spec().costs.len() > 1 || count > 32 {
-            refuse!("a joint batch is for one objective, one task and at most 32 points");
+        if !self.allows_joint_batch(count) {
+            refuse!("a joint batch is for one objective, one task and at most {MAX_JOINT_BATCH} points");
         }
         if self.space.fidelity().is_some() && self.acquisition()?.chooses_fidelity() {
             refuse!(
@@ -45,6 +47,15 @@ impl Study {
         let greedy: Vec<Point> = self.choose(count, None)?.into_iter().map(|(_, point)| point).collect();
         let batch = if self.is_informed()? { self.improve_jointly(greedy)? } else { greedy };
         self.hold(batch.into_iter().map(|point| (self.target.task.clone(), point)).collect())
+    }
+
+    fn allows_joint_batch(&self, count: usize) -> bool {
+        self.space.objectives().len() == 1 && self.space.spec().costs.len() <= 1 && count <= MAX_JOINT_BATCH
+    }
+
+    /// Whether [`Study::ask_jointly`] would climb the acquisition's own value for a batch of `count`.
+    pub(super) fn can_climb_jointly(&self, count: usize) -> Result<bool> {
+        Ok(count > 1 && self.allows_joint_batch(count) && self.acquisition()?.is_batch_improvement())
     }
 
     /// The `greedy` batch after its joint climb. Its last picks, which fill gaps, stay as they are.
@@ -103,8 +114,9 @@ impl Study {
 
     /// Whether the model knows enough to beat spreading points evenly.
     fn is_informed(&mut self) -> Result<bool> {
-        let transfers = learns_from(&self.prior()?.outcomes()[0], &*self.model()?);
-        Ok(transfers || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
+        let model = self.model()?;
+        let is_ready = model.abilities().needs_no_results || learns_from(&self.prior()?.outcomes()[0], &*model);
+        Ok(is_ready || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
     }
 
     pub(super) fn seed_of_pick(&self, pick: usize) -> u64 {

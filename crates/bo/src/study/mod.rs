@@ -7,9 +7,11 @@ mod confirmation;
 mod distribution;
 mod failures;
 mod gaps;
+mod maximize;
 mod notes;
 mod pool;
 mod predict;
+mod proposal;
 mod round;
 mod shared_setting;
 mod side_tasks;
@@ -21,7 +23,9 @@ use std::sync::Arc;
 
 use headstart_support::names;
 
+pub use maximize::maximize;
 pub use predict::{Estimate, Prediction};
+pub use proposal::propose;
 
 use crate::models::{self, Experience, Fitted, Insight, Model, TargetBelief};
 use crate::prior::task_of;
@@ -259,7 +263,8 @@ impl Study {
             monitor.note(&format!("no past task has measured `{name}`: using `{}` for it", stand_in.name()));
         }
         let belief = stand_in.as_deref().unwrap_or(model).belief(past, prior.learned(outcome), &target, &context)?;
-        if let Some(note) = notes::on_belief(name, &belief, &target, learns_from(past, model)) {
+        let is_from_the_rows = !model.abilities().needs_no_results;
+        if is_from_the_rows && let Some(note) = notes::on_belief(name, &belief, &target, learns_from(past, model)) {
             monitor.note(&note);
         }
         Ok(belief)

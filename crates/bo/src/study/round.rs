@@ -8,9 +8,9 @@ use super::Study;
 use super::failures::{success_score, temper};
 use super::pool::{Pool, Taken};
 use super::sources::Source;
-use crate::acquisitions::{Acquisition, AcquisitionContext, Scorer};
+use crate::acquisitions::{Acquisition, AcquisitionContext, Columns, Scorer};
 use crate::models::{Mixture, WarpedProcess, with_an_effect};
-use crate::search::{Found, Search};
+use crate::search::{CLIMB, Found, Search};
 use crate::space::Region;
 use crate::statistics::ranking;
 use crate::{Point, Result, Status, Trial};
@@ -91,9 +91,15 @@ impl<'a> Round<'a> {
         let pending = space.encode(pending(&self.study.target.trials).chain(picks));
         let encoded = space.encode(&pool.points);
         let context = self.acquisition_context(&pending, &encoded, seed)?;
+        let columns = Columns {
+            space,
+            beliefs: &self.study.beliefs,
+            trials: &self.study.target.trials,
+            compute: context.compute,
+        };
         let prepare = |context: &AcquisitionContext| match self.target.fidelity() {
             Some(fidelity) => acquisition.prepare_with_fidelity(context, fidelity),
-            None => acquisition.prepare(context),
+            None => acquisition.prepare_with_columns(context, &columns),
         };
         let gain = self.averaged(context, acquisition.score(), prepare)?;
         let per_cost = self.target.per_cost(acquisition.score());
@@ -107,7 +113,7 @@ impl<'a> Round<'a> {
         size: usize,
     ) -> Search<'s> {
         let options = &self.study.options;
-        Search { region, compute: &options.compute, monitor: &*options.monitor, score, size }
+        Search { region, compute: &options.compute, monitor: &*options.monitor, score, size, optimiser: CLIMB }
     }
 
     /// `score` at x `[1, q, d]`, less the risk that a trial there fails.
