@@ -68,6 +68,8 @@ impl Source {
 #[derive(Deserialize)]
 struct Flags {
     model: String,
+    /// A GP of the user's own, in place of the `model`.
+    gp: Option<gp::Spec>,
     acquisition: String,
     device: String,
     seed: u64,
@@ -78,6 +80,9 @@ fn parse_flags(json: &str, listener: &Arc<Listener>) -> Result<(Options, Device)
     let flags: Flags =
         serde_json::from_str(json).or_else(|error| bo::refuse!("an option has the wrong type or range: {error}"))?;
     let mut options = Options::named(&flags.model, &flags.acquisition)?;
+    if let Some(gp) = &flags.gp {
+        options = options.with_gp(gp.build()?);
+    }
     (options.seed, options.replicates, options.monitor) = (flags.seed, flags.replicates, listener.clone());
     Ok((options, flags.device.parse()?))
 }
@@ -223,7 +228,11 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
+    use super::gp::search::{maximize, propose};
+    #[pymodule_export]
+    use super::gp::{Function, Gp, gram};
+    #[pymodule_export]
     use super::priors::{OpenPrior, fit, fit_part, merge, space_of_part, split_files};
     #[pymodule_export]
-    use super::{Campaign, ExhaustedError, are_complete, backtest, gp::Gp, main, read_space, write_atomically};
+    use super::{Campaign, ExhaustedError, are_complete, backtest, main, read_space, write_atomically};
 }

@@ -30,7 +30,7 @@ impl bo::Monitor for Listener {
     }
 }
 
-fn exception(error: Error) -> PyErr {
+pub fn exception(error: Error) -> PyErr {
     let text = error.to_string();
     match error {
         Error::File { source, .. } => std::io::Error::new(source.kind(), text).into(),

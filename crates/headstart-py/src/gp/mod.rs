@@ -1,171 +1,151 @@
-//! `gp_tensor::GaussianProcess` for the scikit-learn estimators. Arrays travel as the bytes of row-major f64.
+//! `gp_tensor::GaussianProcess` for the scikit-learn estimators.
+
+mod arrays;
+mod kernel;
+pub mod search;
+mod spec;
 
 use std::sync::Arc;
 
 use bo::{Result, refuse};
-use gp_tensor::kernels::{Linear, Periodic, Polynomial, RationalQuadratic, Stationary, White};
-use gp_tensor::likelihoods::{Bernoulli, Gaussian, Poisson, StudentT};
-use gp_tensor::ops::Profile;
-use gp_tensor::{FittedGp, GaussianProcess, Hyperparameter, Inputs, SharedKernel, means};
+use gp_tensor::{Compute, FittedGp, FunctionDraw, GaussianProcess, Gradients, Predictions, read};
 use headstart::Device;
 use ndarray::Array2;
 use pyo3::prelude::*;
-use serde::Deserialize;
+use pyo3::pybacked::PyBackedBytes;
 
 use crate::work::Listener;
-
-/// A kernel of `headstart.kernels`.
-#[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum KernelSpec {
-    Rbf,
-    Matern12,
-    Matern32,
-    Matern52,
-    RationalQuadratic,
-    Periodic,
-    Linear,
-    Polynomial(u32),
-    White,
-    Sum(Box<Self>, Box<Self>),
-    Product(Box<Self>, Box<Self>),
-    On(Box<Self>, Vec<usize>),
-}
-
-impl KernelSpec {
-    fn build(&self, width: usize) -> SharedKernel {
-        let inputs = Inputs::continuous(width);
-        match self {
-            Self::Rbf => Stationary::new(Profile::Rbf, &inputs).into(),
-            Self::Matern12 => Stationary::new(Profile::Matern12, &inputs).into(),
-            Self::Matern32 => Stationary::new(Profile::Matern32, &inputs).into(),
-            Self::Matern52 => Stationary::new(Profile::Matern52, &inputs).into(),
-            Self::RationalQuadratic => RationalQuadratic::new(&inputs).into(),
-            // Four periods over the data's range, unless the user starts it elsewhere.
-            Self::Periodic => Periodic::new(width, Hyperparameter::positive(0.25, [1e-4, 10.0])).into(),
-            Self::Linear => Linear.into(),
-            &Self::Polynomial(degree) => Polynomial { degree }.into(),
-            Self::White => White.into(),
-            Self::Sum(first, second) => first.build(width) + second.build(width),
-            Self::Product(first, second) => first.build(width) * second.build(width),
-            Self::On(kernel, columns) => kernel.build(columns.len()).on(columns.iter().copied()),
-        }
-    }
-}
-
-/// An estimator's parameters.
-#[derive(Deserialize)]
-struct Spec {
-    width: usize,
-    kernel: KernelSpec,
-    likelihood: String,
-    mean: String,
-    initial: Vec<(String, f64)>,
-    fixed: Vec<(String, f64)>,
-    inducing_points: Option<usize>,
-    batch_size: usize,
-    restarts: usize,
-    device: String,
-    seed: u64,
-}
-
-impl Spec {
-    fn parse(json: &str) -> Result<Self> {
-        serde_json::from_str(json).or_else(|error| refuse!("a parameter has the wrong type or range: {error}"))
-    }
-
-    fn build(&self, listener: &Arc<Listener>) -> Result<GaussianProcess> {
-        let mut gp = GaussianProcess::new(self.kernel.build(self.width))
-            .with_batch_size(self.batch_size)
-            .with_restarts(self.restarts)
-            .with_seed(self.seed)
-            .with_monitor(listener.clone())
-            .on(self.device.parse::<Device>()?.compute()?);
-        gp = match self.likelihood.as_str() {
-            "gaussian" => gp.with_likelihood(Gaussian),
-            "student-t" => gp.with_likelihood(StudentT),
-            "poisson" => gp.with_likelihood(Poisson),
-            "bernoulli" => gp.with_likelihood(Bernoulli),
-            other => refuse!("unknown likelihood `{other}`; use `gaussian`, `student-t`, `poisson` or `bernoulli`"),
-        };
-        gp = match self.mean.as_str() {
-            "constant" => gp.with_mean(means::Constant),
-            "zero" => gp.with_mean(means::Zero),
-            "trend" => gp.with_mean(means::Trend::new(self.width)),
-            other => refuse!("unknown mean `{other}`; use `constant`, `zero` or `trend`"),
-        };
-        if let Some(count) = self.inducing_points {
-            gp = gp.with_inducing_points(count);
-        }
-        gp = self.initial.iter().fold(gp, |gp, (name, value)| gp.set(name, *value));
-        Ok(self.fixed.iter().fold(gp, |gp, (name, value)| gp.fix(name, *value)))
-    }
-}
-
-fn matrix(bytes: &[u8], width: usize) -> Result<Array2<f64>> {
-    let values: Vec<f64> = bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
-    Array2::from_shape_vec((values.len() / width.max(1), width), values)
-        .or_else(|_| refuse!("an array does not have {width} column(s)"))
-}
-
-fn bytes(values: &[f64]) -> Vec<u8> {
-    values.iter().flat_map(|value| value.to_ne_bytes()).collect()
-}
+use arrays::{bytes, matrix};
+pub use spec::Spec;
 
 #[pyclass(frozen, module = "headstart._native")]
 pub struct Gp {
     model: FittedGp,
-    width: usize,
     listener: Arc<Listener>,
 }
 
+/// The means, then the deviations.
+fn both(Predictions { mean, sd, .. }: Predictions) -> Vec<u8> {
+    bytes(mean.iter().chain(&sd))
+}
+
 impl Gp {
+    /// The models that `get` makes of the GP of `spec` and its number of columns.
     fn make(
         py: Python,
         spec: &str,
-        get: impl FnOnce(GaussianProcess, usize) -> Result<FittedGp> + Send,
-    ) -> PyResult<Self> {
+        get: impl FnOnce(GaussianProcess, usize) -> Result<Vec<FittedGp>> + Send,
+    ) -> PyResult<Vec<Self>> {
         let listener = Arc::new(Listener::default());
         listener.run(py, || {
-            let spec = Spec::parse(spec)?;
-            Ok(Self { model: get(spec.build(&listener)?, spec.width)?, width: spec.width, listener: listener.clone() })
+            let spec: Spec = spec::parse(spec)?;
+            let gp = spec.build()?.with_monitor(listener.clone()).on(spec.device.parse::<Device>()?.compute()?);
+            let models = get(gp, spec.kernel.width)?;
+            Ok(models.into_iter().map(|model| Self { model, listener: listener.clone() }).collect())
         })
+    }
+
+    /// What `work` makes of the points `x`.
+    fn at<T: Send>(&self, py: Python, x: &[u8], work: impl FnOnce(&Array2<f64>) -> Result<T> + Send) -> PyResult<T> {
+        self.listener.run(py, || work(&matrix(x, self.model.inputs().width())?))
     }
 }
 
 #[pymethods]
 impl Gp {
+    /// `y` and the `noise` have that many `columns`.
     #[staticmethod]
-    fn fit(py: Python, spec: &str, x: &[u8], y: &[u8]) -> PyResult<Self> {
-        Self::make(py, spec, |gp, width| Ok(gp.fit(&matrix(x, width)?, &matrix(y, 1)?)?))
+    fn fit(py: Python, spec: &str, x: &[u8], y: &[u8], columns: usize, noise: Option<&[u8]>) -> PyResult<Self> {
+        let mut models = Self::make(py, spec, |gp, width| {
+            let (x, y) = (matrix(x, width)?, matrix(y, columns)?);
+            Ok(vec![match noise {
+                Some(noise) => gp.fit_with_noise(&x, &y, &matrix(noise, columns)?)?,
+                None => gp.fit(&x, &y)?,
+            }])
+        })?;
+        Ok(models.remove(0))
+    }
+
+    /// Each data set is x, y and the columns of y.
+    #[staticmethod]
+    fn fit_many(py: Python, spec: &str, data_sets: Vec<(PyBackedBytes, PyBackedBytes, usize)>) -> PyResult<Vec<Self>> {
+        Self::make(py, spec, |gp, width| {
+            let tables = data_sets.iter().map(|(x, y, columns)| Ok((matrix(x, width)?, matrix(y, *columns)?)));
+            let tables: Vec<_> = tables.collect::<Result<_>>()?;
+            Ok(gp.fit_many(tables.iter().map(|(x, y)| (x, y)))?)
+        })
     }
 
     #[staticmethod]
     fn load(py: Python, spec: &str, saved: &str) -> PyResult<Self> {
-        Self::make(py, spec, |gp, _| Ok(gp.from_json(saved)?))
+        Ok(Self::make(py, spec, |gp, _| Ok(vec![gp.from_json(saved)?]))?.remove(0))
     }
 
     fn save(&self) -> String {
         self.model.to_json()
     }
 
-    /// The means, then the deviations: of a new `outcome`, or else of the latent function.
-    fn predict(&self, py: Python, x: &[u8], outcome: bool) -> PyResult<Vec<u8>> {
-        self.listener.run(py, || {
-            let x = matrix(x, self.width)?;
-            let predictions = if outcome { self.model.predict_outcome(&x)? } else { self.model.predict(&x)? };
-            Ok(bytes(&[predictions.mean, predictions.sd].concat()))
+    fn condition_on(&self, py: Python, x: &[u8], y: &[u8], noise: Option<&[u8]>) -> PyResult<Self> {
+        self.at(py, x, |x| {
+            let y = matrix(y, self.model.outputs())?;
+            let model = match noise {
+                Some(noise) => self.model.condition_on_with_noise(x, &y, &matrix(noise, self.model.outputs())?)?,
+                None => self.model.condition_on(x, &y)?,
+            };
+            Ok(Self { model, listener: self.listener.clone() })
         })
     }
 
-    fn log_predictive_density(&self, py: Python, x: &[u8], y: &[u8]) -> PyResult<Vec<u8>> {
-        self.listener
-            .run(py, || Ok(bytes(&self.model.log_predictive_density(&matrix(x, self.width)?, &matrix(y, 1)?)?)))
+    fn outputs(&self) -> usize {
+        self.model.outputs()
     }
 
-    fn hyperparameters(&self, py: Python) -> PyResult<Vec<(String, Vec<f64>)>> {
-        self.listener
-            .run(py, || self.model.names().into_iter().map(|name| Ok((name.into(), self.model.get(name)?))).collect())
+    /// Of a new `outcome`, or else of the latent function.
+    fn predict(&self, py: Python, x: &[u8], outcome: bool) -> PyResult<Vec<u8>> {
+        self.at(py, x, |x| Ok(both(if outcome { self.model.predict_outcome(x)? } else { self.model.predict(x)? })))
+    }
+
+    fn leave_one_out(&self, py: Python) -> PyResult<Vec<u8>> {
+        self.listener.run(py, || Ok(both(self.model.leave_one_out()?)))
+    }
+
+    fn log_predictive_density(&self, py: Python, x: &[u8], y: &[u8]) -> PyResult<Vec<u8>> {
+        self.at(py, x, |x| Ok(bytes(&self.model.log_predictive_density(x, &matrix(y, self.model.outputs())?)?)))
+    }
+
+    /// Those of the means, then those of the deviations.
+    fn gradient(&self, py: Python, x: &[u8]) -> PyResult<Vec<u8>> {
+        self.at(py, x, |x| {
+            let Gradients { mean, sd, .. } = self.model.gradient(x)?;
+            Ok(bytes(mean.iter().chain(&sd)))
+        })
+    }
+
+    fn covariance(&self, py: Python, x: &[u8], output: usize) -> PyResult<Vec<u8>> {
+        self.at(py, x, |x| Ok(bytes(&self.model.output(output)?.covariance(x)?)))
+    }
+
+    fn sample(&self, py: Python, x: &[u8], count: usize, seed: u64) -> PyResult<Vec<u8>> {
+        self.at(py, x, |x| Ok(bytes(&self.model.sample(x, count, seed)?)))
+    }
+
+    fn draw_function(&self, py: Python, output: usize, seed: u64) -> PyResult<Function> {
+        let draw = self.listener.run(py, || Ok(self.model.output(output)?.draw_function(seed)?))?;
+        Ok(Function { draw, width: self.model.inputs().width(), listener: self.listener.clone() })
+    }
+
+    /// Each name with its values, and with its values in every sample.
+    fn hyperparameters(&self) -> PyResult<Vec<(String, Vec<f64>, Vec<u8>)>> {
+        let of_name = |name: &str| Ok((name.into(), self.model.get(name)?, bytes(&self.model.get_samples(name)?)));
+        self.model.names().into_iter().map(of_name).collect::<Result<_>>().map_err(crate::work::exception)
+    }
+
+    fn correlations(&self, py: Python) -> PyResult<Vec<u8>> {
+        self.listener.run(py, || Ok(bytes(&self.model.correlations()?)))
+    }
+
+    fn r_hat(&self) -> Option<f64> {
+        self.model.r_hat()
     }
 
     fn log_marginal_likelihood(&self) -> f64 {
@@ -175,4 +155,41 @@ impl Gp {
     fn summary(&self) -> String {
         self.model.to_string()
     }
+}
+
+/// A drawn function.
+#[pyclass(frozen, module = "headstart._native")]
+pub struct Function {
+    draw: FunctionDraw,
+    width: usize,
+    listener: Arc<Listener>,
+}
+
+#[pymethods]
+impl Function {
+    fn evaluate(&self, py: Python, x: &[u8]) -> PyResult<Vec<u8>> {
+        self.listener.run(py, || Ok(bytes(&self.draw.evaluate(&matrix(x, self.width)?)?)))
+    }
+
+    fn gradient(&self, py: Python, x: &[u8]) -> PyResult<Vec<u8>> {
+        self.listener.run(py, || Ok(bytes(&self.draw.gradient(&matrix(x, self.width)?)?)))
+    }
+}
+
+/// The kernel of `spec` between the points `left` and `right`, as they are.
+#[pyfunction]
+pub fn gram(py: Python, spec: &str, left: &[u8], right: &[u8]) -> PyResult<Vec<u8>> {
+    Listener::default().run(py, || {
+        let spec: spec::KernelOnColumns = spec::parse(spec)?;
+        let built = spec.build()?;
+        built.kernel.inputs(spec.width)?;
+        let cpu = Compute::cpu();
+        let [left, right] = [left, right].map(|x| cpu.rows(&arrays::numbers(x), spec.width));
+        cpu.check_dense(1, (left.dims()[1] * right.dims()[1]).isqrt())?;
+        let values = read(built.kernel.gram(cpu.row(&built.given_theta()?), left, right))?;
+        if values.iter().any(|value| !value.is_finite()) {
+            refuse!("the kernel `{}` is not finite at these points", built.kernel.describe());
+        }
+        Ok(bytes(&values))
+    })
 }
