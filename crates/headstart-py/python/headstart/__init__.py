@@ -5,15 +5,28 @@ Notes, such as approximations that were made, go to the logger `headstart`.
 
 from typing import TYPE_CHECKING, Any
 
-from headstart import kernels
+from headstart import hyperpriors, kernels
 from headstart._native import ExhaustedError
 from headstart._priors import backtest, fit, merge
+from headstart._search import maximize, propose
 from headstart._study import Study
 
 if TYPE_CHECKING:
     from headstart._estimators import GPClassifier, GPRegressor
 
-__all__ = ["ExhaustedError", "GPClassifier", "GPRegressor", "Study", "backtest", "fit", "kernels", "merge"]
+__all__ = [
+    "ExhaustedError",
+    "GPClassifier",
+    "GPRegressor",
+    "Study",
+    "backtest",
+    "fit",
+    "hyperpriors",
+    "kernels",
+    "maximize",
+    "merge",
+    "propose",
+]
 
 
 def __getattr__(name: str) -> Any:

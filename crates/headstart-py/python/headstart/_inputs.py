@@ -157,6 +157,7 @@ def table_source(table: Table) -> bytes | str:
     return _as_parquet(table) if _is_columnar(table) else encode(rows_of(table))
 
 
-def flags(model: str, acquisition: str, device: str, seed: int, replicates: bool = False) -> str:
-    chosen = {"model": model, "acquisition": acquisition, "device": device}
-    return json.dumps(chosen | {"seed": operator.index(seed), "replicates": replicates})
+def flags(model: str, acquisition: str, device: str, seed: int, replicates: bool = False, gp: object = None) -> str:
+    """`gp` describes a GP of the user's own, which takes the place of the `model`."""
+    chosen = {"model": model, "gp": gp, "acquisition": acquisition, "device": device}
+    return encode(chosen | {"seed": operator.index(seed), "replicates": replicates}).decode()

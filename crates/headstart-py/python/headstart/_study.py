@@ -3,10 +3,14 @@
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from headstart import _native
+from headstart._columns import Columns
 from headstart._inputs import Prior, Row, Space, Table, encode, flags, prior_source, rows_of, space_source, table_source
+
+if TYPE_CHECKING:
+    from headstart._estimator import Estimator
 
 
 class Study:
@@ -14,7 +18,7 @@ class Study:
 
     `space` is a SPACE file, or a dict of the same shape. `data` holds the trials of the target `task` and of past
     tasks: a path, a pandas, Polars or Arrow table, or a list of dicts. With a `prior` from `fit`, the past tasks
-    come from there.
+    come from there. `model` is a name, or a `GPRegressor` of your own, which is fitted to the target's rows.
 
     With an `interval` such as 0.9, results also have `low_*` and `high_*`: posterior quantiles.
     """
@@ -26,7 +30,7 @@ class Study:
         *,
         task: str | None = None,
         prior: Prior | None = None,
-        model: str = "auto",
+        model: "str | Estimator" = "auto",
         acquisition: str = "auto",
         device: str = "auto",
         seed: int = 0,
@@ -38,7 +42,10 @@ class Study:
         self._space = encode(described["spec"])
         self._outcomes: list[str] = [name for name, *_ in described["outcomes"]]
         self._context = [(column, str(level)) for column, level in (context or {}).items()]
-        self._flags = flags(model, acquisition, device, seed, replicates)
+        if isinstance(model, str):
+            self._flags = flags(model, acquisition, device, seed, replicates)
+        else:
+            self._flags = flags("auto", acquisition, device, seed, replicates, _gp_on(described["spec"], model))
         self._open(table_source(data), task)
 
     def _open(self, data: bytes | str, task: str | None) -> None:
@@ -94,6 +101,16 @@ class Study:
     def trials(self) -> list[Row]:
         """The target's trials, pending ones included."""
         return list(json.loads(self._campaign.trials(False)))
+
+
+def _gp_on(spec: dict[str, Any], model: "Estimator") -> object:
+    """What the native module builds `model` from, where its columns are the parameters of a space's `spec`."""
+    if not hasattr(model, "_fitted_models"):
+        raise TypeError(f"`model` is a name, a GPRegressor or a GPClassifier, not {model!r}")
+    parameters = spec["parameters"]
+    levels = [[*(written.get("choices") or ()), *written.get("retired", ())] for written in parameters.values()]
+    columns = Columns(tuple(parameters), {k: choices for k, choices in enumerate(levels) if choices})
+    return model._spec(columns, len(parameters))
 
 
 def _rows(result: str) -> list[Row]:
