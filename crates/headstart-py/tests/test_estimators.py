@@ -14,7 +14,12 @@ from sklearn.utils import estimator_checks
 
 
 @estimator_checks.parametrize_with_checks(
-    [GPRegressor(), GPRegressor(RBF() + Linear(), likelihood="student-t", inducing_points=12), GPClassifier()]
+    [
+        GPRegressor(),
+        GPRegressor(RBF() + Linear(), likelihood="student-t", inducing_points=12),
+        GPClassifier(),
+        GPClassifier(likelihood="softmax", inducing_points=12),
+    ]
 )
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
