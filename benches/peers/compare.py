@@ -41,6 +41,7 @@ def main() -> None:
     large.add_argument("--seeds", type=int, default=2)
     large.add_argument("--only", nargs="+", choices=SCALE_PARTS, default=SCALE_PARTS)
     sections.add_parser("variational", help="a sparse variational step beside GPyTorch's (5 minutes)")
+    sections.add_parser("framework", help="the next points from a fitted GP, and 1,000 GPs at once (3 minutes)")
     real = sections.add_parser("tables", help="regret on real tables (30 seconds per table and run)")
     real.add_argument("folders", nargs="+", type=Path, help="each with a space.toml and a data.csv")
     real.add_argument("--runs", type=int, default=8)
@@ -97,6 +98,11 @@ def main() -> None:
         bbob.main(arguments.widths, arguments.instances, arguments.hebo, arguments.release)
     elif arguments.section == "scale":
         run_scale(arguments)
+    elif arguments.section == "framework":
+        # Only this section needs the Python package to be installed.
+        import framework
+
+        framework.main()
     elif arguments.section == "variational":
         variational.main()
     else:
