@@ -6,6 +6,7 @@ mod bayesian_gp;
 mod noise;
 mod papers;
 mod robustness;
+mod tuned_kernel;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

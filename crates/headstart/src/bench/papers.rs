@@ -4,7 +4,7 @@ use bo::Result;
 use bo::statistics::mean;
 use bo_problems::{Accuracy, Family, Function, Scenario};
 
-use super::{Comparison, Lab};
+use super::{Comparison, Lab, tuned_kernel};
 
 /// Tighineanu et al., figures 2 and 3. Every model uses the paper's UCB, except `auto`, which runs as it is.
 pub fn scaml(lab: &mut Lab) -> Result<()> {
@@ -95,12 +95,28 @@ pub fn begp(lab: &mut Lab) -> Result<()> {
     Ok(())
 }
 
-/// Shilton et al., figure 1: the one past task is the target negated.
+/// Shilton et al., figure 1: the one past task is the target negated. Four times its rows show whether they are the limit.
 pub fn tuned_prior(lab: &mut Lab) -> Result<()> {
-    const MODELS: [&str; 6] = ["tuned-prior/ei", "tuned-prior/ucb", "gp/ei", "gp/ucb", "scaml/ei", "scaml/ucb"];
+    const WITH_MORE_ROWS: &str = "tuned-prior/ei with 200 rows";
+    const MODELS: [&str; 7] =
+        ["tuned-prior/ei", "tuned-prior/ucb", "gp/ei", "gp/ucb", "scaml/ei", "scaml/ucb", WITH_MORE_ROWS];
+    const ROWS: [usize; 2] = [50, 200];
     for (name, function) in Function::rugged() {
-        lab.regret(name, &MODELS, (10, 30), |_, seed| {
-            Scenario::new(function.clone(), &[function.negated()], 50, 0.0, seed)
+        lab.regret(name, &MODELS, (10, 30), |label, seed| {
+            let rows = ROWS[usize::from(label == WITH_MORE_ROWS)];
+            Scenario::new(function.clone(), &[function.negated()], rows, 0.0, seed)
+        })?;
+        let comparison = Comparison {
+            problem: name,
+            models: &["tuned-prior"],
+            figures: &["auxiliary R²", "error of the cut"],
+            against: "auxiliary rows",
+            at: ROWS.into(),
+            runs: 10,
+        };
+        lab.compare(comparison, |_, _, seed| {
+            let [few, many] = ROWS.map(|rows| tuned_kernel::fit_and_cut_error(&function, rows, seed));
+            Ok(few?.into_iter().zip(many?).map(|(few, many)| vec![few, many]).collect())
         })?;
     }
     Ok(())
