@@ -31,7 +31,7 @@ const MECHANISMS: [Mechanism; 15] = [
     ("other levels", Problem::NoRows, |off| off.level_bandwidth = 0.0),
     ("lead bonus", Problem::ManySmallTasks, |off| off.lead_bonus = 0.0),
     ("resemblance", Problem::Transfer, |off| (off.resemblance.centre, off.resemblance.log_sd) = (0.0, 0.0)),
-    ("covered share", Problem::TransferPredictions, |off| off.covered_share = 0.0),
+    ("covered share", Problem::Transfer, |off| off.covered_share = 0.0),
     ("finer target", Problem::Transfer, |off| off.target_lengthscale_ratio.centre = 1.0),
 ];
 

@@ -26,7 +26,6 @@ pub enum Problem {
     NegatedPast,
     PastAtLocalOptimum,
     ManySmallTasks,
-    TransferPredictions,
     Transfer,
 }
 
@@ -51,7 +50,6 @@ impl Problem {
             Self::NegatedPast => ("Branin with a negated past", LOG_REGRET),
             Self::PastAtLocalOptimum => ("a past that points at a local optimum", LOG_REGRET),
             Self::ManySmallTasks => ("640 past tasks of 6 rows", "regret of the first pick"),
-            Self::TransferPredictions => ("2 to 12 rows of Hartmann 3-D, with 8 past tasks", DENSITY),
             Self::Transfer => ("the tables given, or else Branin with 8 past tasks", "regret"),
         }
     }
@@ -106,10 +104,6 @@ impl Problem {
                 log_regret(Scenario::new(wells(2.0), &[wells(-1.0), wells(-1.1)], 25, 0.0, seed), 14)
             }
             Self::ManySmallTasks => Ok(Scenario::draw(Family::Hartmann6, 640, 6, seed).optimise(options, 1)?[0]),
-            Self::TransferPredictions => {
-                let accuracies = Scenario::draw(Family::Hartmann3, 8, 32, seed).accuracy(options, &[2, 5, 12])?;
-                Ok(mean(&accuracies.iter().map(|accuracy| accuracy.nlpd).collect::<Vec<_>>()))
-            }
             Self::Transfer => {
                 // The first pick is the same with and without a mechanism that acts on the target's rows.
                 let trials = budget.unwrap_or(8).max(2);
