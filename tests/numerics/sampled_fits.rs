@@ -74,3 +74,13 @@ fn runs_that_disagree_have_a_high_r_hat() {
     assert!(r_hat(&[run(&smooth, 0), run(&smooth, 1)], &parameters) < 1.1);
     assert!(r_hat(&[run(&smooth, 0), run(&rough, 1)], &parameters) > 2.0);
 }
+
+#[test]
+fn samples_of_several_outputs_agree_on_the_signs_of_their_loadings() {
+    let x = uniform(16, 0);
+    let outcomes = |(x, noise): (&f64, f64)| [(5.0 * x).sin() + 0.2 * noise, -(5.0 * x).sin() + 0.2 * noise.powi(3)];
+    let y: Vec<[f64; 2]> = x.iter().zip(gaussian(16, 1)).map(outcomes).collect();
+    let model = GaussianProcess::new(Stationary::rbf(1)).with_hyperparameter_samples(64).fit(&x, &y).unwrap();
+    let loadings = model.get("loading").unwrap();
+    assert!(loadings[0] > 0.2 && loadings[1] < -0.2 && model.r_hat().unwrap() < 1.1, "{model}");
+}

@@ -109,6 +109,7 @@ def test_the_classifier_gives_calibrated_probabilities_for_any_labels():
         ({"likelihood": "poisson"}, "row 1 of y is 0.5"),
         ({"mean": "median"}, "unknown mean `median`"),
         ({"fixed": {"nois": 1}}, "did you mean `noise`"),
+        ({"bounds": {"noise": (1e-6, np.inf)}}, "`bounds` gives 'noise' the value"),
         ({"inducing_points": -1}, "wrong type or range"),
     ],
 )

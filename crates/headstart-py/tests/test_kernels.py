@@ -77,7 +77,7 @@ def test_codes_can_be_declared_categories_and_mistakes_are_named():
     x, y = table(pd.DataFrame)
     coded = np.column_stack([x.heat, x.solvent.map({"dmf": 10, "thf": 20, "water": 70})])
     np.testing.assert_allclose(
-        GPRegressor(categorical=[1]).fit(coded, y).predict(coded), GPRegressor().fit(x, y).predict(x)
+        GPRegressor(categorical=np.array([1])).fit(coded, y).predict(coded), GPRegressor().fit(x, y).predict(x)
     )
     for model, data, message in [
         (GPRegressor(Linear()), x, "cannot read a category"),

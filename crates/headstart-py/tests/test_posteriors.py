@@ -84,6 +84,7 @@ def test_drawn_functions_have_the_moments_and_can_be_climbed(kind):
     np.testing.assert_allclose(values.std(0), deviation, rtol=0.15)
 
     function = model.draw_function()
+    assert np.array_equal(pickle.loads(pickle.dumps(function))(AT), function(AT))
     step = np.array([1e-3, 0])
     np.testing.assert_allclose(
         function.gradient(AT)[:, 0], (function(AT + step) - function(AT - step)) / 2e-3, rtol=1e-4

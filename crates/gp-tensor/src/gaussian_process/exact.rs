@@ -2,7 +2,7 @@
 
 use super::problem::Problem;
 use super::state::Learned;
-use super::{GaussianProcess, starts};
+use super::{GaussianProcess, outputs, starts};
 use crate::draws::derive_seed;
 use crate::gps::{Gp, VariationalGp};
 use crate::optim::{Sampler, Samples, Start, r_hat};
@@ -81,6 +81,11 @@ impl GaussianProcess {
             runs.push(sampler.sample(&gp, &data)?);
         }
         self.monitor.progress("sampling hyperparameters", RUNS, RUNS);
+        if let count @ 2.. = problem.scaling.outcomes.len() {
+            let between = outputs::between(count, self.settings.output_rank);
+            let thetas = runs.iter_mut().flat_map(|run| &mut run.thetas);
+            thetas.for_each(|theta| outputs::orient(&between, theta, &problem.is_given));
+        }
 
         // Neighbouring chains may descend from one draw, so the samples that are kept lie evenly among all of them.
         let all: Vec<&Vec<f64>> = runs.iter().flat_map(|run| &run.thetas).collect();

@@ -34,6 +34,18 @@ pub fn of_several(model: &VariationalGp, width: usize, between: Coregion) -> Res
     Ok(VariationalGp::new(LatentGp::new(kernel, mean), likelihood))
 }
 
+/// Turns each column of A in `theta` so that it starts with a positive entry, unless one of its entries `is_given`.
+///
+/// B is the same either way. Samples that differ only in such signs would seem to disagree, and their median would be 0.
+pub fn orient(between: &Coregion, theta: &mut [f64], is_given: &[bool]) {
+    for column in 0..between.rank {
+        let entries = (0..between.tasks).map(|output| output * (between.rank + 1) + column);
+        if theta[column] < 0.0 && !entries.clone().any(|entry| is_given[entry]) {
+            entries.for_each(|entry| theta[entry] = -theta[entry]);
+        }
+    }
+}
+
 /// A [`Coregion`] in the outputs' units, which does not expect them to rise together.
 struct Between(Coregion);
 

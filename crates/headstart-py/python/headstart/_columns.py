@@ -60,7 +60,9 @@ class Columns:
     def of(tables: Sequence[Any], categorical: Iterable[int | str] | None = None) -> "Columns":
         """The columns that all `tables` have. Beside a frame's text, those that are `categorical` are categories."""
         named = Columns(_names_of(tables[0]))
-        listed = [categorical] if isinstance(categorical, int | str) else list(categorical or ())
+        listed = (
+            [categorical] if isinstance(categorical, int | str) else list(() if categorical is None else categorical)
+        )
         positions = sorted({*_text_columns(tables[0]), *map(named.position, listed)})
         if not positions:
             return named

@@ -40,6 +40,14 @@ class Model:
         return {name: np.array(values) for name, values, _ in self.native.hyperparameters()}
 
 
+def _numbers(parameter: str, name: str, value: ArrayLike) -> list[float]:
+    """What a `parameter` of the estimator gives the hyperparameter `name`."""
+    numbers = np.ravel(value)
+    if numbers.dtype.kind not in "iuf" or not np.isfinite(numbers).all():
+        raise ValueError(f"`{parameter}` gives {name!r} the value {value!r}, and needs finite numbers")
+    return [float(number) for number in numbers]
+
+
 def _hyperprior_spec(name: str, hyperprior: object) -> tuple[str, object]:
     if not isinstance(hyperprior, Hyperprior):
         raise ValueError(f"the hyperprior of {name!r} is {hyperprior!r}; use one from headstart.hyperpriors")
@@ -93,7 +101,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         settings |= {"width": width, "columns": columns.spec(width), "kernel": _spec_of(self.kernel, columns)}
         settings["likelihood"] = str(self.likelihood).replace("_", "-")
         for name in ("initial", "fixed", "bounds"):
-            settings[name] = [(key, np.ravel(value).tolist()) for key, value in dict(settings[name] or {}).items()]
+            settings[name] = [(key, _numbers(name, key, value)) for key, value in dict(settings[name] or {}).items()]
         hyperpriors = self.hyperpriors if isinstance(self.hyperpriors, Mapping) else {}
         if not isinstance(self.hyperpriors, Mapping | bool | None):
             raise ValueError(f"`hyperpriors` is True, False or a dict of them by name, not {self.hyperpriors!r}")

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from headstart import _native
 from headstart._arrays import Array, from_bytes, to_bytes
 from headstart._estimator import Estimator
 from headstart._search import Bounds, Region
@@ -14,11 +13,16 @@ from headstart._search import Bounds, Region
 class FunctionDraw:
     """One function from a posterior, which can be evaluated, differentiated and climbed anywhere."""
 
-    def __init__(self, native: _native.Function, model: Estimator, is_rate: bool) -> None:
-        self._native = native
+    def __init__(self, model: Estimator, output: int, seed: int) -> None:
+        self._native = model._fitted_models()[0].native.draw_function(output, seed)
         self._model = model
+        self._output = output
+        self._seed = seed
         # A rate is the exponential of the latent function.
-        self._is_rate = is_rate
+        self._is_rate = model.likelihood == "poisson"
+
+    def __reduce__(self) -> tuple[type["FunctionDraw"], tuple[Estimator, int, int]]:
+        return FunctionDraw, (self._model, self._output, self._seed)
 
     def __call__(self, X: ArrayLike) -> Array:
         """Its values at the rows of `X`."""

@@ -210,8 +210,7 @@ class GPRegressor(RegressorMixin, Estimator):  # type: ignore[misc]
         outputs = self._model.native.outputs()
         if output not in range(outputs) and (output is not None or outputs > 1):
             raise ValueError(f"`output` must be one of the model's {outputs} output(s), counted from 0")
-        native = self._model.native.draw_function(output or 0, _seed(random_state))
-        return FunctionDraw(native, copy.copy(self), is_rate=self.likelihood == "poisson")
+        return FunctionDraw(copy.copy(self), output or 0, _seed(random_state))
 
     def gradient(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
         """The gradient in X of `predict`'s mean, and of its deviation, as `[n, d]` or `[n, outputs, d]`."""
