@@ -93,7 +93,8 @@ fn a_hyperprior_is_over_the_value_in_the_data_units_and_can_be_dropped() {
     let likelihoods: Vec<f64> = grid.iter().map(likelihood).collect();
 
     let with = |hyperprior| gp.clone().with_hyperprior("lengthscale", hyperprior);
-    let cases: [(GaussianProcess, fn(f64) -> f64); 4] = [
+    type Curve = fn(f64) -> f64;
+    let cases: [(GaussianProcess, Curve); 4] = [
         (gp.clone().without_hyperpriors(), |_| 0.0),
         (with(Hyperprior::Gamma(9.0, 0.2)), |value| 8.0 * value.ln() - 0.2 * value),
         (with(Hyperprior::InverseGamma(20.0, 5e3)), |value| -21.0 * value.ln() - 5e3 / value),

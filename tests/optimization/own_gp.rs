@@ -170,7 +170,8 @@ fn a_study_predicts_what_its_gp_does_in_the_outcomes_units() {
     let space = SpaceSpec::default().parameter("x", ParameterSpec::real(10.0, 1000.0).log()).minimize("y");
     let at = [100.0, 700.0];
     let gp = GaussianProcess::new(Stationary::matern52(1)).fix("lengthscale", 400.0);
-    let cases: [(GaussianProcess, fn(f64) -> f64); 3] = [
+    type Curve = fn(f64) -> f64;
+    let cases: [(GaussianProcess, Curve); 3] = [
         (gp.clone().fix("noise", 0.5), |x| 30.0 + (x / 200.0).sin()),
         (gp.clone().with_likelihood(Poisson), |x| (x / 30.0).round()),
         (gp.with_likelihood(Bernoulli), |x| f64::from(x > 400.0)),

@@ -37,7 +37,7 @@ class Model:
         return mean, deviation
 
     def hyperparameters(self) -> dict[str, Array]:
-        return {name: np.array(values) for name, values, _ in self.native.hyperparameters()}
+        return {name: np.array(values) for name, values in self.native.hyperparameters()}
 
 
 def _numbers(parameter: str, name: str, value: ArrayLike) -> list[float]:

@@ -146,7 +146,8 @@ class GPRegressor(RegressorMixin, Estimator):  # type: ignore[misc]
         if (r_hat := native.r_hat()) is not None:
             self.r_hat_ = r_hat
             self.hyperparameter_samples_ = {
-                name: from_bytes(samples).reshape(-1, len(values)) for name, values, samples in native.hyperparameters()
+                name: from_bytes(native.hyperparameter_samples(name)).reshape(-1, len(values))
+                for name, values in self.hyperparameters_.items()
             }
         if native.outputs() > 1:
             self.correlations_ = from_bytes(native.correlations()).reshape(native.outputs(), -1)

@@ -14,7 +14,7 @@ use ndarray::Array2;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::work::Listener;
+use crate::work::{Listener, exception};
 use arrays::{bytes, matrix};
 pub use spec::Spec;
 
@@ -134,10 +134,13 @@ impl Gp {
         Ok(Function { draw, width: self.model.inputs().width(), listener: self.listener.clone() })
     }
 
-    /// Each name with its values, and with its values in every sample.
-    fn hyperparameters(&self) -> PyResult<Vec<(String, Vec<f64>, Vec<u8>)>> {
-        let of_name = |name: &str| Ok((name.into(), self.model.get(name)?, bytes(&self.model.get_samples(name)?)));
-        self.model.names().into_iter().map(of_name).collect::<Result<_>>().map_err(crate::work::exception)
+    fn hyperparameters(&self) -> PyResult<Vec<(String, Vec<f64>)>> {
+        let of_name = |name: &str| Ok((name.into(), self.model.get(name)?));
+        self.model.names().into_iter().map(of_name).collect::<Result<_>>().map_err(exception)
+    }
+
+    fn hyperparameter_samples(&self, name: &str) -> PyResult<Vec<u8>> {
+        Ok(bytes(&self.model.get_samples(name).map_err(|error| exception(error.into()))?))
     }
 
     fn correlations(&self, py: Python) -> PyResult<Vec<u8>> {
