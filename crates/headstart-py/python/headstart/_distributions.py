@@ -1,14 +1,18 @@
 """Between Optuna's distributions and the parameters and rules of a space."""
 
 import json
-import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from headstart._branches import literal
 from headstart._inputs import Row
+
+# The largest size of any number in a space or a trial.
+LARGEST = 1e100
 
 
 def distribution_of(kind: Mapping[str, Any]) -> BaseDistribution:
@@ -23,23 +27,26 @@ def distribution_of(kind: Mapping[str, Any]) -> BaseDistribution:
     return FloatDistribution(kind["min"], kind["max"], log=log, step=kind["step"])
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) <= LARGEST
+
+
 def as_cell(value: object) -> object:
-    """A choice of `None` is a value, where an empty cell would be none."""
-    return "None" if value is None else value
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    """A choice as a table can hold it. Optuna takes any object, and one that is no plain name or number gets a name."""
+    if value is None:
+        return "None"
+    is_name = isinstance(value, str) and value != "" and value == value.strip()
+    return value if is_name or _is_number(value) or isinstance(value, bool | np.bool_) else f"<{value!r}>"
 
 
 def _parameter_over(distributions: Sequence[BaseDistribution]) -> Row:
     """The parameter that covers all `distributions`. The last one is the newest, and decides the scale."""
     ranges = [own for own in distributions if isinstance(own, FloatDistribution | IntDistribution)]
     listed = [own for own in distributions if isinstance(own, CategoricalDistribution)]
-    choices = list({str(choice): as_cell(choice) for own in listed for choice in own.choices}.values())
-    numbers: list[Any] = [choice for choice in choices if _is_number(choice)]
+    choices = list({str(as_cell(choice)): as_cell(choice) for own in listed for choice in own.choices}.values())
+    values: list[Any] = [choice for choice in choices if _is_number(choice)]
     if isinstance(distributions[-1], CategoricalDistribution):
-        return {"values": sorted(set(numbers))} if numbers == choices else {"choices": choices}
+        return {"values": sorted(set(values))} if values == choices else {"choices": choices}
 
     low, high = min(own.low for own in ranges), max(own.high for own in ranges)
     newest = ranges[-1]
@@ -67,7 +74,8 @@ def parameters_of(asked: Iterable[Mapping[str, BaseDistribution]]) -> dict[str, 
 
 def stands_for(value: object, choice: object) -> bool:
     """Whether headstart's `value` is Optuna's `choice`."""
-    return value == choice or value in (str(choice), json.dumps(choice, default=str))
+    cell = as_cell(choice)
+    return as_cell(value) == cell or value in (str(cell), json.dumps(choice, default=str))
 
 
 def allows(distribution: BaseDistribution, value: Any) -> bool:

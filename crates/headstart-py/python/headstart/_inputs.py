@@ -4,6 +4,7 @@ import io
 import json
 import operator
 import os
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
@@ -73,6 +74,14 @@ def space_source(space: Space) -> bytes | str:
 
 def prior_source(prior: Prior) -> bytes | str | OpenPrior:
     return prior if isinstance(prior, bytes | OpenPrior) else os.fspath(prior)
+
+
+def is_storage_url(source: object) -> bool:
+    """Whether it names a database as Optuna does, such as `sqlite:///studies.db` or `mysql+pymysql://host/name`."""
+    return (
+        isinstance(source, str)
+        and re.match(r"(sqlite|postgresql|mysql|mariadb|mssql|oracle)(\+\w+)?://", source) is not None
+    )
 
 
 def _has_method(table: object, name: str) -> bool:

@@ -2,11 +2,26 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from headstart import _native
-from headstart._inputs import Path, Prior, Space, Table, flags, prior_source, space_source, table_source
+from headstart._inputs import Path, Prior, Space, Table, flags, is_storage_url, prior_source, space_source, table_source
+
+if TYPE_CHECKING:
+    from optuna import Study
+    from optuna.storages import BaseStorage
+
+
+def _past_source(data: object, space: Space) -> bytes | str:
+    """A table, or Optuna's studies as one. Optuna is an extra, so it is imported only if they may be its."""
+    table: Any = data
+    if is_storage_url(data) or "optuna" in sys.modules:
+        from headstart._past_studies import as_table
+
+        table = as_table(data, space)
+    return table_source(table)
 
 
 def names_of(names: str | Iterable[str]) -> list[str]:
@@ -21,7 +36,7 @@ def _saved(prior: bytes, output: Path | None) -> bytes:
 
 def fit(
     space: Space,
-    data: Table,
+    data: "Table | Iterable[Study] | BaseStorage",
     output: Path | None = None,
     *,
     exclude: str | Iterable[str] = (),
@@ -32,11 +47,12 @@ def fit(
 ) -> bytes:
     """Fits the past tasks, or part I of N of them, and returns a prior file's bytes.
 
-    They are also written to `output`, beside which `deep` keeps a checkpoint until then, so that it can resume.
+    `data` may also be Optuna's studies, or their storage or its URL.
+    The bytes are also written to `output`, beside which `deep` keeps a checkpoint until then, so that it can resume.
     """
     checkpoint = None if output is None else f"{os.fspath(output)}.checkpoint"
     chosen = flags(model, "auto", device, seed)
-    prior = _native.fit(space_source(space), table_source(data), names_of(exclude), shard, chosen, checkpoint)
+    prior = _native.fit(space_source(space), _past_source(data, space), names_of(exclude), shard, chosen, checkpoint)
     _saved(prior, output)
     if checkpoint is not None and model == "deep" and os.path.exists(checkpoint):
         os.remove(checkpoint)
@@ -50,7 +66,7 @@ def merge(shards: Iterable[Prior], output: Path | None = None) -> bytes:
 
 def backtest(
     space: Space,
-    data: Table,
+    data: "Table | Iterable[Study] | BaseStorage",
     *,
     models: str | Iterable[str] = ("auto", "gp"),
     budget: int | None = None,
@@ -63,4 +79,6 @@ def backtest(
 ) -> dict[str, Any]:
     """Replays `data` with each task in turn as the target: regret by trial in `rows`, a `summary` and a `verdict`."""
     sizes, chosen = [budget, repeats, source_rows, source_tasks], flags("auto", acquisition, device, seed)
-    return dict(json.loads(_native.backtest(space_source(space), table_source(data), names_of(models), sizes, chosen)))
+    return dict(
+        json.loads(_native.backtest(space_source(space), _past_source(data, space), names_of(models), sizes, chosen))
+    )

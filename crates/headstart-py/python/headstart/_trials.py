@@ -10,7 +10,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from headstart import _native
-from headstart._distributions import as_cell
+from headstart._distributions import LARGEST, as_cell
 from headstart._inputs import Row, Space, encode, space_source
 
 # A trial's whole setting, stored as soon as it is chosen so that other workers see it as pending.
@@ -18,6 +18,8 @@ CLAIM = "headstart:setting"
 # How Optuna's keys for constraint values start, and those among them that the sampler itself writes.
 CONSTRAINT = "constraints:"
 OWN_CONSTRAINT = CONSTRAINT + "headstart:"
+# The key under which other samplers keep a list of the values of their `constraints_func`.
+LISTED_CONSTRAINTS = "constraints"
 
 
 class Outcome(NamedTuple):
@@ -75,10 +77,28 @@ class Record:
             raise ValueError(f"the directions of study {self.name!r} are not {space.spec['objectives']}")
 
 
+def _constraints(trial: FrozenTrial) -> Row:
+    """The values that the trial got from `set_constraint` or from a sampler's `constraints_func`, by their columns."""
+    attributes = trial.system_attrs
+    # Of a trial that was sampled here, the list only repeats the named values and the space's bounds.
+    listed = () if CLAIM in attributes else attributes.get(LISTED_CONSTRAINTS) or ()
+    named = {key: value for key, value in attributes.items() if key.startswith(CONSTRAINT)}
+    values = {f"{CONSTRAINT}{position}": value for position, value in enumerate(listed)} | named
+    # An infinite value says "far from feasible", or the opposite, and is no failed trial.
+    return {
+        key: min(max(value, -LARGEST), LARGEST) for key, value in values.items() if not key.startswith(OWN_CONSTRAINT)
+    }
+
+
 def constraint_columns(trials: Iterable[FrozenTrial]) -> list[str]:
-    """The keys that objectives have passed to `set_constraint`, as Optuna stores them."""
-    keys = {key for trial in trials for key in trial.system_attrs if key.startswith(CONSTRAINT)}
-    return sorted(key for key in keys if not key.startswith(OWN_CONSTRAINT))
+    """The constraints that any of the `trials` has a value for."""
+    return sorted({column for trial in trials for column in _constraints(trial)})
+
+
+def _within_limit(value: Any) -> Any:
+    """A finite penalty such as `sys.float_info.max` means no more than the largest number that a model takes."""
+    is_beyond = isinstance(value, float) and LARGEST < abs(value) < math.inf
+    return math.copysign(LARGEST, value) if is_beyond else value
 
 
 def _worst(trials: Sequence[FrozenTrial], space: CheckedSpace) -> list[float]:
@@ -100,7 +120,7 @@ def rows_of_trials(trials: Sequence[FrozenTrial], space: CheckedSpace, unknown: 
     worst = _worst(trials, space)
 
     settings = [(trial.system_attrs.get(CLAIM) or {}) | trial.params for trial in trials]
-    texts = [{name: str(own[name]) for name in parameters if name in own} for own in settings]
+    texts = [{name: str(as_cell(own[name])) for name in parameters if name in own} for own in settings]
     complete = _native.are_complete(encode(space.spec), [dict.fromkeys(unknown, "") | own for own in texts])
     rows = []
     for trial, setting, text, is_complete in zip(trials, settings, texts, complete, strict=True):
@@ -112,9 +132,9 @@ def rows_of_trials(trials: Sequence[FrozenTrial], space: CheckedSpace, unknown: 
             TrialState.FAIL: ["failed"] * count,
         }
         values = by_state.get(trial.state) or [None] * count
-        reported = trial.system_attrs | trial.user_attrs if trial.state.is_finished() else {}
+        reported = trial.system_attrs | _constraints(trial) | trial.user_attrs if trial.state.is_finished() else {}
         row: Row = dict.fromkeys(parameters) | {name: as_cell(setting[name]) for name in text}
-        row |= {objective.name: value for objective, value in zip(space.objectives, values, strict=True)}
-        row |= {name: reported.get(name) for name in others}
+        row |= {objective.name: _within_limit(value) for objective, value in zip(space.objectives, values, strict=True)}
+        row |= {name: _within_limit(reported.get(name)) for name in others}
         rows.append(row | {name: trial.user_attrs.get(name, "") for name in space.spec["context"]})
     return rows

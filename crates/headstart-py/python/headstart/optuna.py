@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import optuna
@@ -12,11 +12,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from headstart import ExhaustedError, Study, _native, fit
 from headstart._branches import with_branches
-from headstart._distributions import allows, distribution_of, nearest, parameters_of, rule_for, stands_for
+from headstart._distributions import allows, as_cell, distribution_of, nearest, parameters_of, rule_for, stands_for
 from headstart._inputs import Prior, Row, Space, Table, encode, prior_source
+from headstart._past_studies import PastStudies
 from headstart._trials import (
     CLAIM,
     CONSTRAINT,
+    LISTED_CONSTRAINTS,
     OWN_CONSTRAINT,
     CheckedSpace,
     Record,
@@ -36,15 +38,24 @@ def _with_rules(spec: Row, rules: Sequence[str]) -> Row:
     return spec | {"constraints": [*spec.get("constraints", ()), *rules]}
 
 
+def _as_cells(setting: Row) -> Row:
+    return {name: as_cell(value) for name, value in setting.items()}
+
+
+def _completed(past: PastStudies) -> list[FrozenTrial]:
+    return [trial for record in past.records for trial in record.completed]
+
+
 class HeadstartSampler(optuna.samplers.BaseSampler):
     """Samples with headstart, from the very first trial.
 
-    `past` is a list of earlier Optuna studies, a table or a prior. Without a `space`, the space is what the objectives
-    of those studies and of this one ask for. A table or a prior needs one.
+    `past` is a list of earlier Optuna studies, their storage or its URL, a table or a prior. Without a `space`, the
+    space is what the objectives of those studies and of this one ask for. A table or a prior needs one.
 
     Running trials are pending, failed ones steer the search away, and a pruned one counts as no better than the worst
     completed trial. Bounded columns and standard errors are read from a trial's user attributes, and the values of
-    `trial.set_constraint` are kept at or below zero. A parameter that a given `space` lacks is drawn at random.
+    `trial.set_constraint` and of `constraints_func` are kept at or below zero. A parameter that a given `space` lacks
+    is drawn at random.
 
     The objective may branch, and a range may depend on earlier parameters. For an objective with a `target`, the
     objective returns the measurement itself.
@@ -53,27 +64,30 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
     def __init__(
         self,
         space: Space | None = None,
-        past: Table | Prior | Sequence[optuna.Study] | None = None,
+        past: Table | Prior | Sequence[optuna.Study] | optuna.storages.BaseStorage | None = None,
         *,
         model: str = "auto",
         acquisition: str = "auto",
         device: str = "auto",
         seed: int = 0,
+        constraints_func: Callable[[FrozenTrial], Iterable[float]] | None = None,
     ) -> None:
         self._given = None if space is None else CheckedSpace.read(space)
         self._fitting: dict[str, Any] = {"model": model, "device": device, "seed": seed}
         self._acquisition = acquisition
         self._random = optuna.samplers.RandomSampler(seed)
-        self._past: list[Record] = []
+        self._constraints_func = constraints_func
         self._prior: _native.OpenPrior | None = None
-        # The space for which the past studies were last fitted.
+        # The space and the past studies of the last fit.
         self._fitted_for = b""
 
-        source: Any = [past] if isinstance(past, optuna.Study) else past
-        if isinstance(source, list | tuple) and all(isinstance(study, optuna.Study) for study in source):
-            self._past = [Record.of(study) for study in source]
-            if self._given is not None:
-                self._prior_for(self._space_for(Record("", [], []), {}))
+        source: Any = past
+        studies = PastStudies.read(source)
+        self._past = studies or PastStudies()
+        if studies is not None:
+            # Which of a storage's studies is the target shows only once it asks.
+            if self._given is not None and not studies.are_stored:
+                self._prior_for(self._space_for(Record("", [], []), {}, studies), studies)
         elif source is not None and self._given is None:
             raise ValueError("a table or a prior needs a `space`; only Optuna studies bring their own")
         elif _is_prior(source):
@@ -85,15 +99,17 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
     def distributions(self) -> dict[str, BaseDistribution]:
         """The space in Optuna's terms, for `study.ask` or for Ray Tune's `OptunaSearch`."""
         if self._given is None:
-            return {name: own for trial in self._past_trials() for name, own in trial.distributions.items()}
+            return {name: own for trial in _completed(self._past) for name, own in trial.distributions.items()}
         return {name: distribution_of(kind) for name, kind in self._given.spec["parameters"].items()}
 
-    def _past_trials(self) -> list[FrozenTrial]:
-        return [trial for record in self._past for trial in record.completed]
+    def _past_of(self, record: Record, asked: Mapping[str, BaseDistribution]) -> PastStudies:
+        """The past studies for the study of `record`, whose newest trial has `asked` for some parameters."""
+        known = {*asked, *(name for trial in record.trials for name in trial.params)}
+        return self._past.like(record.name, self._given.spec["parameters"] if self._given else known, len(record.signs))
 
-    def _space_for(self, record: Record, asked: Mapping[str, BaseDistribution]) -> CheckedSpace:
+    def _space_for(self, record: Record, asked: Mapping[str, BaseDistribution], studies: PastStudies) -> CheckedSpace:
         """The space with the branches and constraints that trials have shown, and what the newest has `asked` for."""
-        past = self._past_trials()
+        past = _completed(studies)
         if self._given is None:
             goals = {f"objective {k}": "maximize" if sign > 0 else "minimize" for k, sign in enumerate(record.signs)}
             parameters = parameters_of([*(trial.distributions for trial in past + record.trials), asked])
@@ -101,37 +117,25 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             spec = CheckedSpace.read({"task": task, "objectives": goals, "parameters": parameters}).spec
         else:
             spec = self._given.spec
-        spec = with_branches(spec, [trial.params for trial in past + record.completed])
+        spec = with_branches(spec, [_as_cells(trial.params) for trial in past + record.completed])
         # Until this study has shown its constraints, they are taken to be those of the past.
         columns = constraint_columns(record.completed or past)
         return CheckedSpace.read(_with_rules(spec, [f"`{column}` <= 0" for column in columns]))
 
-    def _rows_of_past(self, record: Record, space: CheckedSpace) -> list[Row]:
-        if self._given is not None or len(record.signs) != len(space.objectives):
-            record.check_directions(space)
-        # A parameter that the whole study lacks is unknown in it.
-        trials = record.completed
-        lacking = [name for name in space.spec["parameters"] if all(name not in trial.params for trial in trials)]
-        rows = rows_of_trials(trials, space, lacking)
-        if not rows:
-            warnings.warn(f"the past study {record.name!r} has no completed trial with the parameters", stacklevel=2)
-        # Without a space, a study that maximised an accuracy still teaches one that minimises an error.
-        turned = [own.name for own, sign in zip(space.objectives, record.signs, strict=True) if own.sign != sign]
-        return [row | {name: -row[name] for name in turned if self._given is None} for row in rows]
-
-    def _prior_for(self, space: CheckedSpace) -> _native.OpenPrior | None:
-        if self._past and self._fitted_for != encode(space.spec):
-            names = [record.name for record in self._past]
-            rows: list[Row] = []
-            for position, (name, record) in enumerate(zip(names, self._past, strict=True)):
-                task = {space.spec["task"] or "task": name if names.count(name) == 1 else f"{name} {position}"}
-                rows += [row | task for row in self._rows_of_past(record, space)]
+    def _prior_for(self, space: CheckedSpace, past: PastStudies) -> _native.OpenPrior | None:
+        fit_of = encode([space.spec, [record.name for record in past.records]])
+        if self._past.records and self._fitted_for != fit_of:
+            # Without a space, a study that maximised an accuracy still teaches one that minimises an error.
+            rows = past.rows(space, may_turn=self._given is None)
             self._prior = _native.OpenPrior(fit(space.spec, rows, **self._fitting)) if rows else None
-            self._fitted_for = encode(space.spec)
+            self._fitted_for = fit_of
         return self._prior
 
-    def _suggest(self, record: Record, space: CheckedSpace, fixed: Row, name: str, within: BaseDistribution) -> Row:
+    def _suggest(self, record: Record, trial: FrozenTrial, fixed: Row, name: str, within: BaseDistribution) -> Row:
         """The best setting that keeps the `fixed` values and has `name` `within` the objective's distribution."""
+        asked = trial.distributions | {name: within}
+        past = self._past_of(record, asked)
+        space = self._space_for(record, asked, past)
         record.check_directions(space)
         kinds = space.spec["parameters"]
         whole = distribution_of(kinds[name])
@@ -148,7 +152,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             warnings.warn(f"no setting of the space has {fixed}, so its constraints may not hold", stacklevel=2)
 
         rows = rows_of_trials(record.trials, space)
-        options: Row = self._fitting | {"acquisition": self._acquisition, "prior": self._prior_for(space)}
+        options: Row = self._fitting | {"acquisition": self._acquisition, "prior": self._prior_for(space, past)}
         try:
             (row,) = Study(spec, rows, **options).suggest()
         except ExhaustedError:
@@ -162,8 +166,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         """Claims a setting. Each worker writes its claim and then looks, so of two equal claims at least one yields."""
         record = Record.of(study, leaving_out=trial)
         while True:
-            space = self._space_for(record, trial.distributions | {name: within})
-            setting = self._suggest(record, space, fixed, name, within) | fixed
+            setting = self._suggest(record, trial, fixed, name, within) | fixed
             study._storage.set_trial_system_attr(trial._trial_id, CLAIM, setting)
             # A claim that was known comes back only if nothing else is left, or its trial overrode it.
             was_known = any(other.system_attrs.get(CLAIM) == setting for other in record.trials)
@@ -189,7 +192,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
 
         stored = study._storage.get_trial_system_attrs(trial._trial_id)
         setting = stored.get(CLAIM) or {}
-        fixed = stored.get("fixed_params", {}) | trial.params
+        fixed = _as_cells(stored.get("fixed_params", {}) | trial.params)
         is_overridden = any(name in setting and not stands_for(setting[name], fixed[name]) for name in fixed)
         if is_overridden or param_name not in setting or not allows(param_distribution, setting[param_name]):
             setting = self._claim(study, trial, fixed, param_name, param_distribution)
@@ -203,9 +206,24 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
     def after_trial(
         self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        """Tells Optuna by how much the trial exceeds each bound of the space, so that `best_trial` keeps to them."""
-        if self._given is None or state != TrialState.COMPLETE:
+        """Tells Optuna the trial's constraint values, so that `best_trial` keeps to them."""
+        if state != TrialState.COMPLETE:
             return
+        of_function = [float(value) for value in self._constraints_func(trial)] if self._constraints_func else []
+        if any(map(math.isnan, of_function)):
+            raise ValueError(f"`constraints_func` gave NaN for trial {trial.number}")
+        named: Row = {f"{CONSTRAINT}{position}": value for position, value in enumerate(of_function)}
+        named |= {OWN_CONSTRAINT + name: excess for name, excess in self._excesses(trial, values).items()}
+        # Before `set_constraint`, Optuna read the values from one list.
+        if named and not hasattr(optuna.Trial, "set_constraint"):
+            named[LISTED_CONSTRAINTS] = list(named.values())
+        for key, attribute in named.items():
+            study._storage.set_trial_system_attr(trial._trial_id, key, attribute)
+
+    def _excesses(self, trial: FrozenTrial, values: Sequence[float] | None) -> dict[str, float]:
+        """By how much a completed trial exceeds each bound of the given space."""
+        if self._given is None:
+            return {}
         objectives = self._given.objectives
         measured = trial.user_attrs | {own.name: value for own, value in zip(objectives, values or (), strict=False)}
         excesses = {}
@@ -219,12 +237,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
                 excesses[name] = math.inf if math.isnan(value) else excess
             elif CONSTRAINT + name not in trial.system_attrs:
                 warnings.warn(f"trial {trial.number} has no user attribute `{name}` to check", stacklevel=2)
-
-        # Before `set_constraint`, Optuna kept the values in one list.
-        named: Row = {OWN_CONSTRAINT + name: excess for name, excess in excesses.items()}
-        attributes = named if hasattr(optuna.Trial, "set_constraint") else {"constraints": list(excesses.values())}
-        for key, attribute in attributes.items() if excesses else ():
-            study._storage.set_trial_system_attr(trial._trial_id, key, attribute)
+        return excesses
 
     def reseed_rng(self) -> None:
         self._random.reseed_rng()
