@@ -86,9 +86,7 @@ pub struct Assumptions {
     /// The variance of a related target's weights on the past tasks' deviations, times their number. It is above 1 because
     /// those deviations are posterior means, which are shrunk toward zero.
     pub resemblance: Spread,
-    /// Of the variance that those deviations make up, the share that they take from the target's own deviation.
-    pub covered_share: f64,
-    /// The variance of the target's own deviation, over what that leaves of the past's.
+    /// The variance of the target's own deviation, over the past's.
     pub target_variance_ratio: Spread,
     /// Its lengthscales over the past deviations'. Those cover the broad part, and leave it the detail.
     pub target_lengthscale_ratio: Spread,
@@ -166,7 +164,6 @@ impl Default for Assumptions {
             lead_bonus: 1.5,
 
             resemblance: Spread::new(2.0, 1.0),
-            covered_share: 0.5,
             target_variance_ratio: Spread::new(1.0, 1.0),
             target_lengthscale_ratio: Spread::new(0.6, 0.6),
             target_noise_ratio: Spread::new(0.5, 2.0),

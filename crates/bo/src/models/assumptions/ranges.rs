@@ -27,7 +27,6 @@ impl Assumptions {
             ("row_noise_log_sd", self.row_noise_log_sd, LOG_SD),
             ("few_rows_scale_boost", self.few_rows_scale_boost, FROM_ZERO),
             ("lead_bonus", self.lead_bonus, FROM_ZERO),
-            ("covered_share", self.covered_share, SHARE),
             ("unrelated", self.unrelated, SHARE),
             ("opposite", self.opposite, 0.0..=1.0 - self.unrelated),
             ("noise_only_odds", self.noise_only_odds, FROM_ZERO),

@@ -117,8 +117,6 @@ fn target_hyperpriors(
     context: &Context,
 ) -> Result<Vec<Hyperparameter>> {
     let assumptions = context.assumptions;
-    // What the past tasks' deviations are expected to cover is taken off the variance of the target's own.
-    let uncovered_share = 1.0 - assumptions.covered_share * population.known_share();
     // The effect of a parameter that the past never varied is all the target's own, and as large as any other's.
     let unseen_variance = unvaried.iter().filter(|&&flag| flag).count() as f64 / unvaried.len() as f64;
 
@@ -127,7 +125,7 @@ fn target_hyperpriors(
         Unit::Input(parameter) if unvaried[parameter] => usual,
         Unit::Input(_) if past > 0.0 => assumptions.target_lengthscale_ratio.times(past).by_median(LENGTHSCALES),
         Unit::OutcomeSquared if past > 0.0 => {
-            assumptions.target_variance_ratio.times(uncovered_share * past + unseen_variance).by_median(VARIANCES)
+            assumptions.target_variance_ratio.times(past + unseen_variance).by_median(VARIANCES)
         }
         _ => usual.starting_at(past),
     };

@@ -17,7 +17,7 @@ use problems::Problem;
 /// A mechanism's name, the problem on which it is judged, and how it is turned off.
 type Mechanism = (&'static str, Problem, fn(&mut Assumptions));
 
-const MECHANISMS: [Mechanism; 15] = [
+const MECHANISMS: [Mechanism; 14] = [
     ("sampling", Problem::NoisyPredictions, |off| off.most_sampled_rows = 0),
     ("only noise", Problem::HillOnNoise, |off| off.noise_only_odds = 0.0),
     ("ties", Problem::HillOnFlatFloor, |off| off.tie = 1.0),
@@ -31,7 +31,6 @@ const MECHANISMS: [Mechanism; 15] = [
     ("other levels", Problem::NoRows, |off| off.level_bandwidth = 0.0),
     ("lead bonus", Problem::ManySmallTasks, |off| off.lead_bonus = 0.0),
     ("resemblance", Problem::Transfer, |off| (off.resemblance.centre, off.resemblance.log_sd) = (0.0, 0.0)),
-    ("covered share", Problem::Transfer, |off| off.covered_share = 0.0),
     ("finer target", Problem::Transfer, |off| off.target_lengthscale_ratio.centre = 1.0),
 ];
 
