@@ -303,3 +303,11 @@ fn a_summary_gives_the_names_of_the_coordinates() {
     assert!(summary.contains("heat 0.5000 (fixed), time 2.000 (fixed)"), "{summary}");
     assert_refused(gp.with_coordinates(["heat"]).fit(&x, &y), "1 coordinate(s) are named, and the points have 2");
 }
+
+#[test]
+fn a_model_that_was_saved_in_format_2_predicts_what_gpytorch_does() {
+    let gp = GaussianProcess::new(Stationary::matern52(2)).with_output_rank(1);
+    let model = gp.from_json(include_str!("../fixtures/saved-gp-2/outputs.json")).unwrap();
+    let mean = model.predict(&reference_points("several_outputs", "at")).unwrap().mean;
+    assert_close(&mean, &reference("several_outputs", "mean"), 1e-6, "mean");
+}

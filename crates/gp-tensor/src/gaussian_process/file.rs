@@ -109,8 +109,12 @@ fn file_error(path: &Path, error: std::io::Error) -> Error {
 impl FittedGp {
     /// The model as JSON. It has all outputs, and with exact inference it includes the data.
     pub fn to_json(&self) -> String {
-        let file = File { gp_tensor_format: FORMAT, structure: Structure::of(&self.model), state: &*self.state };
-        serde_json::to_string(&file).expect("numbers and strings can always be written")
+        let structure = Structure::of(&self.model);
+        let json = match format_1::State::of(&self.state) {
+            Some(state) => serde_json::to_string(&File { gp_tensor_format: 1, structure, state }),
+            None => serde_json::to_string(&File { gp_tensor_format: FORMAT, structure, state: &*self.state }),
+        };
+        json.expect("numbers and strings can always be written")
     }
 
     /// Writes [`FittedGp::to_json`] to a file, atomically.
