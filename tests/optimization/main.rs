@@ -9,6 +9,7 @@ mod extensions;
 mod fidelity;
 mod gpu;
 mod gpu_counts;
+mod guesses;
 mod helpers;
 mod large_pasts;
 mod lbfgs;

@@ -2,13 +2,13 @@
 
 use bo::{History, Options, Point, Prediction, Prior, Result, Space, Study, Suggestion, Trial, refuse};
 use headstart_support::names;
-use headstart_tables::rows::{row_of, settings};
+use headstart_tables::rows::{exact_text, row_of, settings};
 use headstart_tables::{Dataset, ONLY_TASK, Table, name_key, read_points, with_retired_choices};
 use serde_json::Value;
 
 use crate::device::Device;
 use crate::frame::Frame;
-use crate::scope;
+use crate::{given, scope};
 
 /// The level of the intervals in a printed table and in the report.
 pub(crate) const USUAL_LEVEL: f64 = 0.9;
@@ -21,7 +21,7 @@ pub struct Setup {
     pub task: Option<String>,
     /// The past tasks, in place of those in the data.
     pub prior: Option<Prior>,
-    /// Pairs of context column and the level to suggest and predict for.
+    /// Pairs of a context column or a given parameter, and its level or value to answer for.
     pub context: Vec<(String, String)>,
     /// Where to compute.
     pub device: Device,
@@ -79,7 +79,7 @@ impl Campaign {
             None => study.with_past(past)?,
         };
         study.set_trials(trials)?;
-        setup.context.iter().try_for_each(|(column, level)| study.set_context(column, level))?;
+        setup.context.iter().try_for_each(|(column, level)| given::fix(&mut study, column, level))?;
         Ok(Self { study, setup, interval: None })
     }
 
@@ -147,15 +147,12 @@ impl Campaign {
                 "suggestions are for an unseen `{column}`; fix its level with --context {column}=LEVEL"
             ));
         }
+        given::note_values(&self.study, &self.setup.context, monitor);
         let Some(table) = candidates else {
             return self.study.ask(count).inspect_err(|error| scope::note_if_listed(&self.study, error, monitor));
         };
-        let mut points = read_points(table, space, monitor)?;
-        let within = |point: &Point| {
-            let mut pairs = space.parameters().iter().map(|parameter| parameter.domain.bounds()).zip(&point.0);
-            pairs.all(|([low, high], value)| value.is_nan() || (low..=high).contains(value))
-        };
-        if let outside @ 1.. = points.iter().filter(|point| !within(point)).count() {
+        let mut points = self.study.as_given(&read_points(table, space, monitor)?);
+        if let outside @ 1.. = points.iter().filter(|point| !space.bounds_hold(point)).count() {
             monitor.note(&format!("{outside} candidate(s) lie outside the space's bounds, and may still be chosen"));
         }
         points.retain(|point| space.satisfies(point));
@@ -190,7 +187,11 @@ impl Campaign {
     /// The columns of `at`, and the predictions there. A row's own context levels come before the campaign's.
     pub fn predict(&mut self, at: &Table, with_noise: bool) -> Result<Frame> {
         let space = self.study.space().clone();
-        let points = read_points(at, &space, &*self.setup.options.monitor)?;
+        let written = read_points(at, &space, &*self.setup.options.monitor)?;
+        let points = self.study.with_given_values(&written)?;
+        if points != written {
+            given::note_values(&self.study, &self.setup.context, &*self.setup.options.monitor);
+        }
         let context = space.spec().context.iter().map(|name| Ok(at.find(name)?.map(|column| (name, column))));
         let context: Vec<(&String, usize)> = context.filter_map(Result::transpose).collect::<Result<_>>()?;
         let mut groups = indexmap::IndexMap::<Vec<(&String, &str)>, Vec<usize>>::new();
@@ -238,30 +239,39 @@ impl Campaign {
         }
         let (rows, predictions): (Vec<usize>, Vec<Prediction>) = self.study.best()?.into_iter().unzip();
         let (space, monitor) = (self.study.space(), &self.setup.options.monitor);
-        let is_inside = |trial: &Trial| trial.is_measured() && space.admits(&space.at_target_fidelity(&trial.point));
-        if !trials.iter().any(is_inside) {
+        given::note_values(&self.study, &self.setup.context, &**monitor);
+        let settings =
+            self.study.as_answered(trials.iter().filter(|trial| trial.is_measured()).map(|trial| &trial.point));
+        if !settings.iter().any(|setting| space.admits(setting)) {
             monitor
                 .note("no finished trial of the target lies within the space's bounds, steps, choices and constraints");
         } else if rows.is_empty() {
             monitor.note("no finished trial of the target is likely to meet the constraints");
         }
-        let best: Vec<Trial> = rows.iter().map(|&row| self.at_target_fidelity(&trials[row])).collect();
+        let best: Vec<Trial> = rows.iter().map(|&row| self.as_answered(&trials[row])).collect();
         let frame = self.measured_rows(best.iter());
         self.with_predictions(frame, predictions)
     }
 
-    /// `trial`, or if it ran at a lower fidelity, its setting at the target one, where nothing has been measured.
-    fn at_target_fidelity(&self, trial: &Trial) -> Trial {
+    /// `trial`, or else the other setting that it stands for, at which nothing has been measured.
+    fn as_answered(&self, trial: &Trial) -> Trial {
         let space = self.study.space();
-        let Some((k, _)) = space.fidelity().filter(|(k, fidelity)| trial.point.0[*k] != fidelity.target) else {
+        let setting = self.study.as_answered([&trial.point]).remove(0);
+        let as_run = settings(space, &trial.point).into_iter().zip(settings(space, &setting));
+        let differences: Vec<String> = as_run
+            .filter(|(run, answered)| run != answered)
+            .map(|((name, value), _)| format!("`{name}` = {}", exact_text(&value)))
+            .collect();
+        if differences.is_empty() {
             return trial.clone();
-        };
+        }
+        let wanted =
+            if space.at_target_fidelity(&trial.point) == setting { "the target fidelity" } else { "the values shown" };
         self.setup.options.monitor.note(&format!(
-            "a best setting has only been run with `{}` = {}; its row is a prediction for the target fidelity",
-            space.parameters()[k].name,
-            trial.point.0[k]
+            "a best setting has only been run with {}; its row is a prediction for {wanted}",
+            differences.join(" and ")
         ));
-        Trial::new(space.at_target_fidelity(&trial.point), bo::Status::Pending)
+        Trial::new(setting, bo::Status::Pending)
     }
 
     /// The parameters and outcomes of `trials`.

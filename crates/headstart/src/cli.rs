@@ -74,7 +74,7 @@ pub struct Target {
     /// Take the past tasks from this file, written by `fit`
     #[arg(long, value_name = "FILE")]
     pub prior: Option<PathBuf>,
-    /// Fix a context column's level
+    /// Fix a context column's level, or the value of a `given` parameter
     #[arg(long, value_name = "COLUMN=LEVEL", value_parser = assignment)]
     pub context: Vec<(String, String)>,
     /// Allow a finished setting to be suggested again

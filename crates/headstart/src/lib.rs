@@ -22,6 +22,7 @@ mod console;
 mod device;
 mod fitting;
 mod frame;
+mod given;
 mod init;
 mod invocation;
 mod report;

@@ -41,7 +41,7 @@ fn change(old: &Space, new: &Space) -> Option<String> {
         let value = if added.default.is_some() { "at its default" } else { "unknown" };
         return Some(format!("it was fitted on a space without `{}`, which is {value} in its rows", added.name));
     }
-    let as_modelled = |own: &Parameter| Parameter { per_batch: false, ..own.clone() };
+    let as_modelled = |own: &Parameter| Parameter { per_batch: false, given: false, guess: None, ..own.clone() };
     let mut pairs = old.parameters().iter().zip(new.parameters());
     if let Some((_, changed)) = pairs.find(|(old, new)| as_modelled(old) != as_modelled(new)) {
         return Some(format!("it was fitted on a space in which `{}` was written otherwise", changed.name));

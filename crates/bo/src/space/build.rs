@@ -189,6 +189,7 @@ impl Space {
             .chain(replicates)
             .chain(&self.spec.task)
             .chain(&self.spec.status)
+            .chain(&self.spec.trial)
             .map(String::as_str)
             .chain(errors);
         let mut seen = HashSet::new();

@@ -202,8 +202,27 @@ impl Space {
     }
 
     fn domains_hold(&self, point: &Point) -> bool {
-        let is_inside = |(domain, value): (&Domain, f64)| value.is_nan() || domain.contains(value);
-        self.domains().zip(self.complete(point).0).all(is_inside)
+        self.chosen_values(&self.complete(point)).all(|(domain, value)| domain.contains(value))
+    }
+
+    /// The values that are chosen at `point`, each with its domain. The bounds of a given parameter are only its scale.
+    fn chosen_values<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = (&'a Domain, f64)> {
+        let chosen = self.parameters.iter().enumerate().filter(|(_, parameter)| !parameter.given);
+        chosen.filter_map(|(k, parameter)| Some((&parameter.domain, point.get(k)?)))
+    }
+
+    /// Equal for the points at which one trial may be suggested and then recorded.
+    ///
+    /// A given parameter may turn out otherwise than expected, and a learning curve passes through several fidelities.
+    pub fn trial_key(&self, point: &Point) -> Vec<u64> {
+        let is_free = |parameter: &Parameter| parameter.given || (parameter.fidelity.is_some() && self.ties_rows());
+        let kept = |(parameter, &value): (&Parameter, &f64)| if is_free(parameter) { Point::EMPTY } else { value };
+        Point(self.parameters.iter().zip(&point.0).map(kept).collect()).key()
+    }
+
+    /// Whether it names a `trial` column, which ties the rows of a learning curve together.
+    pub fn ties_rows(&self) -> bool {
+        self.spec.trial.is_some()
     }
 
     /// Whether `point` has every active parameter and no retired choice, and satisfies the constraints on parameters.
@@ -223,10 +242,10 @@ impl Space {
             && self.meets_rules(&point)
     }
 
-    /// Whether no value of `point` is beyond its parameter's bounds.
-    pub(crate) fn bounds_hold(&self, point: &Point) -> bool {
-        let is_beyond = |([low, high], &value): ([f64; 2], &f64)| value < low || value > high;
-        !self.domains().map(Domain::bounds).zip(&point.0).any(is_beyond)
+    /// Whether no value that is chosen at `point` is beyond its parameter's bounds.
+    pub fn bounds_hold(&self, point: &Point) -> bool {
+        let is_within = |[low, high]: [f64; 2], value: f64| (low..=high).contains(&value);
+        self.chosen_values(point).all(|(domain, value)| is_within(domain.bounds(), value))
     }
 
     fn meets_rules(&self, point: &Point) -> bool {

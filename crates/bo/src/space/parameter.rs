@@ -26,6 +26,10 @@ pub struct Parameter {
     pub per_batch: bool,
     /// If it sets how faithful, and how costly, a trial is.
     pub fidelity: Option<Fidelity>,
+    /// Whether it is only recorded, as the humidity is. It informs the model, and is never chosen.
+    pub given: bool,
+    /// The value that the user expects to be best.
+    pub guess: Option<f64>,
 }
 
 /// A parameter, such as a number of epochs, that trades a trial's cost against its faithfulness.
@@ -55,7 +59,7 @@ impl Parameter {
     }
 
     /// A value of its domain to start from, where it has none.
-    pub(super) fn usual_value(&self) -> f64 {
+    pub(crate) fn usual_value(&self) -> f64 {
         self.default.filter(|&value| self.domain.contains(value)).unwrap_or_else(|| self.domain.quantile(0.5))
     }
 

@@ -42,6 +42,10 @@ pub struct ParameterSpec {
     per_batch: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     fidelity: Option<FidelitySpec>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    given: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guess: Option<serde_json::Value>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -112,11 +116,17 @@ impl ParameterSpec {
 
     /// The same parameter, with the value that it has in trials that give none.
     pub fn with_default(self, value: impl Into<Value>) -> Self {
-        let default = match value.into() {
-            Value::Number(number) => number.into(),
-            Value::Choice(choice) => choice.into(),
-        };
-        Self { default: Some(default), ..self }
+        Self { default: Some(as_written(value.into())), ..self }
+    }
+
+    /// The same parameter, with a hunch about its best value. That steers the first picks, and fades as results arrive.
+    pub fn with_guess(self, value: impl Into<Value>) -> Self {
+        Self { guess: Some(as_written(value.into())), ..self }
+    }
+
+    /// The same parameter as one that is recorded and never chosen; see [`Study::set_given`](crate::Study::set_given).
+    pub fn given(self) -> Self {
+        Self { given: true, ..self }
     }
 
     /// The same choices, with numbers that describe each.
@@ -160,9 +170,17 @@ impl ParameterSpec {
             when: self.when.clone(),
             default: None,
             per_batch: self.per_batch,
+            given: self.given,
+            guess: None,
         };
         if let Some(default) = &self.default {
-            parameter.default = Some(default_of(&parameter, default).map_err(|error| error.at("`default`"))?);
+            parameter.default = Some(value_of(&parameter, default).map_err(|error| error.at("`default`"))?);
+        }
+        if let Some(guess) = &self.guess {
+            parameter.guess = Some(guess_of(&parameter, guess).map_err(|error| error.at("`guess`"))?);
+        }
+        if parameter.given && parameter.fidelity.is_some() {
+            refuse!("a `fidelity` is chosen for its cost, so it cannot be `given`");
         }
         Ok(parameter)
     }
@@ -256,8 +274,31 @@ fn choice_names(choices: &[serde_json::Value]) -> Result<Vec<String>> {
     Ok(names.into_iter().collect())
 }
 
-/// The value that the `written` default stands for. It is what earlier trials had, so it may be outside the bounds.
-fn default_of(parameter: &Parameter, written: &serde_json::Value) -> Result<f64> {
+fn as_written(value: Value) -> serde_json::Value {
+    match value {
+        Value::Number(number) => number.into(),
+        Value::Choice(choice) => choice.into(),
+    }
+}
+
+/// The value that the `written` guess stands for: the nearest one that can be suggested.
+fn guess_of(parameter: &Parameter, written: &serde_json::Value) -> Result<f64> {
+    if parameter.given || parameter.fidelity.is_some() {
+        refuse!("a parameter that is `given` or a `fidelity` has no best value to guess");
+    }
+    let guess = value_of(parameter, written)?;
+    let [min, max] = parameter.domain.bounds();
+    if parameter.is_retired(guess) {
+        refuse!("{written} is retired, and so cannot be suggested");
+    }
+    if !(min..=max).contains(&guess) {
+        refuse!("{written} is outside the bounds, {min} to {max}");
+    }
+    Ok(parameter.domain.snap(guess))
+}
+
+/// The value that is `written`. A default is what earlier trials had, so it may be outside the bounds.
+fn value_of(parameter: &Parameter, written: &serde_json::Value) -> Result<f64> {
     let levels = parameter.levels();
     if levels.is_empty() {
         let Some(value) = written.as_f64() else { refuse!("{written} is not a number") };

@@ -19,6 +19,8 @@ pub struct SpaceSpec {
     pub task: Option<String>,
     /// The column that says how each trial ended, if there is one.
     pub status: Option<String>,
+    /// The column that names each trial, if there is one. Rows that share a name are one learning curve.
+    pub trial: Option<String>,
     /// Further columns that describe a row's circumstances, such as its operator.
     pub context: Vec<String>,
     /// Rules on the parameters, and bounds on measured columns.

@@ -15,6 +15,8 @@ pub struct WrittenSpace {
     task: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     status: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trial: Option<String>,
     context: Vec<String>,
     constraints: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -90,6 +92,7 @@ impl From<WrittenSpace> for SpaceSpec {
         let WrittenSpace {
             task,
             status,
+            trial,
             context,
             constraints,
             measured,
@@ -104,6 +107,7 @@ impl From<WrittenSpace> for SpaceSpec {
         let mut spec = Self {
             task,
             status,
+            trial,
             context,
             constraints,
             measured,
@@ -155,6 +159,7 @@ impl From<SpaceSpec> for WrittenSpace {
         let SpaceSpec {
             task,
             status,
+            trial,
             context,
             constraints,
             measured,
@@ -168,6 +173,7 @@ impl From<SpaceSpec> for WrittenSpace {
         Self {
             task,
             status,
+            trial,
             context,
             constraints,
             measured,

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use gp_tensor::Tensor;
 use gp_tensor::draws::derive_seed;
 
-use super::failures::temper;
 use super::round::{Round, pending};
 use super::{Study, Suggestion, learns_from};
-use crate::acquisitions::{self, Acquisition, Score, Scorer, batch_improvement};
+use crate::acquisitions::{self, Acquisition, Score, batch_improvement};
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Status, refuse};
 
@@ -27,9 +26,9 @@ impl Study {
         self.hold(picks)
     }
 
-    /// [`Study::ask`] among the untried `candidates` only.
+    /// [`Study::ask`] among the untried `candidates` only. Their given parameters take the study's values.
     pub fn ask_among(&mut self, count: usize, candidates: &[Point]) -> Result<Vec<Suggestion>> {
-        let candidates: Vec<Point> = candidates.iter().map(|point| self.space.checked(point)).collect::<Result<_>>()?;
+        let candidates = self.as_given(&self.with_given_values(candidates)?);
         let picks = self.choose(count, Some(&candidates))?;
         self.hold(picks)
     }
@@ -71,10 +70,7 @@ impl Study {
         let (pending, encoded) = (self.space.encode(pending(trials)), self.space.encode(&pool.points));
         let context = round.acquisition_context(&pending, &encoded, seed)?;
         let improvement = round.averaged(context, Score::Logarithm, |own| batch_improvement(own, size))?;
-        let score = |x: Tensor| {
-            let by_batch = |success: &Scorer| success(x.clone()).reshape([1, x.dims()[1] / size, size]).sum_dim(2);
-            round.success.iter().fold(improvement(x.clone()), |score, success| temper(score) + by_batch(success))
-        };
+        let score = |x: Tensor| round.steered(improvement(x.clone()), x);
         let (search, mut starts) = (round.search(&region, &score, size), greedy.clone());
         for (slot, other) in pool.points.iter().take(size.min(4)).enumerate() {
             starts.extend(

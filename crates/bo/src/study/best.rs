@@ -16,8 +16,8 @@ impl Study {
     /// The measured, feasible trial with the best posterior mean, or with several objectives their Pareto set.
     ///
     /// Each comes as its position among the target's trials, with its prediction. A trial is feasible if the space
-    /// [admits](crate::Space::admits) it, and it more likely than not meets the measured constraints. With a fidelity,
-    /// a trial stands for its setting at the target fidelity, and the prediction is for that.
+    /// [admits](crate::Space::admits) it, and it more likely than not meets the measured constraints. A trial stands
+    /// for its setting [as it is answered for](Study::as_answered), and the prediction is for that.
     pub fn best(&mut self) -> Result<Vec<(usize, Prediction)>> {
         self.condition()?;
         let (rows, points): (Vec<usize>, Vec<Point>) = self.eligible().into_iter().unzip();
@@ -33,7 +33,7 @@ impl Study {
         Ok(front.into_iter().map(|index| feasible[index].clone()).collect())
     }
 
-    /// Per setting that could be the best: its trial nearest to the target fidelity, and its point at that fidelity.
+    /// Per setting that could be the best: its trial nearest to the target fidelity, and the point that it stands for.
     fn eligible(&self) -> Vec<(usize, Point)> {
         let (space, trials) = (&self.space, &self.target.trials);
         let mut rows: Vec<usize> = (0..trials.len())
@@ -44,8 +44,12 @@ impl Study {
             rows.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
         }
         let mut seen = HashSet::new();
-        let settings = rows.into_iter().map(|row| (row, space.at_target_fidelity(&trials[row].point)));
-        settings.filter(|(_, point)| space.admits(point) && seen.insert(point.key())).collect()
+        let points = self.as_answered(rows.iter().map(|&row| &trials[row].point));
+        let mut settings: Vec<_> = rows.into_iter().zip(points).collect();
+        // A trial that ran just as it is answered for has a measurement to show.
+        settings.sort_by_key(|(row, point)| trials[*row].point != *point);
+        settings.retain(|(_, point)| space.admits(point) && seen.insert(point.key()));
+        settings
     }
 
     /// Whether an outlier, such as a diverged loss, counts against `trial`. The model all but ignores it, so its

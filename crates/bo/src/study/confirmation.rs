@@ -1,4 +1,5 @@
-//! Confirmation runs: repeating a tried setting, where replicates are allowed and that is worth most.
+//! Confirmation runs: repeating a tried setting, where replicates are allowed and that is worth most. Under other
+//! given values, a setting may always be tried again.
 //!
 //! An improvement is measured against the true values at the tried settings, so it sees no use in a repeat. But the answer
 //! is one of those settings, and under noise it may be the wrong one. So the acquisition's pick and the repeats are compared
@@ -16,7 +17,8 @@ impl<'a> Round<'a> {
     pub(super) fn pick_or_confirmation(&self, pick: Point, region: &Region<'a>, picks: &[Point]) -> Result<Point> {
         let study = self.study;
         let (space, trials) = (&study.space, &study.target.trials);
-        if !study.options.replicates || space.objectives().len() > 1 || self.target.fidelity().is_some() {
+        let may_repeat = study.options.replicates || !study.given_values().is_empty();
+        if !may_repeat || space.objectives().len() > 1 || self.target.fidelity().is_some() {
             return Ok(pick);
         }
         let taken = self.taken(trials, picks);
@@ -24,8 +26,11 @@ impl<'a> Round<'a> {
             Some(candidates) => candidates.iter().any(|candidate| candidate.key() == point.key()),
             None => space.admits(point),
         };
-        let tried = trials.iter().filter(|trial| trial.has_succeeded()).map(|trial| &trial.point);
-        let repeats: Vec<Point> = tried.filter(|point| taken.allows(point) && is_allowed(point)).cloned().collect();
+        let mut repeats = study.as_given(trials.iter().filter(|trial| trial.has_succeeded()).map(|trial| &trial.point));
+        repeats.retain(|point| taken.allows(point) && is_allowed(point));
+        if repeats.is_empty() {
+            return Ok(pick);
+        }
         let mut contenders = vec![pick];
         contenders.extend(Pool::of_candidates(region.clone(), &repeats).points);
 

@@ -27,7 +27,7 @@ impl<'a> Round<'a> {
         let tried = space.encode(self.study.target.trials.iter().map(|trial| &trial.point).chain(picks));
         let gap_filling = GapFilling { tried, categorical: space.inputs().categorical() };
         // Without favourites, the pool is an even sample of the region.
-        let round = Self { favourites: Vec::new(), ..self.clone() };
+        let round = Self { favourites: Vec::new(), hunch: None, ..self.clone() };
         Ok(round.pick(&gap_filling, region, picks, false)?.0)
     }
 }

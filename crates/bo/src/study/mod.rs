@@ -7,6 +7,8 @@ mod confirmation;
 mod distribution;
 mod failures;
 mod gaps;
+mod given;
+mod hunch;
 mod maximize;
 mod notes;
 mod pool;
@@ -19,6 +21,7 @@ mod sources;
 mod tabulated;
 mod waves;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use headstart_support::names;
@@ -54,6 +57,8 @@ pub struct Study {
     prior: Option<Arc<Prior>>,
     /// Per context column, the level that suggestions and predictions are for.
     levels: Vec<Option<String>>,
+    /// By their position, the given parameters whose value the user has stated.
+    stated: BTreeMap<usize, f64>,
     /// Per outcome; emptied when a result arrives.
     beliefs: Vec<TargetBelief>,
     /// Their summaries with their insights, once those are asked for. Choosing points does not need them.
@@ -77,6 +82,7 @@ impl Study {
             past: Vec::new(),
             prior: None,
             levels,
+            stated: BTreeMap::new(),
             beliefs: Vec::new(),
             explained: Vec::new(),
         }
@@ -143,9 +149,15 @@ impl Study {
     /// Adds a trial of the target or of another task that can be run, in place of a pending one at its point.
     pub fn record(&mut self, task: &str, trial: Trial) -> Result<()> {
         let trial = trial.checked(&self.space)?;
-        let (trials, key) = (self.trials_mut(task, trial.is_measured())?, trial.point.key());
-        match trials.iter_mut().find(|own| own.status == Status::Pending && own.point.key() == key) {
-            Some(pending) => *pending = trial,
+        let space = self.space.clone();
+        let trials = self.trials_mut(task, trial.is_measured())?;
+        // Pending trials may differ in a given value alone, so an exact match comes first.
+        let pending_by = |key: &dyn Fn(&Point) -> Vec<u64>| {
+            let wanted = key(&trial.point);
+            trials.iter().position(|earlier| earlier.status == Status::Pending && key(&earlier.point) == wanted)
+        };
+        match pending_by(&Point::key).or_else(|| pending_by(&|point| space.trial_key(point))) {
+            Some(position) => trials[position] = trial,
             None => trials.push(trial),
         }
         Ok(())
@@ -243,6 +255,10 @@ impl Study {
             let (prior, model) = (self.prior()?, self.model()?);
             if !self.levels.is_empty() && !model.abilities().context {
                 self.options.monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
+            }
+            let past = &prior.outcomes()[0].tasks;
+            for note in notes::on_context(&self.space, &self.levels, past, &self.target.trials) {
+                self.options.monitor.note(&note);
             }
             let belief = |outcome: usize| self.belief_about(outcome, &prior, &*model);
             self.beliefs = (0..prior.outcomes().len()).map(belief).collect::<Result<_>>()?;

@@ -1,7 +1,12 @@
 //! What a user must be told about a belief before trusting its numbers.
 
+use std::collections::BTreeSet;
+
+use headstart_support::names;
+
 use crate::models::rows::outcomes_differ;
 use crate::models::{TargetBelief, Task};
+use crate::{Space, Trial};
 
 /// Fewer rows than this look like noise and like an effect alike, which is not worth a note.
 const TELLING_ROWS: usize = 4;
@@ -25,4 +30,27 @@ pub(super) fn on_belief(name: &str, belief: &TargetBelief, target: &Task, has_pa
         )),
         _ => None,
     }
+}
+
+/// The notes on the context columns: on one of numbers, and on one of the wanted `levels` that no result has.
+pub(super) fn on_context(space: &Space, levels: &[Option<String>], past: &[Task], trials: &[Trial]) -> Vec<String> {
+    let mut notes = Vec::new();
+    for (k, (column, level)) in space.spec().context.iter().zip(levels).enumerate() {
+        let in_past = past.iter().flat_map(|task| task.context.iter().skip(k).step_by(levels.len()));
+        let in_target = trials.iter().filter(|trial| trial.is_measured()).filter_map(|trial| trial.context.get(k));
+        let seen: BTreeSet<&String> = in_past.chain(in_target).filter(|level| !level.is_empty()).collect();
+
+        let is_number = |level: &&String| level.replace(',', ".").parse::<f64>().is_ok();
+        if seen.len() > 1 && seen.iter().all(is_number) {
+            notes.push(format!(
+                "the context `{column}` holds numbers, which are read as unrelated labels; to use their values, make it a \
+                 parameter with `given = true`"
+            ));
+        }
+        if let Some(level) = level.as_ref().filter(|level| !seen.contains(level)) {
+            let hint = if is_number(&level) { String::new() } else { names::did_you_mean(level, &seen) };
+            notes.push(format!("no result has `{column}` = `{level}`, so it is an unseen label like any other{hint}"));
+        }
+    }
+    notes
 }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use gp_tensor::draws::{normals, subset};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::models::rows::squared_distance;
 use crate::space::Region;
@@ -15,6 +16,8 @@ const SAME: f64 = 1e-4;
 const LISTED: usize = 4096;
 /// How far the points around a favourite lie from it, as a fraction of each range.
 const RADII: [f64; 3] = [0.15, 0.05, 0.015];
+/// A point that is spread out is the most remote of this many random ones.
+const SPREAD_AMONG: usize = 8;
 
 /// Settings that must not be suggested.
 pub struct Taken<'a> {
@@ -113,8 +116,22 @@ impl<'a> Pool<'a> {
     /// Of a few random points, the one farthest from the encoded points `tried`: even cover without a taste for
     /// corners.
     pub fn spread(&self, tried: &[f64], seed: u64) -> Point {
+        let few = subset(self.points.len(), if tried.is_empty() { 1 } else { SPREAD_AMONG }, seed);
+        self.most_remote(&few, tried)
+    }
+
+    /// [`Pool::spread`], where the few points are drawn with these `log_weights`, by Gumbel's trick.
+    pub fn spread_by_weight(&self, log_weights: &[f64], tried: &[f64], seed: u64) -> Point {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let perturbed: Vec<f64> =
+            log_weights.iter().map(|weight| weight - (-random.random::<f64>().ln()).ln()).collect();
+        let few: Vec<usize> = ranking(&perturbed).into_iter().take(SPREAD_AMONG).collect();
+        self.most_remote(&few, tried)
+    }
+
+    /// Of the points at these `few` positions, the one farthest from the encoded points `tried`.
+    fn most_remote(&self, few: &[usize], tried: &[f64]) -> Point {
         let space = self.region.space;
-        let few = subset(self.points.len(), if tried.is_empty() { 1 } else { 8 }, seed);
         let clearance = |&index: &usize| {
             let x = space.encode([&self.points[index]]);
             tried.chunks(x.len()).map(|other| squared_distance(&x, other)).fold(f64::MAX, f64::min)

@@ -66,7 +66,7 @@ impl Prediction {
 }
 
 impl Study {
-    /// Predicts the underlying functions at `points`.
+    /// Predicts the underlying functions at `points`. A given parameter that is empty there has the study's value.
     pub fn predict(&mut self, points: &[Point]) -> Result<Vec<Prediction>> {
         self.estimate(points, false)
     }
@@ -77,7 +77,7 @@ impl Study {
     }
 
     fn estimate(&mut self, points: &[Point], with_noise: bool) -> Result<Vec<Prediction>> {
-        points.iter().try_for_each(|point| self.space.check(point))?;
+        let points = self.with_given_values(points)?;
         self.condition()?;
         let chunks: Vec<&[Point]> = points.chunks(POINTS_PER_CHUNK).collect();
         let chunks = in_parallel(&self.options.compute, &chunks, |chunk| -> Result<Vec<Prediction>> {

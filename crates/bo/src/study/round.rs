@@ -6,6 +6,7 @@ use gp_tensor::Tensor;
 
 use super::Study;
 use super::failures::{success_score, temper};
+use super::hunch::Hunch;
 use super::pool::{Pool, Taken};
 use super::sources::Source;
 use crate::acquisitions::{Acquisition, AcquisitionContext, Columns, Scorer};
@@ -22,7 +23,7 @@ const FAVOURITES: usize = 4;
 pub(super) struct Round<'a> {
     pub study: &'a Study,
     pub candidates: Option<&'a [Point]>,
-    /// What may be suggested. A fidelity is held at its target, unless the acquisition chooses it.
+    /// What may be suggested. Given parameters are held, and so is a fidelity unless the acquisition chooses it.
     pub region: Region<'a>,
     /// The target, with its fidelity if the acquisition chooses that.
     pub target: Source<'a>,
@@ -31,6 +32,7 @@ pub(super) struct Round<'a> {
     pub observed: Vec<f64>,
     pub favourites: Vec<Point>,
     pub success: Option<Arc<Scorer>>,
+    pub hunch: Option<Hunch>,
 }
 
 pub(super) fn pending(trials: &[Trial]) -> impl Iterator<Item = &Point> {
@@ -41,26 +43,31 @@ impl<'a> Round<'a> {
     pub fn new(study: &'a Study, candidates: Option<&'a [Point]>, chooses_fidelity: bool) -> Result<Self> {
         let space = &study.space;
         let region = match space.fidelity().filter(|_| !chooses_fidelity) {
-            Some((k, fidelity)) => space.region().holding(k, fidelity.target),
-            None => space.region(),
+            Some((k, fidelity)) => study.given_region().holding(k, fidelity.target),
+            None => study.given_region(),
         };
         // A result that could not be had again is no incumbent. Candidates may lie beyond the bounds.
         let is_within_reach = |point: &Point| {
             space.satisfies_as_recorded(point)
                 && (candidates.is_some() || space.bounds_hold(&space.at_target_fidelity(point)))
         };
-        let results: Vec<&Trial> =
-            study.target.trials.iter().filter(|trial| trial.has_succeeded() && is_within_reach(&trial.point)).collect();
+        let succeeded = || study.target.trials.iter().filter(|trial| trial.has_succeeded());
+        let settings = study.as_given(succeeded().map(|trial| &trial.point));
+        let (results, settings): (Vec<&Trial>, Vec<Point>) =
+            succeeded().zip(settings).filter(|(_, setting)| is_within_reach(setting)).unzip();
 
         let merit = |trial: &&Trial| trial.merit(space).unwrap_or(f64::NEG_INFINITY);
         let order = ranking(&results.iter().map(merit).collect::<Vec<_>>());
-        let favourites = order.into_iter().take(FAVOURITES).filter_map(|row| region.repair(&results[row].point.0));
+        let hunch = Hunch::of(study);
+        let best_settings = order.into_iter().take(FAVOURITES).map(|row| &settings[row]);
+        let favourites = best_settings.chain(hunch.as_ref().map(|hunch| &hunch.setting));
         Ok(Self {
             study,
             candidates,
             target: study.target_source(chooses_fidelity),
-            observed: space.encode(results.iter().map(|trial| &trial.point).filter(|point| region.agrees_with(point))),
-            favourites: favourites.collect(),
+            observed: space.encode(settings.iter().filter(|setting| region.agrees_with(setting))),
+            favourites: favourites.filter_map(|setting| region.repair(&setting.0)).collect(),
+            hunch,
             success: success_score(space, &study.target.trials, &study.options)?.map(Arc::new),
             processes: study.beliefs.iter().map(|belief| with_an_effect(&belief.processes)).collect(),
             region,
@@ -116,9 +123,22 @@ impl<'a> Round<'a> {
         Search { region, compute: &options.compute, monitor: &*options.monitor, score, size, optimiser: CLIMB }
     }
 
-    /// `score` at x `[1, q, d]`, less the risk that a trial there fails.
-    pub fn with_risk(&self, score: &(dyn Fn(Tensor) -> Tensor + Sync), x: Tensor) -> Tensor {
-        self.success.iter().fold(score(x.clone()), |score, success| temper(score) + success(x.clone()))
+    /// The `score` `[1, q, 1]` of q batches, steered away from failures and toward the user's guesses.
+    ///
+    /// The batches' points are x `[1, q · size, d]`.
+    pub fn steered(&self, mut score: Tensor, x: Tensor) -> Tensor {
+        let batches = score.dims()[1];
+        let by_batch = |each: Tensor| {
+            let size = each.dims()[1] / batches;
+            if size == 1 { each } else { each.reshape([1, batches, size]).sum_dim(2) }
+        };
+        if let Some(success) = &self.success {
+            score = temper(score) + by_batch(success(x.clone()));
+        }
+        if let Some(hunch) = &self.hunch {
+            score = score + by_batch(hunch.log_weight(x));
+        }
+        score
     }
 
     /// The best allowed point by `score` and the chance of success, climbing unless the pool is all there is.
@@ -140,7 +160,7 @@ impl<'a> Round<'a> {
         climb: bool,
         taken: &Taken,
     ) -> Result<Found> {
-        let score = |x: Tensor| self.with_risk(score, x);
+        let score = |x: Tensor| self.steered(score(x.clone()), x);
         let starts = if climb && !pool.complete { self.study.space.spec().acquisition.starts } else { 0 };
         let favourite = self.favourites.first().and_then(|point| pool.region.repair(&point.0));
         self.search(&pool.region, &score, 1).best(&pool.points, favourite.as_ref(), starts, &|own| taken.allows(own))
@@ -161,10 +181,21 @@ impl<'a> Round<'a> {
         self.maximise(&score, &pool, climb && !acquisition.stays_in_pool(), &taken)
     }
 
-    /// The same without a model: a point far from all others.
+    /// The same without a model: a point far from all others. The user's guess comes first, and draws the others near.
     pub fn spread(&self, region: &Region<'a>, picks: &[Point]) -> Result<Point> {
         let (trials, seed) = (&self.study.target.trials, self.study.seed_of_pick(picks.len()));
         let tried = self.study.space.encode(trials.iter().map(|trial| &trial.point).chain(picks));
-        Ok(self.pool(region, &self.taken(trials, picks), seed)?.spread(&tried, seed))
+        let taken = self.taken(trials, picks);
+        let mut pool = self.pool(region, &taken, seed)?;
+        let Some(hunch) = &self.hunch else { return Ok(pool.spread(&tried, seed)) };
+
+        if !pool.complete {
+            pool.points.splice(..0, region.repair(&hunch.setting.0).filter(|guess| taken.allows(guess)));
+        }
+        let log_weights = self.search(region, &|x| hunch.log_weight(x), 1).scores(&pool.points)?;
+        if tried.is_empty() {
+            return Ok(pool.points.swap_remove(ranking(&log_weights)[0]));
+        }
+        Ok(pool.spread_by_weight(&log_weights, &tried, seed))
     }
 }

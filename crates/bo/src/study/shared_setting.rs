@@ -60,7 +60,8 @@ impl<'a> Round<'a> {
         let (first, order) = match acquisition {
             Some(acquisition) => {
                 let scorer = self.scorer(acquisition, &pool, &[], seed)?;
-                let scores = self.search(&self.region, &|x| self.with_risk(&scorer, x), 1).scores(&pool.points)?;
+                let scores =
+                    self.search(&self.region, &|x| self.steered(scorer(x.clone()), x), 1).scores(&pool.points)?;
                 (self.maximise(&scorer, &pool, !acquisition.stays_in_pool(), &taken)?.0, ranking(&scores))
             }
             None => (self.spread(&self.region, &[])?, (0..pool.points.len()).collect()),

@@ -127,7 +127,8 @@ impl Store {
             };
 
             let (trials, places) = Dataset::new(&tables, &space, &entry.task, &Silent)?.trials(&entry.task, true)?;
-            let at_setting = trials.iter().zip(places).filter(|(trial, _)| trial.point.key() == point.key());
+            let at_setting =
+                trials.iter().zip(places).filter(|(trial, _)| space.trial_key(&trial.point) == space.trial_key(&point));
             let (pending, finished): (Vec<_>, Vec<_>) =
                 at_setting.partition(|(trial, _)| trial.status == Status::Pending);
             let was_written = finished_before.is_some_and(|before| finished.len() > before);

@@ -61,7 +61,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The points of a table of settings.
+/// The points of a table of settings, in which a given parameter may be empty.
 pub fn read_points(table: &Table, space: &Space, monitor: &dyn Monitor) -> Result<Vec<Point>> {
     if table.header.is_empty() {
         return Ok(Vec::new());
@@ -70,5 +70,6 @@ pub fn read_points(table: &Table, space: &Space, monitor: &dyn Monitor) -> Resul
     let mut reader = PointReader::new(table, space, monitor)?;
     let numbers = table.numbers(&reader.numeric_columns(), monitor);
     reader.numbers.extend(numbers.into_iter().map(|own| (own.column, own)));
-    (0..table.len()).map(|row| Ok(reader.point(row, &[])?)).collect()
+    let given: Vec<usize> = (0..space.parameters().len()).filter(|&k| space.parameters()[k].given).collect();
+    (0..table.len()).map(|row| Ok(reader.point(row, &given)?)).collect()
 }

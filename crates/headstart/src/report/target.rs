@@ -65,15 +65,15 @@ pub fn of_campaign(campaign: &mut Campaign) -> Result<Page> {
     if !overview.is_empty() {
         sections.push(Section::of_charts("Progress and trust", verdict.unwrap_or_default(), overview));
     }
-    let suggested = campaign.study.target().trials.last().map(|trial| &trial.point);
-    if let Some(centre) = best.first().map(|trial| &trial.point).or(suggested) {
+    let suggested = campaign.study.target().trials.last();
+    if let Some(centre) = best.first().copied().or(suggested) {
         let held = if best.is_empty() { "a suggested setting" } else { "the best row" };
         let text =
             format!("The prediction and its 90% interval as one parameter varies, with the others held at {held}.");
         sections.push(Section::of_charts(
             "Each parameter's effect",
             text,
-            effects(&mut study, &space.at_target_fidelity(centre))?,
+            effects(&mut study, &campaign.study.as_answered([&centre.point])[0])?,
         ));
     }
     Ok(Page { title: format!("headstart: {}", target.task), summary: vec![summary], sections })

@@ -90,8 +90,18 @@ fn outcome_of(line: &str, space: &Space) -> Outcome {
             checked.map_err(|error| format!("`{}`: {error}", outcome.name))?;
         }
     }
-    // The settings are what identifies the row, so a command cannot change them.
-    let fixed = [space.parameter_names(), vec![space.task_column()]].concat();
+    for parameter in space.parameters().iter().filter(|parameter| parameter.given) {
+        let Some(value) = value_of(&parameter.name) else { continue };
+        let level = || names::position(&exact_text(value), &parameter.levels()).map(|position| position as f64);
+        let number = if parameter.domain.choices().is_some() { level() } else { value.as_f64() };
+        if number.is_none_or(|number| parameter.check(number).is_err()) {
+            return Err(format!("{value} is no value of the given parameter `{}`", parameter.name));
+        }
+    }
+    // What was chosen identifies the row, so a command cannot change it. It may know a given parameter better.
+    let chosen =
+        space.parameters().iter().filter(|parameter| !parameter.given).map(|parameter| parameter.name.as_str());
+    let fixed: Vec<&str> = chosen.chain([space.task_column()]).chain(space.spec().trial.as_deref()).collect();
     Ok(cells.into_iter().filter(|(name, _)| names::position(name, &fixed).is_none()).collect())
 }
 

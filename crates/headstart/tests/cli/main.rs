@@ -9,6 +9,7 @@ mod exports;
 #[cfg(target_os = "linux")]
 mod faults;
 mod fuzz;
+mod given;
 mod init;
 mod init_cases;
 mod intervals;
