@@ -48,6 +48,7 @@ impl HierarchicalGp {
             mean_weights: take(m, 1)?,
             explained_root: take(m, m)?,
             deviation_weights: take(m, examples)?,
+            example_tasks: Vec::new(),
             known_share,
         };
         self.population(&state, width, compute).filter(|_| rest.is_empty())

@@ -30,6 +30,7 @@ pub struct Population {
     deviation_weights: Tensor,
     /// The share of k_h's variance that these E hₘ make up.
     known_share: f64,
+    example_tasks: Vec<usize>,
 }
 
 /// A [`Population`] on the host, for storing. It has m inducing points and T deviations, and matrices are row-major.
@@ -48,6 +49,8 @@ pub struct PopulationState {
     pub deviation_weights: Vec<f64>,
     /// [`Population::known_share`].
     pub known_share: f64,
+    /// [`Population::example_tasks`], which may be left empty.
+    pub example_tasks: Vec<usize>,
 }
 
 impl HierarchicalGp {
@@ -80,7 +83,13 @@ impl HierarchicalGp {
         compute.check_dense(1, m)?;
         let levels = self.levels(compute.row(theta));
         let basis = Basis { whitener: whitener(levels.shared.gram(&inducing, &inducing))?, levels, inducing };
-        let mut gathered = Gathered { sum: Information::none(m, &compute), examples: Vec::new(), batches: 0, tasks: 0 };
+        let mut gathered = Gathered {
+            sum: Information::none(m, &compute),
+            examples: Vec::new(),
+            example_tasks: Vec::new(),
+            batches: 0,
+            tasks: 0,
+        };
         for chunk in chunks {
             basis.gather(chunk?.as_ref(), &mut gathered, count, exact_rows, monitor)?;
         }
@@ -108,6 +117,7 @@ impl HierarchicalGp {
             explained: matrix(&state.explained_root, m)?,
             deviation_weights: matrix(&state.deviation_weights, examples)?,
             known_share: state.known_share,
+            example_tasks: state.example_tasks.clone(),
         })
     }
 }
@@ -116,6 +126,8 @@ impl HierarchicalGp {
 struct Gathered {
     sum: Information,
     examples: Vec<Block>,
+    /// The positions of those blocks' tasks among all.
+    example_tasks: Vec<usize>,
     batches: usize,
     tasks: usize,
 }
@@ -149,6 +161,8 @@ impl Basis {
         if !compute.is_cpu() {
             jobs = self.joined(jobs, |job| size_class(&tasks[job.members[0]], exact_rows));
         }
+        let example_members = jobs.iter().filter(|job| job.is_example).flat_map(|job| &job.members);
+        gathered.example_tasks.extend(example_members.map(|member| gathered.tasks + member));
 
         for wave in jobs.chunks(WAVE) {
             let terms = in_parallel(&compute, wave, |Job { members, is_example }| -> Result<_> {
@@ -183,7 +197,7 @@ impl Basis {
         joined
     }
 
-    fn population(self, theta: &[f64], Gathered { sum, examples, .. }: Gathered) -> Result<Population> {
+    fn population(self, theta: &[f64], Gathered { sum, examples, example_tasks, .. }: Gathered) -> Result<Population> {
         if examples.is_empty() {
             refuse!("a hierarchical GP needs a task");
         }
@@ -208,6 +222,7 @@ impl Basis {
             explained: self.whitener.matmul(explained),
             deviation_weights: own_whitener.clone().matmul(own_whitener.transpose().matmul(deviations)),
             known_share: read(known)?[0].min(1.0),
+            example_tasks,
             levels: self.levels,
             inducing: self.inducing,
         })
@@ -224,6 +239,7 @@ impl Population {
             explained_root: read(self.explained.clone())?,
             deviation_weights: read(self.deviation_weights.clone())?,
             known_share: self.known_share,
+            example_tasks: self.example_tasks.clone(),
         })
     }
 
@@ -247,6 +263,11 @@ impl Population {
     /// T, the number of [`Population::deviations`].
     pub fn examples(&self) -> usize {
         self.deviation_weights.dims()[2]
+    }
+
+    /// Per deviation, the position of its task among those that the model was conditioned on.
+    pub fn example_tasks(&self) -> &[usize] {
+        &self.example_tasks
     }
 
     /// The share of k_h's variance that the deviations make up: near 1 if each task has rows enough to know its own.
