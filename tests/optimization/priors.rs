@@ -21,7 +21,7 @@ fn a_file_that_is_cut_newer_or_for_another_space_is_refused() {
     let bytes = prior().to_bytes().unwrap();
     assert_refused(Prior::from_bytes(&bytes[..bytes.len() / 2]), "cut short");
     assert_refused(Prior::from_bytes(b"task,x,y\n"), "not a prior file");
-    assert_refused(Prior::from_bytes(&replaced(&bytes, r#"format\":4"#, r#"format\":7"#)), "format version 7, newer");
+    assert_refused(Prior::from_bytes(&replaced(&bytes, r#"format\":5"#, r#"format\":7"#)), "format version 7, newer");
     for (spec, expected) in [
         (SpaceSpec::default().minimize("y").parameter("z", ParameterSpec::real(0.0, 1.0)), "are `x0`, not `z`"),
         (unit_space(1).parameter("x0", ParameterSpec::real(0.0, 2.0)), "`x0` had other bounds"),

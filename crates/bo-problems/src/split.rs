@@ -26,6 +26,7 @@ pub struct Run {
 
 pub struct Split {
     seed: u64,
+    target: String,
     past: Vec<History>,
     /// In random order.
     candidates: Vec<Trial>,
@@ -82,7 +83,7 @@ impl Split {
                 trials: trials.into_iter().take(protocol.source_rows / others.len()).cloned().collect(),
             }
         });
-        Some(Self { seed, past: past.collect(), candidates, regrets })
+        Some(Self { seed, target: tasks[target].task.clone(), past: past.collect(), candidates, regrets })
     }
 
     /// The regret after each trial, when candidates are tried in `order`.
@@ -118,7 +119,7 @@ impl Split {
         let mut options = options.clone().with_seed(self.seed);
         options.monitor = Arc::new(Muted(options.monitor));
         options.replicates = false;
-        let mut study = Study::new(space.clone(), "", options).with_past(past)?;
+        let mut study = Study::new(space.clone(), &self.target, options).with_past(past)?;
         let points: Vec<Point> = self.candidates.iter().map(|trial| trial.point.clone()).collect();
 
         let start = Instant::now();

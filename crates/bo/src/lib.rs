@@ -47,7 +47,10 @@ pub use gp_tensor::{self, Compute, Monitor, Silent, statistics};
 pub use options::Options;
 pub use prior::{Prior, PriorBuilder, Shard};
 pub use settings::{AcquisitionSettings, FreeKernelName, KernelName, Learner, ModelSettings};
-pub use space::{DescriptorTable, Domain, Fidelity, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, Value};
+pub use space::{
+    DescriptorTable, Domain, Fidelity, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, TaskDescriptors,
+    Value,
+};
 pub use study::{Estimate, Prediction, Study, Suggestion, maximize, propose};
 pub use trial::{History, Measurement, Status, Trial};
 pub use warp::Warp;

@@ -11,6 +11,7 @@ mod space_file;
 pub mod store;
 pub mod streaming;
 mod table;
+mod task_descriptors;
 mod trials;
 
 pub use past::{NOTHING_TO_LEARN, read_past};

@@ -5,6 +5,7 @@ use std::path::Path;
 use bo::{DescriptorTable, Error, Prior, Result, Space, SpaceSpec, refuse};
 
 use crate::table::{Hints, Numbers, Table, decode, read_bytes, units};
+use crate::task_descriptors;
 use crate::trials::is_empty;
 
 /// Reads and checks a SPACE file, in any encoding.
@@ -30,7 +31,14 @@ pub fn build_space(spec: SpaceSpec, folder: &Path, prior: Option<&Prior>) -> Res
             Err(error) => carried().filter(|_| !path.exists()).ok_or(Error::Input(error.to_string())),
         }
     };
-    spec.read_descriptors(read)?.build()
+    let read_tasks = |file: &str| {
+        let path = folder.join(file);
+        match prior.and_then(|prior| prior.spec().task_descriptors()) {
+            Some(carried) if !path.exists() => Ok(carried.clone()),
+            _ => task_descriptors::read(&path),
+        }
+    };
+    spec.read_descriptors(read)?.read_task_descriptors(read_tasks)?.build()
 }
 
 /// The first column names the choice. Columns without a single number, such as SMILES, are not descriptors.

@@ -15,6 +15,8 @@ use crate::{Frame, Table};
 const NO_PAST: &str = "auto-no-past";
 const PAST_MEAN: &str = "past-mean";
 const RANDOM: &str = "random";
+/// The most tasks that are looked up for a note.
+const NAMED_TASKS: usize = 256;
 
 /// How much past each run gets.
 #[derive(Clone, Copy, PartialEq)]
@@ -112,6 +114,14 @@ fn backtest_with(
 
     let strategies = strategies(models, options)?;
     let tasks = read_past(&space, tables, &[], options)?;
+    if let Some(table) = space.spec().task_descriptors() {
+        let undescribed =
+            tasks.iter().take(NAMED_TASKS).map(|history| &history.task).filter(|task| !table.describes(task));
+        let undescribed = names::list(undescribed);
+        if !undescribed.is_empty() {
+            monitor.note(&format!("`task_descriptors` has no row for {undescribed}, which are modelled without them"));
+        }
+    }
     protocol.seed = options.seed;
     if past == Past::Whole {
         protocol = protocol.with_whole_past(&tasks);

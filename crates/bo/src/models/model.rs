@@ -91,4 +91,6 @@ pub struct Abilities {
     pub batched_each_task: bool,
     /// The same for what it learns from all tasks together.
     pub batched_all_tasks: bool,
+    /// It uses the space's task descriptors.
+    pub task_descriptors: bool,
 }

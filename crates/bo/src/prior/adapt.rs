@@ -79,7 +79,7 @@ fn replace_standard_error(task: &mut Task, old: Option<f64>, new: Option<f64>) {
 }
 
 impl Prior {
-    /// `space`, with the choices that only this prior has as retired ones.
+    /// `space`, with the choices that only this prior has as retired ones, and the tasks that only this prior describes.
     pub fn with_its_choices(&self, space: Space) -> Result<Space> {
         let own = self.spec.clone().build()?;
         let mut retired = Vec::new();
@@ -88,7 +88,7 @@ impl Prior {
             let known = own.parameters().iter().filter(|own| own.name == parameter.name).flat_map(Parameter::levels);
             retired.extend(known.filter(|own| names::position(own, &levels).is_none()).map(|own| (k, own.to_owned())));
         }
-        space.retiring(retired)
+        space.retiring(retired)?.describing_also(self.spec.task_descriptors())
     }
 
     /// This prior for a study of `target`: refitted from its rows if it holds that task, or if the space or the model has

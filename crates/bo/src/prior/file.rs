@@ -9,13 +9,13 @@ use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 use serde::{Deserialize, Serialize};
 
 use super::archive::{Archive, Column, Tensors, bytes_of, damaged, numbers};
-use super::{Prior, Shard};
+use super::{Prior, Shard, descriptors};
 use crate::models::{ArrayLayout, Learned, TaskSource};
 use crate::{Error, Result, SpaceSpec, refuse};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
-const FORMAT: u64 = 4;
+const FORMAT: u64 = 5;
 /// What comes before a learned array's name in its tensor's.
 const LEARNED: &str = "learned.";
 /// The safetensors format allows no longer header.
@@ -40,6 +40,9 @@ struct Contents {
     kernel: Option<String>,
     seed: u64,
     space: SpaceSpec,
+    /// From format 5 on, the columns of the space's task descriptors, if it has them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    descriptors: Option<Vec<descriptors::Heading>>,
     shard: Option<(Shard, u32)>,
     /// From format 3 on, one per outcome.
     #[serde(default)]
@@ -70,15 +73,13 @@ struct Part {
 }
 
 impl Part {
-    /// One of an archive's flat tensors.
-    fn of_archive(outcome: usize, name: &str, bytes: &Column) -> Self {
-        let dtype = match name {
-            "names" => Dtype::U8,
-            "index" => Dtype::U64,
+    fn flat(name: String, bytes: Column) -> Self {
+        let dtype = match name.rsplit('.').next() {
+            Some("names") => Dtype::U8,
+            Some("index") => Dtype::U64,
             _ => Dtype::F64,
         };
-        let shape = vec![bytes.len() * 8 / dtype.bitsize()];
-        Self { name: format!("{outcome}.{name}"), dtype, shape, bytes: bytes.clone() }
+        Self { name, dtype, shape: vec![bytes.len() * 8 / dtype.bitsize()], bytes }
     }
 
     fn of_learned(outcome: usize, layout: &ArrayLayout, values: &[f64]) -> Self {
@@ -139,16 +140,21 @@ struct Stored(BTreeMap<String, Column>);
 
 impl Stored {
     fn get(&self, outcome: usize, name: &str) -> Result<Column> {
-        self.0.get(&format!("{outcome}.{name}")).cloned().ok_or_else(|| damaged("a tensor is missing"))
+        self.named(&format!("{outcome}.{name}")).cloned()
+    }
+
+    fn named(&self, name: &str) -> Result<&Column> {
+        self.0.get(name).ok_or_else(|| damaged("a tensor is missing"))
     }
 
     /// The tensors that the file's own checksum covers. From format 3 on, each task has a checksum of its own.
     fn checked(&self, format: u64) -> Vec<&Column> {
         let is_learned = |name: &str| name.split_once('.').is_some_and(|(_, rest)| rest.starts_with(LEARNED));
+        let is_covered = |name: &str| is_learned(name) || [descriptors::NAMES, descriptors::VALUES].contains(&name);
         match format {
             ..=2 => self.0.values().collect(),
             3 => (0..).map_while(|outcome| self.0.get(&format!("{outcome}.shared"))).collect(),
-            _ => self.0.iter().filter(|(name, _)| is_learned(name)).map(|(_, bytes)| bytes).collect(),
+            _ => self.0.iter().filter(|(name, _)| is_covered(name)).map(|(_, bytes)| bytes).collect(),
         }
     }
 
@@ -186,9 +192,14 @@ impl Prior {
         for (outcome, learned) in self.learned.iter().enumerate() {
             tensors.extend(learned.arrays().map(|(layout, values)| Part::of_learned(outcome, layout, values)));
         }
-        let learned = Stored(tensors.iter().map(|part| (part.name.clone(), part.bytes.clone())).collect());
+        let (headings, described) = self.spec.task_descriptors().map(descriptors::store).unzip();
+        let described = [descriptors::NAMES, descriptors::VALUES].into_iter().zip(described.into_iter().flatten());
+        tensors.extend(described.map(|(name, bytes)| Part::flat(name.into(), bytes)));
+        let covered = Stored(tensors.iter().map(|part| (part.name.clone(), part.bytes.clone())).collect());
         for (outcome, archive) in archives.iter().enumerate() {
-            tensors.extend(archive.tensors.named().map(|(name, bytes)| Part::of_archive(outcome, name, bytes)));
+            tensors.extend(
+                archive.tensors.named().map(|(name, bytes)| Part::flat(format!("{outcome}.{name}"), bytes.clone())),
+            );
         }
         // Text comes last, so that every number is aligned.
         tensors.sort_by_key(|part| part.dtype == Dtype::U8);
@@ -203,7 +214,8 @@ impl Prior {
             revision: self.revision,
             kernel: self.kernel.clone(),
             seed: self.seed,
-            space: self.spec.clone(),
+            space: self.spec.clone().without_task_descriptors(),
+            descriptors: headings,
             shard: self.shard,
             outcomes: archives.iter().zip(&self.learned).map(summary).collect(),
             levels: Vec::new(),
@@ -211,7 +223,7 @@ impl Prior {
         };
         let encode = || {
             let contents = serde_json::to_value(contents)?;
-            let checksum = checksum(&contents, learned.checked(FORMAT))?;
+            let checksum = checksum(&contents, covered.checked(FORMAT))?;
             header(&Envelope { format: FORMAT, checksum, contents }, &tensors)
         };
         let header = encode().map_err(|error| Error::Input(format!("the prior cannot be stored: {error}")))?;
@@ -282,14 +294,28 @@ impl Prior {
         if format == 0 || checksum(&contents, stored.checked(format))? != expected {
             return Err(damaged("its checksum does not match"));
         }
-        let Contents { model, revision, kernel, seed, space: spec, shard, mut outcomes, levels, tasks } =
-            serde_json::from_value(contents).map_err(damaged)?;
+        let Contents {
+            model,
+            revision,
+            kernel,
+            seed,
+            space: mut spec,
+            descriptors: headings,
+            shard,
+            mut outcomes,
+            levels,
+            tasks,
+        } = serde_json::from_value(contents).map_err(damaged)?;
         for (outcome, tasks) in tasks.iter().enumerate() {
             stored.index(outcome, tasks);
             outcomes.push(Summary { tasks: tasks.len(), levels: levels.clone(), learned: Vec::new() });
         }
 
         let space = spec.clone().build().map_err(damaged)?;
+        if let Some(headings) = headings {
+            let tensors = [stored.named(descriptors::NAMES)?, stored.named(descriptors::VALUES)?];
+            spec = spec.with_task_descriptors(descriptors::restore(headings, tensors)?);
+        }
         let is_shard_wrong = shard.is_some_and(|(own, _)| Shard::new(own.index, own.count).ok() != Some(own));
         if outcomes.len() != space.outcomes().len() || is_shard_wrong {
             return Err(damaged("its metadata contradicts itself"));

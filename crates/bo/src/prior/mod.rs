@@ -3,6 +3,7 @@
 mod adapt;
 mod archive;
 mod builder;
+mod descriptors;
 mod file;
 mod residence;
 mod shards;

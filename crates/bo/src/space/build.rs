@@ -9,6 +9,7 @@ use headstart_support::names;
 use super::conditions::Conditions;
 use super::region::Foothold;
 use super::rules::compile::{self, Demand};
+use super::task_descriptors::WrittenDescriptors;
 use super::{Outcome, Parameter, RuleConstraint, Space, SpaceSpec};
 use crate::trial::{LARGEST, check_size};
 use crate::{Result, refuse};
@@ -34,6 +35,16 @@ fn check_counts(spec: &SpaceSpec) -> Result<()> {
         refuse!("`{name}` has a range, a target or replicates, and is no objective{hint}");
     }
     Ok(())
+}
+
+fn check_task_descriptors(spec: &SpaceSpec) -> Result<()> {
+    match &spec.task_descriptors {
+        Some(WrittenDescriptors::File(path)) => {
+            refuse!("\"{path}\" has not been read; see `SpaceSpec::read_task_descriptors`")
+        }
+        Some(WrittenDescriptors::Table(table)) => table.check(),
+        None => Ok(()),
+    }
 }
 
 fn objective(spec: &SpaceSpec, name: &str, goal: &str) -> Result<Outcome> {
@@ -84,6 +95,7 @@ fn inputs(spec: &SpaceSpec, parameters: &[Parameter]) -> Result<Inputs> {
 impl Space {
     pub(super) fn new(spec: SpaceSpec) -> Result<Self> {
         check_counts(&spec)?;
+        check_task_descriptors(&spec).map_err(|error| error.at("`task_descriptors`"))?;
         spec.model.validate()?;
         spec.acquisition.validate()?;
 

@@ -12,6 +12,7 @@ mod polytope;
 mod region;
 mod rules;
 mod spec;
+mod task_descriptors;
 mod written;
 
 use gp_tensor::Inputs;
@@ -30,6 +31,8 @@ pub(crate) use rules::Comparison;
 use rules::{Cell, Reads, Rule};
 pub use spec::SpaceSpec;
 pub(crate) use spec::unnamed_parameter;
+pub use task_descriptors::TaskDescriptors;
+pub(crate) use task_descriptors::{DescriptorColumn, task_id};
 
 use crate::{Result, refuse};
 
@@ -67,6 +70,16 @@ impl Space {
         let mut spec = self.spec.clone();
         choices.into_iter().for_each(|(parameter, choice)| spec.parameters[parameter].retired.push(choice.into()));
         if spec == self.spec { Ok(self) } else { spec.build() }
+    }
+
+    /// The same space, whose task descriptors also have the tasks that only an `earlier` table has.
+    pub(crate) fn describing_also(mut self, earlier: Option<&TaskDescriptors>) -> Result<Self> {
+        let Some((table, earlier)) = self.spec.task_descriptors().zip(earlier) else { return Ok(self) };
+        let completed = table.completed_by(earlier).map_err(|error| error.at("the prior's `task_descriptors`"))?;
+        if let Some(completed) = completed {
+            self.spec = self.spec.with_task_descriptors(completed);
+        }
+        Ok(self)
     }
 
     /// The space as it was written.

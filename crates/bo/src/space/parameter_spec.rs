@@ -116,12 +116,12 @@ impl ParameterSpec {
 
     /// The same parameter, with the value that it has in trials that give none.
     pub fn with_default(self, value: impl Into<Value>) -> Self {
-        Self { default: Some(as_written(value.into())), ..self }
+        Self { default: Some(value.into().into_json()), ..self }
     }
 
     /// The same parameter, with a hunch about its best value. That steers the first picks, and fades as results arrive.
     pub fn with_guess(self, value: impl Into<Value>) -> Self {
-        Self { guess: Some(as_written(value.into())), ..self }
+        Self { guess: Some(value.into().into_json()), ..self }
     }
 
     /// The same parameter as one that is recorded and never chosen; see [`Study::set_given`](crate::Study::set_given).
@@ -272,13 +272,6 @@ fn choice_names(choices: &[serde_json::Value]) -> Result<Vec<String>> {
         }
     }
     Ok(names.into_iter().collect())
-}
-
-fn as_written(value: Value) -> serde_json::Value {
-    match value {
-        Value::Number(number) => number.into(),
-        Value::Choice(choice) => choice.into(),
-    }
 }
 
 /// The value that the `written` guess stands for: the nearest one that can be suggested.

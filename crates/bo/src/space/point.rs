@@ -11,6 +11,15 @@ pub enum Value {
     Choice(String),
 }
 
+impl Value {
+    pub(super) fn into_json(self) -> serde_json::Value {
+        match self {
+            Self::Number(number) => number.into(),
+            Self::Choice(choice) => choice.into(),
+        }
+    }
+}
+
 impl From<f64> for Value {
     fn from(number: f64) -> Self {
         Self::Number(number)

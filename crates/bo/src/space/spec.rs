@@ -5,8 +5,9 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::descriptors::Descriptors;
+use super::task_descriptors::WrittenDescriptors;
 use super::written::WrittenSpace;
-use super::{DescriptorTable, ParameterSpec, Space};
+use super::{DescriptorTable, ParameterSpec, Space, TaskDescriptors};
 use crate::settings::{AcquisitionSettings, ModelSettings};
 use crate::{Error, Result};
 
@@ -17,6 +18,7 @@ use crate::{Error, Result};
 pub struct SpaceSpec {
     /// The column that names each row's task, if not `task`.
     pub task: Option<String>,
+    pub(super) task_descriptors: Option<WrittenDescriptors>,
     /// The column that says how each trial ended, if there is one.
     pub status: Option<String>,
     /// The column that names each trial, if there is one. Rows that share a name are one learning curve.
@@ -154,6 +156,29 @@ impl SpaceSpec {
             }
         }
         Ok(self)
+    }
+
+    /// Says what describes each task, the target included. Past tasks that are described like it then count for more.
+    pub fn with_task_descriptors(self, table: TaskDescriptors) -> Self {
+        Self { task_descriptors: Some(WrittenDescriptors::Table(table.into())), ..self }
+    }
+
+    /// The same space without task descriptors.
+    pub fn without_task_descriptors(self) -> Self {
+        Self { task_descriptors: None, ..self }
+    }
+
+    /// Its task descriptors, if it has them and they have been read.
+    pub fn task_descriptors(&self) -> Option<&TaskDescriptors> {
+        let Some(WrittenDescriptors::Table(table)) = &self.task_descriptors else { return None };
+        Some(table)
+    }
+
+    /// If `task_descriptors` names a file, replaces it by what `read` gives for that name.
+    pub fn read_task_descriptors(self, read: impl FnOnce(&str) -> Result<TaskDescriptors>) -> Result<Self> {
+        let Some(WrittenDescriptors::File(path)) = &self.task_descriptors else { return Ok(self) };
+        let table = read(path).map_err(|error| error.at("`task_descriptors`"))?;
+        Ok(self.with_task_descriptors(table))
     }
 
     /// Checks everything and makes the space.

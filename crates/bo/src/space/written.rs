@@ -6,6 +6,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::task_descriptors::WrittenDescriptors;
 use super::{ParameterSpec, SpaceSpec};
 use crate::settings::{AcquisitionSettings, ModelSettings};
 
@@ -13,6 +14,8 @@ use crate::settings::{AcquisitionSettings, ModelSettings};
 #[serde(default, deny_unknown_fields, expecting = "a table of parameters, objectives and constraints")]
 pub struct WrittenSpace {
     task: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    task_descriptors: Option<WrittenDescriptors>,
     #[serde(skip_serializing_if = "Option::is_none")]
     status: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -91,6 +94,7 @@ impl From<WrittenSpace> for SpaceSpec {
     fn from(written: WrittenSpace) -> Self {
         let WrittenSpace {
             task,
+            task_descriptors,
             status,
             trial,
             context,
@@ -106,6 +110,7 @@ impl From<WrittenSpace> for SpaceSpec {
         } = written;
         let mut spec = Self {
             task,
+            task_descriptors,
             status,
             trial,
             context,
@@ -158,6 +163,7 @@ impl From<SpaceSpec> for WrittenSpace {
         let noise = columns.chain(errors).collect();
         let SpaceSpec {
             task,
+            task_descriptors,
             status,
             trial,
             context,
@@ -172,6 +178,7 @@ impl From<SpaceSpec> for WrittenSpace {
         } = spec;
         Self {
             task,
+            task_descriptors,
             status,
             trial,
             context,

@@ -257,9 +257,11 @@ impl Study {
                 self.options.monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
             }
             let past = &prior.outcomes()[0].tasks;
-            for note in notes::on_context(&self.space, &self.levels, past, &self.target.trials) {
-                self.options.monitor.note(&note);
+            let mut notes = notes::on_context(&self.space, &self.levels, past, &self.target.trials);
+            if !past.is_empty() {
+                notes.extend(notes::on_descriptors(&self.space, &*model, &self.target.task));
             }
+            notes.iter().for_each(|note| self.options.monitor.note(note));
             let belief = |outcome: usize| self.belief_about(outcome, &prior, &*model);
             self.beliefs = (0..prior.outcomes().len()).map(belief).collect::<Result<_>>()?;
             self.explained.clear();

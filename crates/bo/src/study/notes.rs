@@ -5,11 +5,13 @@ use std::collections::BTreeSet;
 use headstart_support::names;
 
 use crate::models::rows::outcomes_differ;
-use crate::models::{TargetBelief, Task};
+use crate::models::{Model, TargetBelief, Task};
 use crate::{Space, Trial};
 
 /// Fewer rows than this look like noise and like an effect alike, which is not worth a note.
 const TELLING_ROWS: usize = 4;
+/// The most names among which a misspelt one is sought.
+const HINTED_TASKS: usize = 10_000;
 
 /// The note on the `belief` about the outcome of that `name`, if it needs one.
 ///
@@ -53,4 +55,16 @@ pub(super) fn on_context(space: &Space, levels: &[Option<String>], past: &[Task]
         }
     }
     notes
+}
+
+/// The note on the space's task descriptors, if the `model` cannot use them for the `target`.
+pub(super) fn on_descriptors(space: &Space, model: &dyn Model, target: &str) -> Option<String> {
+    let table = space.spec().task_descriptors()?;
+    if !model.abilities().task_descriptors {
+        return Some(format!("`{}` does not use `task_descriptors`; `scaml` does", model.name()));
+    }
+    (!table.describes(target)).then(|| {
+        let hint = names::did_you_mean(target, table.tasks().take(HINTED_TASKS));
+        format!("`task_descriptors` has no row for the target `{target}`, so it is modelled without them{hint}")
+    })
 }

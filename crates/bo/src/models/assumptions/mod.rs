@@ -92,6 +92,12 @@ pub struct Assumptions {
     pub target_lengthscale_ratio: Spread,
     /// The target's noise variance over the past's. Ranks add a noise that the target does not have.
     pub target_noise_ratio: Spread,
+    /// The lengthscale of the kernel on task descriptors, in which two random tasks are √2 apart.
+    pub descriptor_lengthscale: f64,
+    /// The most that descriptors may explain of the past tasks' deviations, over the share of those that is known.
+    pub described_share: f64,
+    /// A task's deviation tells as much about its likeness to another's as its values at this many independent points.
+    pub independent_points: f64,
     /// Under `deep`, the target's factor on the pre-trained kernel's lengthscales.
     pub deep_stretch: Spread,
     /// Under `deep`, the variance of what the features miss, such as the effect of a parameter that the past never varied.
@@ -167,6 +173,9 @@ impl Default for Assumptions {
             target_variance_ratio: Spread::new(1.0, 1.0),
             target_lengthscale_ratio: Spread::new(0.6, 0.6),
             target_noise_ratio: Spread::new(0.5, 2.0),
+            descriptor_lengthscale: 1.5,
+            described_share: 2.0,
+            independent_points: 8.0,
             deep_stretch: Spread::new(1.0, 0.5),
             deep_missed_variance: Spread::new(0.05, 1.5),
 

@@ -1,9 +1,10 @@
 //! `scaml`: one hierarchical model of the past tasks and the target.
 //!
 //! The `past` tasks are one shared function plus a deviation each. That `population` is the prior of a new task, from which
-//! [`adaptation`] makes the belief about the target.
+//! [`adaptation`] makes the belief about the target. Task descriptors tell its `likeness` to each of them.
 
 mod inducing;
+mod likeness;
 mod past;
 mod population;
 
@@ -26,12 +27,13 @@ impl Model for Scaml {
             custom_kernel: true,
             sampled_past: true,
             batched_all_tasks: true,
+            task_descriptors: true,
             ..Abilities::default()
         }
     }
 
     fn revision(&self) -> u32 {
-        1
+        2
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {
@@ -51,7 +53,12 @@ impl Model for Scaml {
     }
 
     fn belief(&self, past: &Experience, learned: &Learned, target: &Task, context: &Context) -> Result<TargetBelief> {
-        adaptation::adapt(population::task_prior(learned, context)?.as_ref(), &past.tasks, target, context)
+        adaptation::adapt(
+            population::task_prior(learned, &target.name, context)?.as_ref(),
+            &past.tasks,
+            target,
+            context,
+        )
     }
 
     fn explain(&self, past: &Experience, fitted: &Fitted, context: &Context) -> Result<Insight> {

@@ -7,8 +7,9 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::{inducing, population};
 use crate::Result;
-use crate::models::transforms::scored_tasks;
+use crate::models::transforms::{named_scores, scored_tasks};
 use crate::models::{Context, Learned, TaskSource};
+use crate::space::task_id;
 
 /// Hyperparameters are fitted on at most this many groups of this many rows. All rows then inform the shared function.
 const GROUPS: usize = 4;
@@ -90,9 +91,15 @@ pub fn learn(past: &dyn TaskSource, context: &Context) -> Result<Learned> {
     // Summing a task up at the inducing points only saves work if it has more rows than there are of them.
     let exact_rows = context.settings().exact_task_rows.max(inducing.dims()[1]);
 
-    let chunk =
-        |start: usize| scored_tasks(past, &(start..past.count().min(start + CHUNK_TASKS)).collect::<Vec<_>>(), context);
+    let mut ids = Vec::new();
+    let chunk = |start: usize| -> Result<Vec<Rows>> {
+        let positions: Vec<usize> = (start..past.count().min(start + CHUNK_TASKS)).collect();
+        let (names, scores): (Vec<String>, Vec<Rows>) = named_scores(past, &positions, context)?.into_iter().unzip();
+        ids.extend(names.iter().map(|name| task_id(name)));
+        Ok(scores)
+    };
     let chunks = (0..past.count()).step_by(CHUNK_TASKS).map(chunk);
     let population = gp.condition_in_chunks(&theta, chunks, past.count(), inducing, exact_rows, context.monitor)?;
-    population::store(&population, &unvaried, noise_only)
+    let example_ids: Vec<u64> = population.example_tasks().iter().map(|&position| ids[position]).collect();
+    population::store(&population, &example_ids, &unvaried, noise_only)
 }

@@ -3,6 +3,7 @@
 use gp_tensor::gps::{HierarchicalGp, Population, PopulationState};
 use gp_tensor::{Hyperparameter, Unit};
 
+use super::likeness::DescribedPopulation;
 use crate::models::adaptation::kernel::{KernelRecipe, LENGTHSCALES, VARIANCES};
 use crate::models::adaptation::{TaskPrior, usual_kernel};
 use crate::models::{ArrayLayout, Context, Learned, Spread};
@@ -48,6 +49,7 @@ fn layouts(inducing: usize, deviations: usize, context: &Context) -> Vec<ArrayLa
         ArrayLayout::new("mean_weights", [inducing]),
         ArrayLayout::new("explained_root", [inducing, inducing]),
         ArrayLayout::new("deviation_weights", [inducing, deviations]),
+        ArrayLayout::new("deviation_tasks", [deviations]),
     ]
 }
 
@@ -61,8 +63,8 @@ pub fn named(values: &[f64], context: &Context) -> Result<Learned> {
 }
 
 /// The arrays of a `population` that never saw the `unvaried` parameters change, and whose tasks are `noise_only`
-/// with that probability.
-pub fn store(population: &Population, unvaried: &[bool], noise_only: f64) -> Result<Learned> {
+/// with that probability. Its deviations are those of the tasks with these `ids`.
+pub fn store(population: &Population, ids: &[u64], unvaried: &[bool], noise_only: f64) -> Result<Learned> {
     let state = population.state()?;
     let (inducing, deviations) = (state.mean_weights.len(), population.examples());
     Ok(Learned::default()
@@ -74,11 +76,12 @@ pub fn store(population: &Population, unvaried: &[bool], noise_only: f64) -> Res
         .with("inducing_points", [inducing, unvaried.len()], state.inducing_points)
         .with("mean_weights", [inducing], state.mean_weights)
         .with("explained_root", [inducing, inducing], state.explained_root)
-        .with("deviation_weights", [inducing, deviations], state.deviation_weights))
+        .with("deviation_weights", [inducing, deviations], state.deviation_weights)
+        .with("deviation_tasks", [deviations], ids.iter().map(|&id| id as f64).collect()))
 }
 
-/// The prior of a new task, from what [`store`] gave, if anything was `learned`.
-pub fn task_prior(learned: &Learned, context: &Context) -> Result<Option<TaskPrior>> {
+/// The prior of the `target` of that name, from what [`store`] gave, if anything was `learned`.
+pub fn task_prior(learned: &Learned, target: &str, context: &Context) -> Result<Option<TaskPrior>> {
     if learned.is_empty() {
         return Ok(None);
     }
@@ -103,7 +106,12 @@ pub fn task_prior(learned: &Learned, context: &Context) -> Result<Option<TaskPri
     let kernel = usual_kernel(context.assumptions.deviation_variance, context);
     let hyperpriors = target_hyperpriors(kernel.parameters(), &population, &unvaried, context)?;
     let noise = population.noise();
-    let mut prior = TaskPrior::new(population, kernel, noise);
+    let ids: Vec<u64> = learned.get("deviation_tasks")?.iter().map(|&id| id as u64).collect();
+    if ids.len() != population.examples() {
+        return Err(unsuitable());
+    }
+    let described = DescribedPopulation::new(population, &ids, &state.inducing_points, target, context)?;
+    let mut prior = TaskPrior::new(described, kernel, noise);
     prior.hyperpriors = hyperpriors;
     prior.past_is_noise = share("noise_only")?;
     Ok(Some(prior))

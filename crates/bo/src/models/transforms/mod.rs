@@ -9,4 +9,5 @@ pub(super) mod past_scales;
 mod tail;
 
 pub use candidates::{TransformedRows, candidates};
+pub(crate) use normal_scores::named_scores;
 pub use normal_scores::{normal_scores, scored_tasks};

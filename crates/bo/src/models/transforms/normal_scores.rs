@@ -35,7 +35,15 @@ pub fn normal_scores(rows: &Rows, assumptions: &Assumptions) -> Rows {
 
 /// The [`normal_scores`] of the `past` tasks at these `positions`, but for those whose outcomes are all equal.
 pub fn scored_tasks(past: &dyn TaskSource, positions: &[usize], context: &Context) -> Result<Vec<Rows>> {
-    let tasks = past.select(positions)?;
-    let with_an_order = tasks.par_iter().filter(|task| deviation(&task.rows.y) > 0.0);
-    Ok(with_an_order.map(|task| normal_scores(&task.rows, context.assumptions)).collect())
+    Ok(named_scores(past, positions, context)?.into_iter().map(|(_, scores)| scores).collect())
+}
+
+/// [`scored_tasks`], each after its name.
+pub(crate) fn named_scores(
+    past: &dyn TaskSource,
+    positions: &[usize],
+    context: &Context,
+) -> Result<Vec<(String, Rows)>> {
+    let with_an_order = past.select(positions)?.into_par_iter().filter(|task| deviation(&task.rows.y) > 0.0);
+    Ok(with_an_order.map(|task| (task.name, normal_scores(&task.rows, context.assumptions))).collect())
 }
