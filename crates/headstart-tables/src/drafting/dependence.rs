@@ -141,7 +141,7 @@ pub fn judge(survey: &mut Survey, ingredients: &[usize]) {
     let tasks = survey.tasks();
     for &k in &free {
         if is_function_of(&survey[k], |row| Some(tasks[row])) {
-            survey.verdicts[k] = Some(Verdict::left_out("the task determines it"));
+            survey.verdicts[k] = Some(Verdict::new(Role::TaskDescriptor, Trust::Likely, "the task determines it"));
         } else if let Some(verdict) = judge_trial_number(survey, k, &settings) {
             survey.verdicts[k] = Some(verdict);
         }

@@ -20,6 +20,8 @@ pub enum Role {
     Parameter,
     /// It describes the choices of that column.
     Descriptor(usize),
+    /// It describes the tasks.
+    TaskDescriptor,
     LeftOut,
 }
 
@@ -61,6 +63,8 @@ pub struct Survey {
     pub tables: Vec<usize>,
     /// Whether each table is named after its task.
     pub has_named_tables: bool,
+    /// Per table, the task that it is named after.
+    table_tasks: Vec<Option<String>>,
 }
 
 impl Index<usize> for Survey {
@@ -91,6 +95,7 @@ impl Survey {
             verdicts: vec![None; names.len()],
             tables: rows.iter().map(|(table, _)| *table).collect(),
             has_named_tables: tables.iter().any(|table| table.task.is_some()),
+            table_tasks: tables.iter().map(|table| table.task.clone()).collect(),
         }
     }
 
@@ -166,6 +171,12 @@ impl Survey {
             None if self.has_named_tables => self.tables.clone(),
             None => vec![0; self.tables.len()],
         }
+    }
+
+    /// The name of a row's task, if it has one.
+    pub fn task_name(&self, row: usize, task_column: Option<usize>) -> Option<&str> {
+        let written = task_column.and_then(|k| Some(self[k].entries[self[k].entry(row)?].as_str()));
+        written.or(self.table_tasks[self.tables[row]].as_deref())
     }
 
     /// Per row, how its trial ended, if its status says.

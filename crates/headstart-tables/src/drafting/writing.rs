@@ -1,6 +1,6 @@
 //! The draft as TOML, and the summary of every column's role.
 
-use headstart_support::names::printable;
+use headstart_support::names::{fold, printable};
 use indexmap::IndexMap;
 
 use super::conditions::in_rule;
@@ -42,7 +42,7 @@ impl Role {
             Self::Objective(_) => (2, "objective"),
             Self::StandardError(_) => (3, "standard error"),
             Self::Parameter => (4, "parameter"),
-            Self::Descriptor(_) => (5, "descriptor"),
+            Self::Descriptor(_) | Self::TaskDescriptor => (5, "descriptor"),
             Self::LeftOut => (6, "left out"),
         }
     }
@@ -170,6 +170,30 @@ impl Draft {
         lines
     }
 
+    /// The table of what the tasks determine, if they determine any column.
+    fn task_descriptors(&self) -> Option<String> {
+        let survey = &self.survey;
+        let columns = Some(survey.with_role(Role::TaskDescriptor)).filter(|columns| !columns.is_empty())?;
+        let task_column = survey.with_role(Role::Task).first().copied();
+        let mut by_task = IndexMap::<String, IndexMap<usize, String>>::new();
+        for row in survey.rows() {
+            let Some(task) = survey.task_name(row, task_column) else { continue };
+            let cells = by_task.entry(fold(task)).or_default();
+            for &k in &columns {
+                let Some(entry) = survey[k].entry(row) else { continue };
+                let number = survey[k].numbers[entry].filter(|_| survey[k].is_numeric());
+                cells.entry(k).or_insert_with(|| number.map_or_else(|| quoted(&survey[k].entries[entry]), write));
+            }
+        }
+        let line = |(task, cells): (&String, &IndexMap<usize, String>)| {
+            let cells: Vec<String> =
+                cells.iter().map(|(&k, cell)| format!("{} = {cell}", key(&survey[k].name))).collect();
+            format!("{} = {{ {} }}", key(task), cells.join(", "))
+        };
+        let lines: Vec<String> = by_task.iter().map(line).collect();
+        Some(format!("\n[task_descriptors]  # Add a line for a new task.\n{}", lines.join("\n")))
+    }
+
     /// Why the column has its role, or for a parameter that is in no doubt, what it holds.
     fn reason(&self, column: usize) -> String {
         let given = self.survey.verdicts[column].as_ref().map_or("", |own| &own.reason);
@@ -216,6 +240,7 @@ impl Draft {
         };
         let aliases: Vec<String> = self.aliases.iter().filter(|(name, _)| is_used(name)).map(alias).collect();
         lines.extend((!aliases.is_empty()).then(|| format!("\n[aliases]\n{}", aliases.join("\n"))));
+        lines.extend(self.task_descriptors());
         lines.join("\n") + "\n"
     }
 

@@ -25,4 +25,5 @@ mod report;
 mod run;
 mod spaces;
 mod streaming;
+mod task_descriptors;
 mod workbooks;
