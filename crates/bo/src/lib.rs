@@ -25,6 +25,7 @@
 
 mod accelerator;
 pub mod acquisitions;
+mod curves;
 mod deprecated;
 mod error;
 pub mod models;
@@ -39,6 +40,7 @@ mod trial;
 mod warp;
 
 pub use accelerator::{Accelerator, Stage};
+pub use curves::{Curve, Pruner, Report};
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use deprecated::{names, optim, remove_drafts, write_atomically};

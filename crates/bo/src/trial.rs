@@ -2,7 +2,7 @@
 
 use headstart_support::names;
 
-use crate::{Point, Result, Space, refuse};
+use crate::{Point, Report, Result, Space, refuse};
 
 /// One measured value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +23,8 @@ pub enum Status {
     Failed,
     /// One entry per outcome of the space; `None` where that outcome was not measured.
     Measured(Vec<Option<Measurement>>),
+    /// It was stopped early. It is never the best, and its [reports](Trial::reports) tell how it would have ended.
+    Pruned,
 }
 
 impl Status {
@@ -48,12 +50,16 @@ pub struct Trial {
     pub context: Vec<String>,
     /// Whether an outcome that it lacks went wrong. Its others inform their models, and otherwise it counts as failed.
     pub failed_in_part: bool,
+    /// Its learning curve, by rising step. Where a space [ties rows](Space::ties_rows), a step is a value of its fidelity.
+    pub reports: Vec<Report>,
+    /// Its entry in the space's `trial` column. A later result under the same name continues its curve.
+    pub name: Option<String>,
 }
 
 impl Trial {
     /// A trial without context.
     pub fn new(point: Point, status: Status) -> Self {
-        Self { point, status, context: Vec::new(), failed_in_part: false }
+        Self { point, status, context: Vec::new(), failed_in_part: false, reports: Vec::new(), name: None }
     }
 
     /// The measurement of one outcome.
@@ -67,6 +73,11 @@ impl Trial {
     /// Whether the trial has a result.
     pub fn is_measured(&self) -> bool {
         matches!(self.status, Status::Measured(_))
+    }
+
+    /// Whether a model of the first objective can learn from the trial: it has a result, or it was pruned.
+    pub fn is_informative(&self) -> bool {
+        self.is_measured() || self.status == Status::Pruned
     }
 
     /// Whether the trial has a result, and no part of it failed.
@@ -98,6 +109,7 @@ impl Trial {
     }
 
     fn check_outcomes(&self, space: &Space) -> Result<()> {
+        Report::check_all(&self.reports)?;
         let Status::Measured(values) = &self.status else { return Ok(()) };
         if values.len() != space.outcomes().len() {
             refuse!("a trial has {} outcomes, and the space has {}", values.len(), names::list(space.outcome_names()));

@@ -144,6 +144,7 @@ impl Prior {
 
         options.monitor.note(&format!("refitting the prior from its rows: {reason}"));
         let model = options.model.clone().map_or_else(|| self.resolve_model(options), Ok)?;
+        let pruner = self.pruner.clone();
         let mut tasks = self.into_tasks()?;
         tasks.iter_mut().for_each(|tasks| tasks.retain(|task| !is_named(task, target)));
         for (tasks, (old, new)) in tasks.iter_mut().zip(standard_errors) {
@@ -152,7 +153,7 @@ impl Prior {
         if change.is_some() {
             tasks.iter_mut().flatten().for_each(|task| task.rows.x = recoded(&task.rows.x, &own, space));
         }
-        Self::learn(space, tasks, &Options { model: Some(model), ..options.clone() }, None)
+        Ok(Self { pruner, ..Self::learn(space, tasks, &Options { model: Some(model), ..options.clone() }, None)? })
     }
 
     /// Whether it has a task of that `name`.

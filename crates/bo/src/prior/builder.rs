@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::archive::{ArchiveWriter, Run};
-use super::{Prior, Shard, model_for, tasks_of};
+use super::{Prior, Shard, model_for, pruner_of, tasks_of};
 use crate::models::{Context, Learned, Task, TaskSource};
-use crate::{History, Options, Result, Space};
+use crate::{History, Options, Pruner, Result, Space};
 
 /// A fit that is given its past tasks a chunk at a time, and keeps them in temporary files.
 ///
@@ -29,6 +29,7 @@ pub struct PriorBuilder {
     shard: Option<(Shard, u32)>,
     /// Per outcome: the tasks so far, and which of them came together and are therefore in order.
     outcomes: Vec<(ArchiveWriter, Vec<Range<usize>>)>,
+    pruner: Pruner,
 }
 
 impl PriorBuilder {
@@ -38,7 +39,7 @@ impl PriorBuilder {
     pub fn new(space: &Space, options: &Options, shard: Option<(Shard, u32)>) -> Result<Self> {
         let options = Options { model: Some(model_for(space, options, shard.is_some())?), ..options.clone() };
         let outcomes = space.outcomes().iter().map(|_| Default::default()).collect();
-        Ok(Self { space: space.clone(), options, shard, outcomes })
+        Ok(Self { space: space.clone(), options, shard, outcomes, pruner: Pruner::default() })
     }
 
     /// Adds some `past` tasks. A task that was added before gains these rows.
@@ -50,6 +51,7 @@ impl PriorBuilder {
             tasks.iter().zip(&each).try_for_each(|(task, each)| writer.push(task, each))?;
             runs.push(start..writer.count);
         }
+        self.pruner.absorb(&pruner_of(&self.space, past));
         Ok(())
     }
 
@@ -62,7 +64,7 @@ impl PriorBuilder {
         let runs = unsorted.iter().map(|(archive, runs)| {
             runs.iter().map(|positions| Run { archive, positions: positions.clone() }).collect()
         });
-        Prior::from_runs(&self.space, runs.collect(), &self.options, self.shard)
+        Ok(Prior { pruner: self.pruner, ..Prior::from_runs(&self.space, runs.collect(), &self.options, self.shard)? })
     }
 }
 

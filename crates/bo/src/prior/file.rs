@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::archive::{Archive, Column, Tensors, bytes_of, damaged, numbers};
 use super::{Prior, Shard, descriptors};
 use crate::models::{ArrayLayout, Learned, TaskSource};
-use crate::{Error, Result, SpaceSpec, refuse};
+use crate::{Error, Pruner, Result, SpaceSpec, refuse};
 
 /// The one metadata key. With a single key, equal priors give equal bytes.
 const KEY: &str = "headstart";
@@ -43,6 +43,9 @@ struct Contents {
     /// From format 5 on, the columns of the space's task descriptors, if it has them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     descriptors: Option<Vec<descriptors::Heading>>,
+    /// From format 5 on, what learning curves taught, if there were any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    curves: Option<Pruner>,
     shard: Option<(Shard, u32)>,
     /// From format 3 on, one per outcome.
     #[serde(default)]
@@ -216,6 +219,7 @@ impl Prior {
             seed: self.seed,
             space: self.spec.clone().without_task_descriptors(),
             descriptors: headings,
+            curves: Some(self.pruner.clone()).filter(|pruner| *pruner != Pruner::default()),
             shard: self.shard,
             outcomes: archives.iter().zip(&self.learned).map(summary).collect(),
             levels: Vec::new(),
@@ -301,6 +305,7 @@ impl Prior {
             seed,
             space: mut spec,
             descriptors: headings,
+            curves,
             shard,
             mut outcomes,
             levels,
@@ -330,6 +335,7 @@ impl Prior {
             outcomes: Vec::new(),
             learned: Vec::new(),
             archives: Vec::new(),
+            pruner: curves.unwrap_or_default(),
         };
         for (outcome, Summary { tasks, levels, learned }) in outcomes.into_iter().enumerate() {
             let tensors = Tensors::try_from_fn(|name| stored.get(outcome, name))?;

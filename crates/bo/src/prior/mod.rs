@@ -9,6 +9,7 @@ mod residence;
 mod shards;
 mod signature;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use gp_tensor::Rows;
@@ -19,7 +20,7 @@ pub use builder::PriorBuilder;
 pub use shards::Shard;
 
 use crate::models::{self, Context, Experience, Learned, Model, Task};
-use crate::{History, Monitor, Options, Result, Space, SpaceSpec, Trial, refuse};
+use crate::{History, Monitor, Options, Pruner, Result, Space, SpaceSpec, curves, refuse};
 
 /// Past tasks, fitted once so that later studies need not do it again.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,14 +40,22 @@ pub struct Prior {
     learned: Vec<Learned>,
     /// Per outcome, all its tasks, if `outcomes` has only a sample of them.
     archives: Vec<Option<Archive>>,
+    /// What the tasks' learning curves taught. The rows only hold their ends, so a refit keeps it.
+    pruner: Pruner,
 }
 
-/// The measurements of one `outcome` among `trials`, as a model sees them.
-pub(crate) fn task_of(space: &Space, name: &str, trials: &[Trial], outcome: usize, monitor: &dyn Monitor) -> Task {
-    let measured = || trials.iter().filter_map(|trial| Some((trial, trial.measurement(outcome)?)));
-    let y = measured().map(|(_, measurement)| space.outcomes()[outcome].sign * measurement.value);
-    let mut rows = Rows::new(space.encode(measured().map(|(trial, _)| &trial.point)), y.collect());
-    let errors = || measured().map(|(_, measurement)| measurement.error.or(space.outcomes()[outcome].standard_error));
+/// One `outcome` of a `history`, as a model sees it. Learning curves count at the `horizon`, or else by their ends.
+pub(crate) fn task_of(
+    space: &Space,
+    history: &History,
+    outcome: usize,
+    horizon: Option<f64>,
+    monitor: &dyn Monitor,
+) -> Task {
+    let modelled = curves::as_modelled(space, &history.trials, outcome, horizon);
+    let y = modelled.iter().map(|row| space.outcomes()[outcome].sign * row.measurement.value);
+    let mut rows = Rows::new(space.encode(modelled.iter().map(|row| &*row.point)), y.collect());
+    let errors = || modelled.iter().map(|row| row.measurement.error.or(space.outcomes()[outcome].standard_error));
     if errors().any(|error| error.is_some()) {
         rows.known_noise = errors().map(|error| error.map(|error| error * error)).collect();
     }
@@ -58,8 +67,8 @@ pub(crate) fn task_of(space: &Space, name: &str, trials: &[Trial], outcome: usiz
     }
     let columns = space.spec().context.len();
     let levels =
-        measured().flat_map(|(trial, _)| (0..columns).map(|k| trial.context.get(k).cloned().unwrap_or_default()));
-    Task { name: name.into(), rows, context: levels.collect() }
+        modelled.iter().flat_map(|row| (0..columns).map(|k| row.trial.context.get(k).cloned().unwrap_or_default()));
+    Task { name: history.task.clone(), rows, context: levels.collect() }
 }
 
 /// Tasks are kept in this order, so that neither their order in a table nor their letter case matters.
@@ -81,12 +90,19 @@ fn tasks_of(space: &Space, past: &[History], monitor: &dyn Monitor) -> Result<Ve
             .map_err(|error| error.at(format_args!("task `{task}`")))?;
     }
     let of_outcome = |outcome| {
-        let tasks = past.iter().map(|history| task_of(space, &history.task, &history.trials, outcome, monitor));
+        let tasks = past.iter().map(|history| task_of(space, history, outcome, None, monitor));
         tasks
             .filter(|task| !task.rows.is_empty() || (outcome == 0 && space.spec().costs.contains_key(&task.name)))
             .collect()
     };
     Ok((0..space.outcomes().len()).map(of_outcome).collect())
+}
+
+/// What the curves of the `past` tasks teach.
+fn pruner_of<'a>(space: &Space, past: impl IntoIterator<Item = &'a History>) -> Pruner {
+    let mut pruner = Pruner::default();
+    past.into_iter().for_each(|history| pruner.learn(&space.curves(&history.trials)));
+    pruner
 }
 
 /// The model of `options`, once it is known to suit them.
@@ -108,7 +124,8 @@ fn model_for(space: &Space, options: &Options, is_shard: bool) -> Result<Arc<dyn
 impl Prior {
     /// Fits the model of `options` to the `past` tasks.
     pub fn fit(space: &Space, past: &[History], options: &Options) -> Result<Self> {
-        Self::learn(space, tasks_of(space, past, &*options.monitor)?, options, None)
+        let prior = Self::learn(space, tasks_of(space, past, &*options.monitor)?, options, None)?;
+        Ok(Self { pruner: pruner_of(space, past), ..prior })
     }
 
     /// Fits one share of the `past` tasks. [`Prior::merge`] joins the shares into what [`Prior::fit`] gives.
@@ -124,7 +141,9 @@ impl Prior {
         for tasks in &mut tasks {
             *tasks = std::mem::take(tasks).into_iter().skip(shard.index - 1).step_by(shard.count).collect();
         }
-        Self::learn(space, tasks, options, Some((shard, checksum.finalize())))
+        let names: HashSet<&String> = tasks[0].iter().map(|task| &task.name).collect();
+        let pruner = pruner_of(space, past.iter().filter(|history| names.contains(&history.task)));
+        Ok(Self { pruner, ..Self::learn(space, tasks, options, Some((shard, checksum.finalize())))? })
     }
 
     fn without_outcomes(
@@ -143,6 +162,7 @@ impl Prior {
             outcomes: Vec::new(),
             learned: Vec::new(),
             archives: Vec::new(),
+            pruner: Pruner::default(),
         })
     }
 
@@ -184,6 +204,11 @@ impl Prior {
     /// What the model learned from all past tasks together, about the `outcome` at that position.
     pub fn learned(&self, outcome: usize) -> &Learned {
         &self.learned[outcome]
+    }
+
+    /// What the past tasks' learning curves say about stopping trials early.
+    pub fn pruner(&self) -> &Pruner {
+        &self.pruner
     }
 
     /// Per outcome, all its tasks.

@@ -81,7 +81,8 @@ impl Prior {
         let runs_of = |outcome: usize| {
             archives.iter().map(|own| Run { archive: &own[outcome], positions: 0..own[outcome].count() }).collect()
         };
-        let merged = Self::from_runs(&space, (0..space.outcomes().len()).map(runs_of).collect(), &options, None)?;
+        let mut merged = Self::from_runs(&space, (0..space.outcomes().len()).map(runs_of).collect(), &options, None)?;
+        shards.iter().for_each(|shard| merged.pruner.absorb(&shard.pruner));
         if is_sampled { Ok(merged) } else { merged.whole() }
     }
 
@@ -95,7 +96,7 @@ impl Prior {
             return Ok(self);
         }
         options.monitor.note(&format!("refitting {name} from its rows: another release fitted it"));
-        let shard = self.shard;
-        Self::learn(space, self.into_tasks()?, options, shard)
+        let (shard, pruner) = (self.shard, self.pruner.clone());
+        Ok(Self { pruner, ..Self::learn(space, self.into_tasks()?, options, shard)? })
     }
 }

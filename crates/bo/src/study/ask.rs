@@ -97,8 +97,9 @@ impl Study {
         let automatic = || {
             acquisitions::by_name(match self.space.fidelity() {
                 _ if objectives > 1 => "nehvi",
-                Some(_) => "kg",
-                None => "nei",
+                // A learning curve is made cheap by stopping it early.
+                Some(_) if !self.space.ties_rows() => "kg",
+                _ => "nei",
             })
         };
         let acquisition = self.options.acquisition.clone().map_or_else(automatic, Ok)?;
@@ -112,7 +113,7 @@ impl Study {
     fn is_informed(&mut self) -> Result<bool> {
         let model = self.model()?;
         let is_ready = model.abilities().needs_no_results || learns_from(&self.prior()?.outcomes()[0], &*model);
-        Ok(is_ready || self.target.trials.iter().filter(|trial| trial.is_measured()).count() >= FIRST_RESULTS)
+        Ok(is_ready || self.target.trials.iter().filter(|trial| trial.is_informative()).count() >= FIRST_RESULTS)
     }
 
     pub(super) fn seed_of_pick(&self, pick: usize) -> u64 {
@@ -131,7 +132,7 @@ impl Study {
         }
         let acquisition = self.acquisition()?;
         let chooses_fidelity = acquisition.chooses_fidelity();
-        if let Some((k, fidelity)) = self.space.fidelity().filter(|_| !chooses_fidelity) {
+        if let Some((k, fidelity)) = self.space.fidelity().filter(|_| !chooses_fidelity && !self.space.ties_rows()) {
             self.options.monitor.note(&format!(
                 "`{}` does not weigh costs as `kg` does for one objective, so `{}` stays at its target of {}",
                 acquisition.name(),

@@ -25,7 +25,8 @@ pub(super) fn temper(score: Tensor) -> Tensor {
 
 /// What to add to a tempered score for the risk of failure, if any of `trials` has failed.
 pub(super) fn success_score(space: &Space, trials: &[Trial], options: &Options) -> Result<Option<Scorer>> {
-    let finished: Vec<&Trial> = trials.iter().filter(|trial| trial.status != Status::Pending).collect();
+    let finished: Vec<&Trial> =
+        trials.iter().filter(|trial| !matches!(trial.status, Status::Pending | Status::Pruned)).collect();
     if finished.iter().all(|trial| trial.has_succeeded()) {
         return Ok(None);
     }

@@ -4,6 +4,7 @@ mod ask;
 mod averaging;
 mod best;
 mod confirmation;
+mod curves;
 mod distribution;
 mod failures;
 mod gaps;
@@ -59,6 +60,8 @@ pub struct Study {
     levels: Vec<Option<String>>,
     /// By their position, the given parameters whose value the user has stated.
     stated: BTreeMap<usize, f64>,
+    /// The fidelity at which the target's learning curves are modelled, if not the target one.
+    horizon: Option<f64>,
     /// Per outcome; emptied when a result arrives.
     beliefs: Vec<TargetBelief>,
     /// Their summaries with their insights, once those are asked for. Choosing points does not need them.
@@ -83,6 +86,7 @@ impl Study {
             prior: None,
             levels,
             stated: BTreeMap::new(),
+            horizon: None,
             beliefs: Vec::new(),
             explained: Vec::new(),
         }
@@ -147,10 +151,17 @@ impl Study {
     }
 
     /// Adds a trial of the target or of another task that can be run, in place of a pending one at its point.
+    ///
+    /// If an earlier trial has its [name](Trial::name), it continues that one's learning curve.
     pub fn record(&mut self, task: &str, trial: Trial) -> Result<()> {
         let trial = trial.checked(&self.space)?;
         let space = self.space.clone();
-        let trials = self.trials_mut(task, trial.is_measured())?;
+        let trials = self.trials_mut(task, trial.is_informative())?;
+        if let Some(earlier) = trials.iter_mut().find(|earlier| earlier.name.is_some() && earlier.name == trial.name)
+            && (earlier.status != Status::Pending || !earlier.reports.is_empty())
+        {
+            return earlier.join(trial, &space).map(drop);
+        }
         // Pending trials may differ in a given value alone, so an exact match comes first.
         let pending_by = |key: &dyn Fn(&Point) -> Vec<u64>| {
             let wanted = key(&trial.point);
@@ -166,12 +177,8 @@ impl Study {
     /// Replaces all the target's trials.
     pub fn set_trials(&mut self, trials: Vec<Trial>) -> Result<()> {
         let trials: Vec<Trial> = trials.into_iter().map(|trial| trial.checked(&self.space)).collect::<Result<_>>()?;
-        if !trials.iter().filter(|trial| trial.is_measured()).eq(self
-            .target
-            .trials
-            .iter()
-            .filter(|trial| trial.is_measured()))
-        {
+        let is_informative = |trial: &&Trial| trial.is_informative();
+        if !trials.iter().filter(is_informative).eq(self.target.trials.iter().filter(is_informative)) {
             self.beliefs.clear();
         }
         self.target.trials = trials;
@@ -229,7 +236,7 @@ impl Study {
     /// Its predictions are then placeholders.
     pub fn knows_nothing_of(&mut self, outcome: usize) -> Result<bool> {
         let has_past = learns_from(&self.prior()?.outcomes()[outcome], &*self.model()?);
-        Ok(!has_past && self.target.trials.iter().all(|trial| trial.measurement(outcome).is_none()))
+        Ok(!has_past && crate::curves::as_modelled(&self.space, &self.target.trials, outcome, None).is_empty())
     }
 
     /// Per outcome, the likeliest process of that belief, with what the model tells about the tasks.
@@ -274,7 +281,7 @@ impl Study {
         let name = &self.space.outcomes()[outcome].name;
         let context = models::Context { outcome, ..self.options.context(&self.space, &self.levels) };
         let past = &*prior.experience_for(model, outcome);
-        let target = task_of(&self.space, &self.target.task, &self.target.trials, outcome, monitor);
+        let target = task_of(&self.space, &self.target, outcome, self.horizon, monitor);
 
         let stand_in = (past.tasks.is_empty() && !model.abilities().without_past).then(models::without_past);
         if let Some(stand_in) = &stand_in {

@@ -68,16 +68,16 @@ impl Prediction {
 impl Study {
     /// Predicts the underlying functions at `points`. A given parameter that is empty there has the study's value.
     pub fn predict(&mut self, points: &[Point]) -> Result<Vec<Prediction>> {
-        self.estimate(points, false)
+        self.estimate_along_curves(&self.with_given_values(points)?, false)
     }
 
     /// Predicts new measurements at `points`, noise included.
     pub fn predict_with_noise(&mut self, points: &[Point]) -> Result<Vec<Prediction>> {
-        self.estimate(points, true)
+        self.estimate_along_curves(&self.with_given_values(points)?, true)
     }
 
-    fn estimate(&mut self, points: &[Point], with_noise: bool) -> Result<Vec<Prediction>> {
-        let points = self.with_given_values(points)?;
+    /// Predictions at checked `points`, from the study's own beliefs.
+    pub(super) fn estimate(&mut self, points: &[Point], with_noise: bool) -> Result<Vec<Prediction>> {
         self.condition()?;
         let chunks: Vec<&[Point]> = points.chunks(POINTS_PER_CHUNK).collect();
         let chunks = in_parallel(&self.options.compute, &chunks, |chunk| -> Result<Vec<Prediction>> {

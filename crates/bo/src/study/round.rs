@@ -77,7 +77,13 @@ impl<'a> Round<'a> {
     /// What may not be suggested for a task with these `trials` and earlier `picks` of this batch.
     pub fn taken(&self, trials: &[Trial], picks: &[Point]) -> Taken<'a> {
         let barred = trials.iter().filter(|trial| !(self.study.options.replicates && trial.is_measured()));
-        Taken::new(&self.study.space, barred.map(|trial| &trial.point).chain(picks), self.candidates.is_some())
+        let space = &self.study.space;
+        let mut taken =
+            Taken::new(space, barred.clone().map(|trial| &trial.point).chain(picks), self.candidates.is_some());
+        // A curve that was stopped would only be stopped again.
+        let stopped = barred.filter(|trial| self.target.fidelity().is_none() && trial.stops_short(space));
+        stopped.for_each(|trial| taken.insert(&space.at_target_fidelity(&trial.point)));
+        taken
     }
 
     pub fn pool(&self, region: &Region<'a>, taken: &Taken, seed: u64) -> Result<Pool<'a>> {
