@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use crate::table::{Cells, number};
 use crate::trials::error_column;
+pub use crate::trials::{REPORTS_COLUMN, reports_cell};
 
 /// A number that prints without `.0` if it is whole.
 pub(crate) fn setting(value: f64) -> Value {
@@ -33,9 +34,10 @@ pub fn settings(space: &Space, point: &Point) -> Cells {
     cells.into_iter().map(|(name, value)| (name.into(), value)).collect()
 }
 
-/// What is known of a trial before it runs: its task, its context and its setting.
+/// What is known of a trial before it runs: its task, its name, its context and its setting.
 pub fn setting_of(space: &Space, task: &str, trial: &Trial) -> Cells {
     let mut cells: Cells = vec![(space.task_column().into(), task.into())];
+    cells.extend(space.spec().trial.iter().map(|column| (column.clone(), trial.name.clone().into())));
     cells.extend(space.spec().context.iter().cloned().zip(trial.context.iter().map(|level| level.as_str().into())));
     cells.extend(settings(space, &trial.point));
     cells
@@ -49,6 +51,7 @@ pub fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
         let value = match measurement {
             Some(own) => own.value.into(),
             None if trial.status == Status::Failed => "failed".into(),
+            None if trial.status == Status::Pruned => "pruned".into(),
             None if trial.failed_in_part => "NaN".into(),
             None => Value::Null,
         };
@@ -57,6 +60,7 @@ pub fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
         let column = error_column(outcome).filter(|_| error.is_some() || outcome.error_column.is_some());
         cells.extend(column.map(|column| (column, error.into())));
     }
+    cells.extend((!trial.reports.is_empty()).then(|| (REPORTS_COLUMN.into(), reports_cell(&trial.reports).into())));
     cells
 }
 

@@ -86,7 +86,7 @@ impl Column {
             let text = table.cell(row, column);
             let is_bound = number::bound_in(text).and_then(number::read).is_some();
             own.has_result_marks |=
-                is_bound || ["pending", "failed"].iter().any(|mark| text.eq_ignore_ascii_case(mark));
+                is_bound || ["pending", "failed", "pruned"].iter().any(|mark| text.eq_ignore_ascii_case(mark));
             own.says_none |= text.eq_ignore_ascii_case("none");
             if is_empty(text) {
                 continue;

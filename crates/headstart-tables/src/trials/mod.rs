@@ -1,11 +1,13 @@
 //! From the cells of tables to the trials of tasks.
 
+mod curves;
 mod endings;
 mod omissions;
 mod outcomes;
 mod points;
 mod reader;
 mod replicates;
+mod reports;
 mod retired;
 
 use std::collections::HashMap;
@@ -22,6 +24,7 @@ pub use points::is_empty;
 use reader::Reader;
 pub use reader::read_points;
 pub use replicates::error_column;
+pub use reports::{REPORTS_COLUMN, reports_cell};
 pub use retired::{Strangers, with_retired_choices};
 
 /// The name of the one task of a table that has no task column.
@@ -224,14 +227,17 @@ impl<'a> Dataset<'a> {
             places.push((table, row));
         }
         replicates::set_errors(&mut trials, &spreads);
-        if !live {
-            rank_pruned_last(&mut trials, self.space);
-        }
+        let mut tied =
+            curves::tie(trials.into_iter().zip(places).collect(), self.space, self.tables, &mut self.omissions)?;
+        let count = tied.len();
+        tied.retain(|(trial, _)| live || trial.is_informative());
+        self.omissions.unfinished += count - tied.len();
+        let (trials, places): (Vec<Trial>, Vec<Place>) = tied.into_iter().unzip();
         self.record_unknowns(name, &trials);
         Ok((trials, places))
     }
 
-    /// One row's trial and the spreads of its replicates, unless it is skipped. A past task's pruned trial is kept.
+    /// One row's trial and the spreads of its replicates, unless it is skipped.
     fn trial(
         &mut self,
         table: usize,
@@ -242,7 +248,9 @@ impl<'a> Dataset<'a> {
     ) -> Result<Option<(Trial, Vec<replicates::Spread>)>> {
         let Some(reader) = &mut self.readers[table] else { return Ok(None) };
         let (results, ending) = (reader.results(row, labelled)?, reader.endings.ending(row)?);
-        if !(live || matches!(results.status, Status::Measured(_)) || ending == Some(Ending::Pruned)) {
+        let name = reader.name(row);
+        let is_under_way = name.is_some() && reader.value(row).is_some();
+        if !(live || matches!(results.status, Status::Measured(_) | Status::Pruned) || is_under_way) {
             self.omissions.unfinished += 1;
             return Ok(None);
         }
@@ -258,10 +266,13 @@ impl<'a> Dataset<'a> {
             point => Trial::new(point?, results.status),
         };
         trial.failed_in_part = results.failed_in_part;
+        trial.name = name.map(str::to_owned);
+        trial.reports = reader.reports(row, &trial)?;
 
         let table = &self.tables[table];
         let has_number = |&column: &usize| number::read(table.cell(row, column)).is_some();
-        if let Some(column) = reader.outcomes.columns().find(|own| ending == Some(Ending::Pending) && has_number(own)) {
+        let is_unused = ending == Some(Ending::Pending) && !is_under_way;
+        if let Some(column) = reader.outcomes.columns().find(|column| is_unused && has_number(column)) {
             self.omissions.intermediate.add(|| table.fault(row, column, "the trial has not ended"));
         }
         for (position, column) in self.space.spec().context.iter().enumerate() {
@@ -297,26 +308,4 @@ impl<'a> Dataset<'a> {
     pub fn note_omissions(&self, monitor: &dyn Monitor) {
         self.omissions.note(self.space, monitor);
     }
-}
-
-/// Gives a past task's pruned `trials`, which are those without a result, each objective's worst value in that task.
-///
-/// Leaving them out would leave the bad regions empty, and their intermediate values are not comparable with final ones.
-fn rank_pruned_last(trials: &mut Vec<Trial>, space: &Space) {
-    if trials.iter().all(Trial::is_measured) {
-        return;
-    }
-    let worst = |(position, objective): (usize, &bo::Outcome)| {
-        let measured = trials.iter().filter_map(|trial| trial.measurement(position));
-        measured.min_by(|a, b| objective.gain(a.value).total_cmp(&objective.gain(b.value)))
-    };
-    let mut outcomes: Vec<_> = space.objectives().iter().enumerate().map(worst).collect();
-    outcomes.resize(space.outcomes().len(), None);
-    if outcomes.iter().any(Option::is_some) {
-        trials
-            .iter_mut()
-            .filter(|own| !own.is_measured())
-            .for_each(|own| own.status = Status::Measured(outcomes.clone()));
-    }
-    trials.retain(Trial::is_measured);
 }

@@ -38,6 +38,8 @@ pub struct Omissions {
     pub unset: Tally,
     /// The target's rows that are pending by their status, and have an outcome.
     pub intermediate: Tally,
+    /// Rows of a learning curve at a step that it already has.
+    pub repeated_steps: Tally,
     /// Per parameter, the past tasks with a row in which it is unknown.
     pub lacking: BTreeMap<usize, Vec<String>>,
 }
@@ -49,6 +51,7 @@ impl Omissions {
         self.misspelt.absorb(later.misspelt);
         self.unset.absorb(later.unset);
         self.intermediate.absorb(later.intermediate);
+        self.repeated_steps.absorb(later.repeated_steps);
         later.lacking.into_iter().for_each(|(k, tasks)| self.lacking.entry(k).or_default().extend(tasks));
     }
 
@@ -64,6 +67,8 @@ impl Omissions {
         self.intermediate.note(monitor, |count| {
             format!("{count} row(s) have an outcome that is not used until their status is complete")
         });
+        self.repeated_steps
+            .note(monitor, |count| format!("{count} row(s) replace an earlier row of their learning curve"));
         for (&k, tasks) in &self.lacking {
             monitor.note(&format!(
                 "`{}` has no column or no value in {} past task(s), where it counts as unknown; a `default` would say what it was: {}",

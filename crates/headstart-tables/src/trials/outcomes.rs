@@ -20,6 +20,8 @@ enum Cell {
     Empty,
     /// The word `failed`, which is about the whole trial.
     Failed,
+    /// The word `pruned`, which is too.
+    Pruned,
     /// NaN or an infinity, which is about this outcome.
     NotFinite,
     Value(f64),
@@ -124,6 +126,7 @@ impl<'a> OutcomeReader<'a> {
         let cell = self.table.cell(row, column);
         let value = match label(cell).filter(|_| labelled) {
             _ if number::is_missing(cell) => return Ok(Cell::Empty),
+            _ if cell.eq_ignore_ascii_case("pruned") => return Ok(Cell::Pruned),
             Some(passed) => label_value(outcome, passed),
             None if cell.bytes().all(|byte| !byte.is_ascii_digit()) && number::is_failure(cell) => {
                 return Ok(if names::fold(cell).starts_with("fail") { Cell::Failed } else { Cell::NotFinite });
@@ -165,6 +168,9 @@ impl<'a> OutcomeReader<'a> {
             }
 
             let own = columns.own.map_or(Ok(Cell::Empty), cell)?;
+            if replicates.iter().chain([&own]).any(|cell| matches!(cell, Cell::Pruned)) {
+                return Ok(Results::only(Status::Pruned));
+            }
             failed |= replicates.iter().chain([&own]).any(|cell| matches!(cell, Cell::Failed));
             failed_in_part |= replicates.iter().chain([&own]).any(|cell| matches!(cell, Cell::NotFinite));
             let error = || columns.errors.map_or(Ok(None), |column| self.error(row, column));

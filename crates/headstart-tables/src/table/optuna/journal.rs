@@ -16,6 +16,7 @@ const SET_STUDY_SYSTEM_ATTRIBUTE: u32 = 3;
 const CREATE_TRIAL: u32 = 4;
 const SET_TRIAL_PARAMETER: u32 = 5;
 const SET_TRIAL_STATE: u32 = 6;
+const SET_TRIAL_REPORT: u32 = 7;
 const SET_TRIAL_USER_ATTRIBUTE: u32 = 8;
 
 /// By their number in the file.
@@ -42,6 +43,9 @@ struct Operation {
     param_name: String,
     param_value_internal: f64,
     distribution: String,
+    step: i64,
+    intermediate_value: Value,
+    intermediate_values: HashMap<i64, Value>,
 }
 
 pub fn is_journal(start: &[u8]) -> bool {
@@ -58,6 +62,11 @@ struct Replay {
     studies: Vec<Option<Study>>,
     /// Per trial, its study and its position there.
     trials: Vec<(usize, usize)>,
+}
+
+/// A reported value. One that is not finite is text here.
+fn reported(value: &Value) -> f64 {
+    value.as_f64().unwrap_or(f64::NAN)
 }
 
 impl Trial {
@@ -89,6 +98,7 @@ impl Replay {
             let distribution = operation.distributions.get(name).map_or("", String::as_str);
             trial.parameters.insert(name.clone(), parameter_value(internal, distribution)?);
         }
+        trial.reports.extend(operation.intermediate_values.iter().map(|(&step, value)| (step, reported(value))));
         trial.set_state(operation);
         let position = study.trials.len();
         study.trials.push(trial);
@@ -117,6 +127,9 @@ impl Replay {
                     trial.parameters.insert(operation.param_name, value);
                 }
                 (SET_TRIAL_STATE, Some(trial)) => trial.set_state(operation),
+                (SET_TRIAL_REPORT, Some(trial)) => {
+                    _ = trial.reports.insert(operation.step, reported(&operation.intermediate_value))
+                }
                 (SET_TRIAL_USER_ATTRIBUTE, Some(trial)) => trial.attributes.extend(operation.user_attr),
                 _ => {}
             },

@@ -3,15 +3,17 @@
 mod journal;
 mod sqlite;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
-use bo::{Result, refuse};
+use bo::{Report, Result, refuse};
 use headstart_support::names;
 use indexmap::{IndexMap, IndexSet};
 use serde_json::Value;
 
 use super::reader::Source;
 use super::{Format, Hints, Table, header, json_lines};
+use crate::trials::{REPORTS_COLUMN, reports_cell};
 pub use journal::is_journal;
 pub use sqlite::is_sqlite;
 
@@ -24,6 +26,8 @@ struct Trial {
     values: Vec<Value>,
     parameters: IndexMap<String, Value>,
     attributes: IndexMap<String, Value>,
+    /// By step.
+    reports: BTreeMap<i64, f64>,
 }
 
 #[derive(Default)]
@@ -88,6 +92,8 @@ impl Study {
         header.extend(parameters.iter().map(|name| prefixed("params", name)));
         header.extend(attributes.iter().map(|name| prefixed("user_attrs", name)));
         header.push("state".into());
+        let has_reports = self.trials.iter().any(|trial| !trial.reports.is_empty());
+        header.extend(has_reports.then(|| REPORTS_COLUMN.into()));
         let mut table =
             Table::new(format!("{}, study `{}`", path.display(), self.name).as_ref(), Format::OptunaStorage);
         table.task = Some(self.name.clone());
@@ -100,6 +106,9 @@ impl Study {
             cells.extend(parameters.iter().map(|&name| text(trial.parameters.get(name))));
             cells.extend(attributes.iter().map(|&name| text(trial.attributes.get(name))));
             cells.push(trial.state.clone());
+            let reports: Vec<Report> =
+                trial.reports.iter().map(|(&step, &value)| Report { step: step as f64, value }).collect();
+            cells.extend((!reports.is_empty()).then(|| reports_cell(&reports)));
             table.push(number, 0..0, cells.iter().map(String::as_str))?;
         }
         Ok(table)

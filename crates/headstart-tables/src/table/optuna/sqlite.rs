@@ -90,6 +90,11 @@ fn trials(database: &Connection) -> Result<HashMap<i64, Trial>> {
         trials.entry(field(row, 0)?).or_default().attributes.insert(field(row, 1)?, json(row, 2)?);
         Ok(())
     })?;
+    for_each_row(database, "SELECT trial_id, step, intermediate_value FROM trial_intermediate_values", |row| {
+        let value = field::<Option<f64>>(row, 2)?.unwrap_or(f64::NAN);
+        trials.entry(field(row, 0)?).or_default().reports.insert(field(row, 1)?, value);
+        Ok(())
+    })?;
     Ok(trials)
 }
 
