@@ -69,6 +69,12 @@ impl<'a> Hyperpriors<'a> {
         self.of(start).iter().zip(&start.theta).map(|(parameter, &value)| parameter.to_raw(value)).collect()
     }
 
+    /// The negative log posterior `[B, 1, 1]` of these `members` at their `raw` values `[B, 1, P]`, up to a constant.
+    fn loss(&self, members: &[usize], raw: Tensor, log_likelihood: impl FnOnce(Tensor) -> Tensor) -> Tensor {
+        let (theta, penalty) = self.transform.select(members).apply(raw);
+        penalty - log_likelihood(theta)
+    }
+
     /// The fit of the member of `start` at the `raw` values, which have that `loss`.
     fn fit_at(&self, start: &Start, raw: &[f64], loss: f64) -> Fit {
         let theta = self.of(start).iter().zip(raw).map(|(parameter, &raw)| parameter.from_raw(raw)).collect();
@@ -174,8 +180,8 @@ impl Fitter<'_> {
             let members = members_of(starts);
             let raw: Vec<Vec<f64>> = starts.iter().map(|start| hyperpriors.raw(start)).collect();
             let uploaded = compute.tensor(raw.concat(), [raw.len(), 1, raw[0].len()]);
-            let (theta, penalty) = hyperpriors.transform.select(&members).apply(uploaded);
-            let losses = read(penalty - gp.log_likelihood(theta, &data.select(&members)))?;
+            let losses =
+                read(hyperpriors.loss(&members, uploaded, |theta| gp.log_likelihood(theta, &data.select(&members))))?;
             Ok((0..starts.len()).map(|start| hyperpriors.fit_at(&starts[start], &raw[start], losses[start])).collect())
         })
     }
@@ -237,8 +243,7 @@ impl Fitter<'_> {
             self.monitor.check()?;
             let members = members_of(active.iter().map(|&problem| &starts[problem]));
             let (loss, gradient) = value_and_gradient(compute.tensor(raw, [active.len(), 1, boxes[0].len()]), |raw| {
-                let (theta, penalty) = hyperpriors.transform.select(&members).apply(raw);
-                penalty - log_likelihood(&members, theta)
+                hyperpriors.loss(&members, raw, |theta| log_likelihood(&members, theta))
             });
             read(Tensor::cat(vec![loss, gradient], 2))
         })?;
