@@ -10,6 +10,7 @@
 //! # Ok::<(), bo::Error>(())
 //! ```
 
+mod candidates;
 mod functions;
 mod noisy;
 mod past_mean;
@@ -17,6 +18,7 @@ mod regret;
 mod replay;
 mod scenario;
 mod split;
+mod stopping;
 
 pub use functions::{Family, Function};
 pub use noisy::{Answer, Past, trials_to_find_hill};

@@ -22,7 +22,7 @@ const PAST_ROWS_IN_ALL: usize = 1_000_000;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Protocol {
-    /// Trials per run.
+    /// Trials per run. With learning curves, a run may spend the cost of this many full ones.
     pub budget: usize,
     /// Runs per task; by default, enough for 36 in all.
     pub repeats: Option<usize>,
@@ -93,6 +93,8 @@ pub enum Strategy {
     WithPast(Options),
     /// A study that is not.
     WithoutPast(Options),
+    /// A study that is given them, and runs every learning curve to its end. The others stop trials early.
+    WithoutStopping(Options),
 }
 
 /// A study with the past tasks, or random search. [`Strategy`] has further kinds.

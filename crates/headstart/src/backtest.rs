@@ -13,6 +13,8 @@ use crate::{Frame, Table};
 
 /// `auto` without the past tasks, against which transfer is judged.
 const NO_PAST: &str = "auto-no-past";
+/// `auto` with every learning curve run to its end, against which early stopping is judged.
+const NO_STOPPING: &str = "auto-no-stopping";
 const PAST_MEAN: &str = "past-mean";
 const RANDOM: &str = "random";
 /// The most tasks that are looked up for a note.
@@ -49,10 +51,11 @@ pub fn backtest_on_whole_past(
 }
 
 /// The `models`, then the baselines.
-fn strategies(models: &[String], options: &Options) -> Result<Vec<(String, Strategy)>> {
+fn strategies(models: &[String], has_curves: bool, options: &Options) -> Result<Vec<(String, Strategy)>> {
     let mut wanted: indexmap::IndexSet<String> = models.iter().map(|name| names::fold(name)).collect();
     if wanted.contains("auto") {
         wanted.insert(NO_PAST.into());
+        wanted.extend(has_curves.then(|| NO_STOPPING.into()));
     }
     wanted.extend([PAST_MEAN.into(), RANDOM.into()]);
     let with = |model| {
@@ -65,6 +68,7 @@ fn strategies(models: &[String], options: &Options) -> Result<Vec<(String, Strat
             RANDOM => Strategy::Random,
             PAST_MEAN => Strategy::PastMean,
             NO_PAST => Strategy::WithoutPast(with(None)),
+            NO_STOPPING => Strategy::WithoutStopping(with(None)),
             "auto" => Strategy::WithPast(with(None)),
             model => Strategy::WithPast(with(Some(models::by_name(model)?))),
         };
@@ -80,6 +84,35 @@ fn describe_past(protocol: &Protocol, tasks: &[History]) -> String {
         usize::MAX if others + 1 == tasks.len() => format!("all rows of the {others} other task(s)"),
         rows => format!("up to {rows} rows of up to {others} other task(s)"),
     }
+}
+
+/// What a replay of these `tasks` does that the user may not expect.
+fn notes(space: &Space, tasks: &[History], has_curves: bool) -> Vec<String> {
+    let mut notes = Vec::new();
+    if has_curves {
+        notes.push("learning curves are replayed by cost, and `trial` counts full trials' worth; only whole curves can be tried".into());
+    } else if let Some((k, fidelity)) = space.fidelity() {
+        notes.push(format!(
+            "only rows with `{}` = {} can be tried; the past has all fidelities. If the rows are learning curves, name their `trial` column in the space",
+            space.parameters()[k].name,
+            fidelity.target
+        ));
+    }
+    let given =
+        names::list(space.parameters().iter().filter(|parameter| parameter.given).map(|parameter| &parameter.name));
+    if !given.is_empty() {
+        notes.push(format!(
+            "each run holds {given} as in one of the target's rows, and only the rows nearest to that can be tried"
+        ));
+    }
+    if let Some(table) = space.spec().task_descriptors() {
+        let named = tasks.iter().take(NAMED_TASKS).map(|history| &history.task);
+        let undescribed = names::list(named.filter(|task| !table.describes(task)));
+        if !undescribed.is_empty() {
+            notes.push(format!("`task_descriptors` has no row for {undescribed}, which are modelled without them"));
+        }
+    }
+    notes
 }
 
 fn backtest_with(
@@ -106,22 +139,10 @@ fn backtest_with(
     spec.noise = noise.into_iter().filter(|(outcome, _)| is_kept(outcome)).collect();
     spec.standard_errors = standard_errors.into_iter().filter(|(outcome, _)| is_kept(outcome)).collect();
     let space = with_retired_choices(spec.build()?, tables, monitor)?;
-    if let Some((k, fidelity)) = space.fidelity() {
-        let name = &space.parameters()[k].name;
-        monitor
-            .note(&format!("only rows with `{name}` = {} can be tried; the past has all fidelities", fidelity.target));
-    }
-
-    let strategies = strategies(models, options)?;
     let tasks = read_past(&space, tables, &[], options)?;
-    if let Some(table) = space.spec().task_descriptors() {
-        let undescribed =
-            tasks.iter().take(NAMED_TASKS).map(|history| &history.task).filter(|task| !table.describes(task));
-        let undescribed = names::list(undescribed);
-        if !undescribed.is_empty() {
-            monitor.note(&format!("`task_descriptors` has no row for {undescribed}, which are modelled without them"));
-        }
-    }
+    let has_curves = tasks.iter().flat_map(|history| &history.trials).any(|trial| trial.reports.len() > 1);
+    notes(&space, &tasks, has_curves).iter().for_each(|note| monitor.note(note));
+    let strategies = strategies(models, has_curves, options)?;
     protocol.seed = options.seed;
     if past == Past::Whole {
         protocol = protocol.with_whole_past(&tasks);
@@ -150,6 +171,11 @@ fn backtest_with(
         let overall = regret.overall();
         summary.push(json!({ "model": name, "mean_regret": overall.mean, "se": overall.error, "seconds_per_suggestion": seconds, "coverage_90": coverage }));
     }
+    if let Some((_, fidelity)) = space.fidelity().filter(|_| has_curves && space.ties_rows()) {
+        frame.columns.push("cost".into());
+        let costs = (1..=protocol.budget).cycle().map(|trials| trials as f64 * (fidelity.fixed_cost + fidelity.target));
+        frame.rows.iter_mut().zip(costs).for_each(|(row, cost)| row.push(json!(cost)));
+    }
     frame.extras.extend([("runs".into(), replays[0].regret.0.len().into()), ("summary".into(), summary.into())]);
     frame.verdict = [heading].into_iter().chain(replays.iter().map(summary_line)).collect();
     frame.verdict.extend(verdict(&replays, protocol.budget));
@@ -171,7 +197,7 @@ fn verdict(replays: &[Replay], budget: usize) -> Option<String> {
     let named = |name: &str| replays.iter().find(|own| own.name == name);
     let ignores_past =
         |replay: &&Replay| models::by_name(&replay.name).is_ok_and(|model| model.abilities().ignores_past);
-    let is_baseline = |replay: &&Replay| [NO_PAST, PAST_MEAN, RANDOM].contains(&replay.name.as_str());
+    let is_baseline = |replay: &&Replay| [NO_PAST, NO_STOPPING, PAST_MEAN, RANDOM].contains(&replay.name.as_str());
     let transfers = replays.iter().filter(|replay| !is_baseline(replay) && !ignores_past(replay));
     let best = transfers.min_by(|a, b| a.regret.overall().mean.total_cmp(&b.regret.overall().mean));
     let afresh = named(NO_PAST).or(replays.iter().find(ignores_past));
