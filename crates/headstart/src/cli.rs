@@ -247,6 +247,9 @@ pub struct Run {
     /// Stop a trial after this long, and count it as failed
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<std::time::Duration>,
+    /// Read a JSON line per step from each trial, and stop those that will not win
+    #[arg(long)]
+    pub stop_early: bool,
     /// Where failed trials' output is kept [default: DATA.logs]
     #[arg(long, value_name = "FOLDER")]
     pub logs: Option<PathBuf>,

@@ -33,11 +33,20 @@ pub struct Entry {
     pub setting: Cells,
     /// The columns that it gave, or why it failed.
     pub result: std::result::Result<Cells, String>,
+    /// The step and the first objective's value of each report that it made on its way.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reports: Vec<(f64, f64)>,
+    /// Whether it was stopped at its last report. Its columns are then those of that report.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_pruned: bool,
 }
 
 impl std::fmt::Display for Entry {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         match &self.result {
+            Ok(cells) if self.is_pruned => {
+                write!(formatter, "{} was stopped at {}", describe(&self.setting), describe(cells))
+            }
             Ok(cells) => write!(formatter, "{} gave {}", describe(&self.setting), describe(cells)),
             Err(_) => write!(formatter, "{} failed", describe(&self.setting)),
         }

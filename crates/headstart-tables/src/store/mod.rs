@@ -1,5 +1,6 @@
 //! Writing into the user's table, which holds all state. Only a result on its way there stands in the journal.
 
+mod entry_rows;
 mod journal;
 mod lock;
 mod replay;
@@ -73,7 +74,9 @@ impl Store {
         let changed = changed.map(|(row, cells)| (row, self.placed(table, cells)));
         let new: Vec<Cells> = new.iter().map(|cells| self.placed(table, cells)).collect();
         let changed = changed.as_ref().map(|(row, cells)| (*row, cells));
-        table.write(changed, &new, &numeric, &self.space.parameter_names(), &self.hints)
+        let needed: Vec<&str> =
+            self.space.parameter_names().into_iter().chain(self.space.spec().trial.as_deref()).collect();
+        table.write(changed, &new, &numeric, &needed, &self.hints)
     }
 
     /// `cells` with each outcome under its first replicate's column, if the `table` has those and not its own.
@@ -97,12 +100,30 @@ impl Store {
         Error::file(&self.path)(std::io::Error::other("another program keeps changing it, so it has not been written"))
     }
 
-    /// The pending row of a `suggestion` with the given `context`, for that `table`.
-    fn pending_row(&self, suggestion: &Suggestion, context: &[(String, String)], table: &Table) -> Result<Cells> {
+    /// A number above all those in the `trial` column of the `tables`.
+    fn next_trial_number(&self, tables: &[Table]) -> Result<u64> {
+        let mut highest = 0;
+        for (table, name) in tables.iter().zip(self.space.spec().trial.iter().cycle()) {
+            let Some(column) = table.find(name)? else { continue };
+            let numbers = (0..table.len()).filter_map(|row| name_key(table.cell(row, column)).parse::<u64>().ok());
+            highest = numbers.filter(|&number| number < u64::MAX / 2).fold(highest, u64::max);
+        }
+        Ok(highest + 1)
+    }
+
+    /// The pending row of a `suggestion` with that `number` and the given `context`, for that `table`.
+    fn pending_row(
+        &self,
+        suggestion: &Suggestion,
+        number: u64,
+        context: &[(String, String)],
+        table: &Table,
+    ) -> Result<Cells> {
         let level = |column: &String| {
             context.iter().find(|(name, _)| name_key(name) == name_key(column)).map(|(_, level)| level.clone())
         };
         let mut trial = Trial::new(suggestion.point.clone(), Status::Pending);
+        trial.name = Some(number.to_string());
         trial.context = self.space.spec().context.iter().map(|column| level(column).unwrap_or_default()).collect();
         let mut cells = row_of(&self.space, &suggestion.task, &trial);
         cells.extend(self.space.spec().status.iter().map(|column| (column.clone(), Value::Null)));
@@ -128,7 +149,8 @@ impl Store {
                 by_file.entry(table.path.clone()).or_insert((table, Vec::new())).1.push(suggestion);
             }
             for (table, suggestions) in by_file.into_values() {
-                let rows = suggestions.iter().map(|suggestion| self.pending_row(suggestion, context, &table));
+                let numbered = suggestions.iter().zip(self.next_trial_number(&tables)?..);
+                let rows = numbered.map(|(suggestion, number)| self.pending_row(suggestion, number, context, &table));
                 if !self.write(&table, None, &rows.collect::<Result<Vec<_>>>()?)? {
                     left.extend(suggestions);
                 }

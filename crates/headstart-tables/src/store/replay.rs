@@ -11,8 +11,8 @@ use serde_json::Value;
 
 use super::journal::{Entry, Journal, Waiting};
 use super::{ATTEMPTS, Lock, Store};
-use crate::rows::row_of;
-use crate::trials::{Ending, EndingReader, Place};
+use crate::rows::{REPORTS_COLUMN, row_of};
+use crate::trials::Place;
 use crate::{Cells, Dataset, Hints, Table, TableFiles, read_points, with_retired_choices};
 
 /// Restores the tables of `data` that a write left half changed.
@@ -46,17 +46,6 @@ impl Entry {
         let row = Value::Array(vec![Value::Object(self.setting.iter().cloned().collect())]).to_string();
         let table = Table::parse("its setting".as_ref(), row.as_bytes(), &Hints::default())?;
         read_points(&table, space, &Silent)?.pop().ok_or_else(|| Error::Input("it has no setting".into()))
-    }
-
-    /// The cells that it sets in its row.
-    fn cells(&self, space: &Space, table: &Table) -> Result<Cells> {
-        let failed = || space.outcome_names().into_iter().map(|name| (name.into(), "failed".into())).collect();
-        let mut cells = self.result.clone().unwrap_or_else(|_| failed());
-        if let Some(column) = &space.spec().status {
-            let ending = if self.result.is_ok() { Ending::Complete } else { Ending::Failed };
-            cells.push((column.clone(), EndingReader::new(table, space, &Silent)?.word_for(ending).into()));
-        }
-        Ok(cells)
     }
 
     /// Whether `trial` has its result, as when someone has typed that in.
@@ -129,15 +118,16 @@ impl Store {
             let (trials, places) = Dataset::new(&tables, &space, &entry.task, &Silent)?.trials(&entry.task, true)?;
             let at_setting =
                 trials.iter().zip(places).filter(|(trial, _)| space.trial_key(&trial.point) == space.trial_key(&point));
-            let (pending, finished): (Vec<_>, Vec<_>) =
+            let (mut pending, finished): (Vec<_>, Vec<_>) =
                 at_setting.partition(|(trial, _)| trial.status == Status::Pending);
+            pending.sort_by_key(|(trial, _)| trial.point.key() != point.key());
             let was_written = finished_before.is_some_and(|before| finished.len() > before);
             let was_typed = pending.is_empty() && finished.iter().any(|(trial, _)| entry.is_result_of(trial, &space));
             if was_written || was_typed {
                 return Ok(true);
             }
             waiting.begin(finished.len())?;
-            if self.write_result(&tables, &space, &waiting.entry, point, pending.first().map(|(_, place)| *place))? {
+            if self.write_result(&tables, &space, &waiting.entry, point, pending.first().copied())? {
                 return Ok(true);
             }
             // The rows that were counted are not those of the table as it is now.
@@ -146,22 +136,35 @@ impl Store {
         Err(self.keeps_changing())
     }
 
-    /// Completes the pending row at `place`, or adds a row if someone has removed it. Returns false if the table has changed.
+    /// Completes the `pending` trial's row, or adds a row if someone has removed it. Returns false if the table has changed.
     fn write_result(
         &self,
         tables: &[Table],
         space: &Space,
         entry: &Entry,
         point: Point,
-        place: Option<Place>,
+        pending: Option<(&Trial, Place)>,
     ) -> Result<bool> {
-        if let Some((table, row)) = place {
-            return self.write(&tables[table], Some((row, &entry.cells(space, &tables[table])?)), &[]);
+        let mut trial = Trial::new(point, Status::Pending);
+        trial.name = pending.and_then(|(pending, _)| pending.name.clone());
+        let table: Cow<Table> = match pending {
+            Some((_, (table, _))) => Cow::Borrowed(&tables[table]),
+            None => self.destination(tables, &entry.task)?,
+        };
+        let needs_column = !entry.reports.is_empty() && !entry.takes_rows(&trial) && !table.header.is_empty();
+        if needs_column && !table.format.has_keys() && table.find(REPORTS_COLUMN)?.is_none() {
+            table.write(None, &[], &[], &[REPORTS_COLUMN], &self.hints)?;
+            return Ok(false);
         }
-        let table: Cow<Table> = self.destination(tables, &entry.task)?;
-        let mut cells: IndexMap<_, _> =
-            row_of(space, &entry.task, &Trial::new(point, Status::Pending)).into_iter().collect();
-        cells.extend(entry.context.iter().cloned().chain(entry.cells(space, &table)?));
-        self.write(&table, None, &[cells.into_iter().collect()])
+
+        let whole_row = |cells: Cells| -> Cells {
+            let mut row: IndexMap<_, _> = row_of(space, &entry.task, &trial).into_iter().collect();
+            row.extend(entry.context.iter().cloned().chain(cells));
+            row.into_iter().collect()
+        };
+        let mut rows = entry.rows(&trial, space, &table)?.into_iter();
+        let changed = pending.and_then(|(_, (_, row))| Some((row, rows.next()?)));
+        let new: Vec<Cells> = rows.map(whole_row).collect();
+        self.write(&table, changed.as_ref().map(|(row, cells)| (*row, cells)), &new)
     }
 }

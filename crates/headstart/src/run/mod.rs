@@ -7,6 +7,7 @@
 mod output;
 mod process;
 mod runner;
+mod steps;
 mod system;
 #[cfg(unix)]
 mod watchdog;
@@ -40,13 +41,20 @@ fn create_table(store: &Store, monitor: &dyn Monitor) -> Result<()> {
 
 pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
     let console = &invocation.console;
-    let setup = invocation.setup(&arguments.target)?;
+    let mut setup = invocation.setup(&arguments.target)?;
     let mut store = invocation.store(&arguments.target.files, Some(&setup))?;
+    if arguments.stop_early && store.space.fidelity().is_some() && setup.options.acquisition.is_none() {
+        // Every trial sets out for the target fidelity, which `kg` would choose.
+        setup.options.acquisition = Some(bo::acquisitions::by_name("nei")?);
+    }
     process::check_placeholders(&arguments.command, &store.space)?;
     create_table(&store, &**console)?;
 
     let tables = store.read()?;
     let campaign = Campaign::open(store.space.clone(), &tables, setup)?;
+    if arguments.stop_early {
+        campaign.study.check_early_stopping()?;
+    }
     // The study has added the retired choices that it found.
     store.space = campaign.study.space().clone();
     store.destination(&tables, &campaign.study.target().task)?;

@@ -13,6 +13,8 @@ const IDLE_LOOKS: usize = 100;
 #[derive(Default)]
 struct State {
     tail: VecDeque<u8>,
+    /// What has not been taken as lines yet, if anyone wants those.
+    unread: Option<Vec<u8>>,
     /// Whether the reader waits for more, and whether there can be no more.
     is_waiting: bool,
     is_closed: bool,
@@ -35,6 +37,7 @@ fn copy(mut pipe: impl Read, mut log: File, state: &Mutex<State>) {
         let mut state = locked(state);
         state.is_waiting = false;
         state.tail.extend(bytes);
+        state.unread.iter_mut().for_each(|unread| unread.extend(bytes));
         let excess = state.tail.len().saturating_sub(TAIL_BYTES);
         state.tail.drain(..excess);
         drop(state);
@@ -51,9 +54,9 @@ pub struct Output {
 
 impl Output {
     /// An output that is copied to `log`, and the end of its pipe that the trial writes.
-    pub fn copied_to(log: File) -> std::io::Result<(Self, std::io::PipeWriter)> {
+    pub fn copied_to(log: File, is_followed: bool) -> std::io::Result<(Self, std::io::PipeWriter)> {
         let (reader, writer) = std::io::pipe()?;
-        let state = Arc::new(Mutex::default());
+        let state = Arc::new(Mutex::new(State { unread: is_followed.then(Vec::new), ..State::default() }));
         let shared = Arc::clone(&state);
         std::thread::Builder::new().stack_size(1 << 17).spawn(move || copy(reader, log, &shared))?;
         Ok((Self { state, idle_looks: 0 }, writer))
@@ -64,6 +67,16 @@ impl Output {
         let state = locked(&self.state);
         self.idle_looks += usize::from(state.is_waiting);
         state.is_closed || self.idle_looks > IDLE_LOOKS
+    }
+
+    /// The whole lines of a followed output that have come since the last call. Once it `has_ended`, any rest is one too.
+    pub fn new_lines(&self, has_ended: bool) -> String {
+        let mut state = locked(&self.state);
+        let Some(unread) = &mut state.unread else { return String::new() };
+        let after_last_line = unread.iter().rposition(|byte| b"\n\r".contains(byte)).map_or(0, |end| end + 1);
+        let is_overlong = unread.len() - after_last_line > TAIL_BYTES;
+        let rest = unread.split_off(if has_ended || is_overlong { unread.len() } else { after_last_line });
+        String::from_utf8_lossy(&std::mem::replace(unread, rest)).into_owned()
     }
 
     /// Its end, as text.

@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use bo::{Error, Result, Space, refuse};
+use bo::{Error, Report, Result, Space, refuse};
 use headstart_support::names;
 use headstart_tables::rows::exact_text;
 use headstart_tables::{Cells, quote_non_finite, read_number};
 use serde_json::Value;
 
 use super::output::Output;
+use super::steps;
 #[cfg(unix)]
 use super::watchdog::Watchdog;
 
@@ -37,9 +38,8 @@ fn substitute(argument: &str, values: &Cells) -> String {
 
 /// Refuses a placeholder that is nearly a parameter's name. Other braces, as in JSON or a script, are left alone.
 pub fn check_placeholders(command: &[OsString], space: &Space) -> Result<()> {
-    let known =
-        [space.parameter_names(), vec![space.task_column()], space.spec().context.iter().map(String::as_str).collect()]
-            .concat();
+    let labels = space.spec().context.iter().chain(&space.spec().trial);
+    let known = [space.parameter_names(), vec![space.task_column()], labels.map(String::as_str).collect()].concat();
     for argument in command.iter().filter_map(|argument| argument.to_str()) {
         for (name, _) in argument.replace("${", "").split('{').skip(1).filter_map(|piece| piece.split_once('}')) {
             let (is_word, hint) = (
@@ -116,17 +116,23 @@ pub struct Process {
     /// Its standard output and its standard error, and the files that they are copied to.
     outputs: [Output; 2],
     pub logs: [PathBuf; 2],
+    /// Its learning curve so far, if its steps are read.
+    pub reports: Vec<Report>,
+    /// Whether it was asked to stop because of that curve.
+    pub is_pruned: bool,
 }
 
 impl Process {
     /// Starts `command` directly, never through a shell, with `values` in its arguments and its environment.
-    pub fn start(command: &[OsString], values: &Cells, log: &Path) -> Result<Self> {
+    pub fn start(command: &[OsString], values: &Cells, log: &Path, reads_steps: bool) -> Result<Self> {
         let arguments: Vec<OsString> =
             command.iter().map(|own| own.to_str().map_or(own.clone(), |own| substitute(own, values).into())).collect();
         let logs = ["out", "err"].map(|ending| log.with_added_extension(ending));
-        let capture = |log: &PathBuf| File::create(log).and_then(Output::copied_to).map_err(Error::file(log));
-        let (output, output_pipe) = capture(&logs[0])?;
-        let (errors, error_pipe) = capture(&logs[1])?;
+        let capture = |log: &PathBuf, is_followed: bool| {
+            File::create(log).and_then(|file| Output::copied_to(file, is_followed)).map_err(Error::file(log))
+        };
+        let (output, output_pipe) = capture(&logs[0], reads_steps)?;
+        let (errors, error_pipe) = capture(&logs[1], false)?;
         let mut process = Command::new(&arguments[0]);
         process.args(&arguments[1..]).stdin(Stdio::null()).stdout(output_pipe).stderr(error_pipe);
         process.envs(values.iter().map(|(name, value)| (variable(name), exact_text(value))));
@@ -152,6 +158,8 @@ impl Process {
             asked: None,
             outputs: [output, errors],
             logs,
+            reports: Vec::new(),
+            is_pruned: false,
         })
     }
 
@@ -188,19 +196,40 @@ impl Process {
         self.asked.get_or_insert_with(Instant::now);
     }
 
+    /// Reads the steps that it has printed since the last call, and returns whether it has made a new one and still runs.
+    pub fn has_new_step(&mut self, space: &Space) -> bool {
+        let lines = self.outputs[0].new_lines(false);
+        if self.asked.is_some() {
+            return false;
+        }
+        let before = self.reports.len();
+        steps::read(&lines, space, &mut self.reports);
+        self.reports.len() > before && matches!(self.child.try_wait(), Ok(None))
+    }
+
+    /// Asks the process to stop at its latest step.
+    pub fn prune(&mut self) {
+        self.stop();
+        self.is_pruned = self.asked.is_some();
+    }
+
     /// Once the process has ended: the columns that it gave, or why it failed.
     pub fn poll(&mut self, timeout: Option<Duration>, space: &Space) -> Option<Outcome> {
         let status = self.child.try_wait().transpose();
-        if status.is_none() && timeout.is_some_and(|timeout| self.started.elapsed() > timeout) {
+        if status.is_none() && (self.is_pruned || timeout.is_some_and(|timeout| self.started.elapsed() > timeout)) {
             self.stop();
         }
         let status = status?;
+        if let Some(&last) = self.reports.last().filter(|_| self.is_pruned) {
+            return Some(steps::outcome_at(last, space));
+        }
         if self.asked.is_some() {
             return Some(Err("it ran out of time".into()));
         }
         if self.outputs.each_mut().map(Output::is_read).contains(&false) {
             return None;
         }
+        steps::read(&self.outputs[0].new_lines(true), space, &mut self.reports);
         Some(match status {
             Ok(status) if status.success() => {
                 let output = self.outputs[0].tail();

@@ -9,6 +9,7 @@ use headstart_tables::store::{Claim, Entry, Journal, Lock, Slot, Store};
 use headstart_tables::{Dataset, Table, name_key};
 
 use super::process::{Outcome, Process};
+use super::steps;
 use crate::Campaign;
 use crate::cli::Run;
 use crate::console::Console;
@@ -128,6 +129,9 @@ impl<'a> Runner<'a> {
     fn collect(&mut self) -> bool {
         let before = self.running.len();
         for mut running in std::mem::take(&mut self.running) {
+            if running.process.has_new_step(&self.store.space) {
+                self.judge(&mut running.process);
+            }
             match running.process.poll(self.arguments.timeout, &self.store.space) {
                 Some(outcome) => self.keep(running, outcome),
                 None => self.running.push(running),
@@ -136,10 +140,33 @@ impl<'a> Runner<'a> {
         self.running.len() < before
     }
 
+    /// Stops a trial that will not win. One that cannot be judged goes on, since it is paid for.
+    fn judge(&mut self, process: &mut Process) {
+        match self.campaign.study.should_stop(&process.reports) {
+            Ok(true) => process.prune(),
+            Ok(false) => {}
+            Err(error) => self.console.note(&format!("no trial is stopped early until this is mended: {error}")),
+        }
+    }
+
     fn keep(&mut self, Running { task, trial, process, mut slot }: Running, result: Outcome) {
         let space = &self.store.space;
         let context = space.spec().context.iter().cloned().zip(trial.context.iter().map(|level| level.as_str().into()));
-        let entry = Entry { task, context: context.collect(), setting: settings(space, &trial.point), result };
+        let planned = space.fidelity().map(|(k, _)| trial.point.0[k]);
+        let entry = Entry {
+            task,
+            context: context.collect(),
+            setting: settings(space, &trial.point),
+            reports: steps::to_record(&process.reports, planned),
+            is_pruned: process.is_pruned && result.is_ok(),
+            result,
+        };
+        if self.arguments.stop_early && entry.result.is_ok() && !entry.is_pruned && entry.reports.len() < 2 {
+            let objective = &space.outcomes()[0].name;
+            self.console.note(&format!(
+                "a trial has printed no steps, so it could not be stopped early; print and flush a line such as {{\"step\": 1, \"{objective}\": 0.5}} at each"
+            ));
+        }
         // If this fails, recording tries again and says why.
         slot.fill(&entry).ok();
         self.ended.push(Ended { entry, slot, logs: process.logs.clone(), printed: process.printed() });
@@ -164,7 +191,7 @@ impl<'a> Runner<'a> {
         let slot = self.journal.reserve(&task, &values, space.outcomes().len())?;
         std::fs::create_dir_all(&self.logs).map_err(Error::file(&self.logs))?;
         let log = self.logs.join(format!("{}-{number}", file_name(&task)));
-        let process = Process::start(&self.arguments.command, &values, &log)?;
+        let process = Process::start(&self.arguments.command, &values, &log, self.arguments.stop_early)?;
         self.running.push(Running { task, trial, process, slot });
         Ok(true)
     }
@@ -231,7 +258,8 @@ impl<'a> Runner<'a> {
         let progress = format!("[{number}/{}] {}", self.arguments.budget, describe(&entry.setting));
         let reason = match &entry.result {
             Ok(cells) => {
-                self.console.say(&format!("{progress} -> {}", describe(cells)));
+                let stopped = if entry.is_pruned { "stopped at " } else { "" };
+                self.console.say(&format!("{progress} -> {stopped}{}", describe(cells)));
                 return logs.iter().for_each(|log| drop(std::fs::remove_file(log)));
             }
             Err(reason) => reason,
