@@ -2,8 +2,9 @@
 //!
 //! Each column gets a role. The user's request comes first, then the conventions of known `exports`. The rest goes by the
 //! data: `side_tables`, `records` and `results` are left out, and so is what other columns determine (`dependence`). What
-//! remains are the task (`campaigns`) and the `parameters`, with their `mixtures` and `conditions`.
+//! remains are the task (`campaigns`) and the `parameters`, with their `mixtures`, `conditions` and `budgets`.
 
+mod budgets;
 mod campaigns;
 mod causes;
 mod column;
@@ -30,6 +31,10 @@ use crate::{Hints, Table};
 use exports::Export;
 use survey::{Role, Survey, Trust, Verdict};
 pub use writing::{Doubt, Draft};
+
+/// The reasons of the verdicts that follow from the user's request.
+const AS_ASKED: &str = "as asked";
+const NOT_ASKED: &str = "not among --parameters";
 
 /// What the user says about the columns. Each list's entries may themselves be lists, parted by commas.
 #[derive(Clone, Debug, Default)]
@@ -77,7 +82,7 @@ fn follow_request(survey: &mut Survey, request: &Request) -> Result<()> {
             let names = if survey.find(list).is_some() { vec![list.as_str()] } else { list.split(',').collect() };
             for name in names {
                 let column = survey.require(name)?;
-                let reason = if role == Role::Parameter { "" } else { "as asked" };
+                let reason = if role == Role::Parameter { "" } else { AS_ASKED };
                 if survey.verdicts[column].replace(Verdict::new(role, Trust::Given, reason)).is_some() {
                     refuse!("the column `{name}` is given two roles");
                 }
@@ -90,9 +95,9 @@ fn follow_request(survey: &mut Survey, request: &Request) -> Result<()> {
     for (name, answer) in &request.answers {
         let column = survey.require(name)?;
         survey.verdicts[column] = Some(match answer {
-            Answer::Task => Verdict::new(Role::Task, Trust::Given, "as asked"),
+            Answer::Task => Verdict::new(Role::Task, Trust::Given, AS_ASKED),
             Answer::Parameter if survey[column].distinct() > 0 => Verdict::new(Role::Parameter, Trust::Given, ""),
-            _ => Verdict::new(Role::LeftOut, Trust::Given, "as asked"),
+            _ => Verdict::new(Role::LeftOut, Trust::Given, AS_ASKED),
         });
     }
     Ok(())
@@ -150,7 +155,7 @@ pub fn draft(tables: &[Table], request: &Request, monitor: &dyn Monitor) -> Resu
         records::find_task(&mut survey, |column| export.is_some_and(|export| export.has_searched(column)));
     }
     if !request.parameters.is_empty() {
-        survey.judge_open(|_, _| Some(Verdict::new(Role::LeftOut, Trust::Likely, "not among --parameters")));
+        survey.judge_open(|_, _| Some(Verdict::new(Role::LeftOut, Trust::Likely, NOT_ASKED)));
     }
     export.iter().for_each(|export| export.judge(&mut survey));
 
@@ -165,10 +170,17 @@ pub fn draft(tables: &[Table], request: &Request, monitor: &dyn Monitor) -> Resu
     campaigns::judge_groups(&mut survey, may_name_tasks && export.is_none());
     take_the_rest(&mut survey);
     dependence::judge(&mut survey, &ingredients);
-
+    let is_settled = |survey: &Survey, k: usize| {
+        let is_unwanted =
+            |verdict: &Verdict| verdict.role == Role::LeftOut && [AS_ASKED, NOT_ASKED].contains(&&*verdict.reason);
+        survey.verdicts[k].as_ref().is_some_and(is_unwanted)
+            || export.is_some_and(|export| export.has_searched(&survey[k]))
+    };
+    let budget = budgets::find(&mut survey, is_settled);
+    let given = records::find_circumstances(&mut survey);
     let parameters = parameters::draft(&mut survey, &ingredients, export);
     spellings::doubt(&mut survey, &aliases);
-    let draft = Draft { survey, objectives, parameters, mixtures, aliases };
+    let draft = Draft { survey, objectives, parameters, budget, given, mixtures, aliases };
     if draft.parameters.is_empty() {
         let cause = format!("no column looks like a setting; name them with --parameters\n{}", draft.summary());
         return Err(at_table(bo::Error::Input(cause)));

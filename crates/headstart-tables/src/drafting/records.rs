@@ -73,6 +73,21 @@ pub fn find_status(survey: &mut Survey) {
     }
 }
 
+/// The parameters that seem to record a run's surroundings. Nobody sets those, though a chamber may, so it is a doubt.
+pub fn find_circumstances(survey: &mut Survey) -> Vec<usize> {
+    let is_surroundings = |column: &Column| {
+        column.mentions("ambient outdoor weather") || (column.mentions("humidity rh") && column.is_scattered())
+    };
+    let mut found = survey.with_role(Role::Parameter);
+    let others = found.iter().filter(|&&k| !is_surroundings(&survey[k])).count();
+    found.retain(|&k| others > 0 && !survey.is_given(k) && is_surroundings(&survey[k]));
+    for &k in &found {
+        let reason = "it seems to be recorded and not chosen; remove `given` if you can set it";
+        survey.verdicts[k] = Some(Verdict::new(Role::Parameter, Trust::Doubtful, reason));
+    }
+    found
+}
+
 /// The lengths of the runs of digits that `text` starts with, as far as the `separators` part them.
 fn digit_groups(text: &str, separators: &[char]) -> Vec<usize> {
     let start = text.split(|letter: char| !(letter.is_ascii_digit() || separators.contains(&letter))).next();

@@ -14,6 +14,8 @@ use crate::trials::Ending;
 pub enum Role {
     Task,
     Status,
+    /// It names the trial that a row belongs to.
+    Trial,
     /// An objective, or one of its replicates, by the objective's position.
     Objective(usize),
     StandardError(usize),

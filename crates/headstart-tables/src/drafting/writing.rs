@@ -19,6 +19,9 @@ pub struct Draft {
     pub(super) survey: Survey,
     pub(super) objectives: Vec<Objective>,
     pub(super) parameters: Vec<Parameter>,
+    /// The column that is the fidelity, and those that are given.
+    pub(super) budget: Option<usize>,
+    pub(super) given: Vec<usize>,
     pub(super) mixtures: Vec<Mixture>,
     pub(super) aliases: Aliases,
 }
@@ -39,6 +42,7 @@ impl Role {
         match self {
             Self::Task => (0, "task"),
             Self::Status => (1, "status"),
+            Self::Trial => (1, "trial"),
             Self::Objective(_) => (2, "objective"),
             Self::StandardError(_) => (3, "standard error"),
             Self::Parameter => (4, "parameter"),
@@ -103,6 +107,7 @@ impl Draft {
             None => comment("task = \"COLUMN\"  # no column seems to name a task, so all rows are one task"),
         }];
         lines.extend(self.names(Role::Status).first().map(|status| format!("status = {}", quoted(status))));
+        lines.extend(self.names(Role::Trial).first().map(|trial| format!("trial = {}", quoted(trial))));
 
         let mut constraints = Vec::new();
         for Mixture { ingredients, total, most_used } in &self.mixtures {
@@ -154,7 +159,14 @@ impl Draft {
     }
 
     fn parameter(&self, parameter: &Parameter) -> Vec<String> {
-        let (name, entries) = (key(&self.survey[parameter.column].name), entries(parameter));
+        let name = key(&self.survey[parameter.column].name);
+        let mut entries = entries(parameter);
+        if self.budget == Some(parameter.column) {
+            let values = self.survey[parameter.column].values();
+            let fixed_cost = if values[0] > 0.0 { "" } else { ", fixed_cost = 1" };
+            entries.push(("fidelity", format!("{{ target = {}{fixed_cost} }}", write(values[values.len() - 1]))));
+        }
+        entries.extend(self.given.contains(&parameter.column).then(|| ("given", "true".into())));
         let columns = self.survey.with_role(Role::Descriptor(parameter.column));
         if columns.is_empty() {
             let entries: Vec<String> = entries.iter().map(|(key, value)| format!("{key} = {value}")).collect();

@@ -116,3 +116,15 @@ fn the_first_pick_is_the_guess() {
     desk.write("list.csv", "temp,base\n100,c\n40,a\n45,c\n");
     assert_eq!(desk.rows("suggest FILES --candidates list.csv")[0]["temp"], 45);
 }
+
+#[test]
+fn init_drafts_a_recorded_humidity_as_given() {
+    let drafted = crate::init::draft(&Desk::with_case("numeric-context"), "--maximize yield");
+    let given: Vec<bool> = drafted.space.parameters().iter().map(|parameter| parameter.given).collect();
+    assert_eq!(
+        (drafted.space.parameter_names(), given),
+        (vec!["temp", "rh"], vec![false, true]),
+        "{}",
+        drafted.summary
+    );
+}
