@@ -5,6 +5,7 @@ mod accelerators;
 mod acquisitions;
 mod adaptation;
 mod conformance;
+mod curves;
 mod extensions;
 mod fidelity;
 mod gpu;

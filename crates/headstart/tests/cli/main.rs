@@ -2,6 +2,7 @@
 
 mod append;
 mod commands;
+mod curves;
 mod desk;
 mod devices;
 mod endings;
