@@ -2,6 +2,7 @@
 
 mod gp;
 mod priors;
+mod pruner;
 mod work;
 
 use std::collections::HashMap;
@@ -155,6 +156,15 @@ impl Campaign {
         self.listener.run(py, || json(self.with_interval(interval)?.best()))
     }
 
+    fn set_context(&self, py: Python, column: &str, level: &str) -> PyResult<()> {
+        self.listener.run(py, || self.lock().set_context(column, level))
+    }
+
+    fn should_stop(&self, py: Python, reports: Vec<(f64, f64)>) -> PyResult<bool> {
+        let reports = pruner::reports(reports);
+        self.listener.run(py, || self.lock().study().should_stop(&reports))
+    }
+
     fn trials(&self, py: Python, past_too: bool) -> PyResult<String> {
         self.listener.run(py, || Ok(self.lock().trials(past_too).to_string()))
     }
@@ -164,7 +174,7 @@ impl Campaign {
     }
 }
 
-/// The checked space as JSON, with each outcome's name, sign, error column and bounds.
+/// The checked space as JSON, with each outcome's name, sign, error column and bounds, and the fidelity's target.
 #[pyfunction]
 #[pyo3(signature = (space, prior = None))]
 fn read_space(py: Python, space: Source, prior: Option<PriorSource>) -> PyResult<String> {
@@ -172,7 +182,9 @@ fn read_space(py: Python, space: Source, prior: Option<PriorSource>) -> PyResult
         let space = space.space_beside(prior.as_ref().map(PriorSource::open).transpose()?.as_ref())?;
         let outcomes: Vec<_> =
             space.outcomes().iter().map(|own| (&own.name, own.sign, &own.error_column, own.bounds)).collect();
-        Ok(serde_json::json!({ "spec": space.spec(), "outcomes": outcomes }).to_string())
+        let fidelities: HashMap<&String, f64> =
+            space.parameters().iter().filter_map(|own| Some((&own.name, own.fidelity.as_ref()?.target))).collect();
+        Ok(serde_json::json!({ "spec": space.spec(), "outcomes": outcomes, "fidelities": fidelities }).to_string())
     })
 }
 
@@ -233,6 +245,8 @@ mod _native {
     use super::gp::{Function, Gp, gram};
     #[pymodule_export]
     use super::priors::{OpenPrior, fit, fit_part, merge, space_of_part, split_files};
+    #[pymodule_export]
+    use super::pruner::StoppingRule;
     #[pymodule_export]
     use super::{Campaign, ExhaustedError, are_complete, backtest, main, read_space, write_atomically};
 }

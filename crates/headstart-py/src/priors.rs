@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bo::{Options, Prior, Result, Shard};
+use bo::{Options, Prior, Result, Shard, TaskDescriptors};
 use headstart::{FileFit, Hints, TableFiles};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -37,6 +37,11 @@ impl OpenPrior {
     #[new]
     fn new(py: Python, source: PriorSource) -> PyResult<Self> {
         Listener::default().run(py, || source.open().map(Self))
+    }
+
+    /// The name of each descriptor that its tasks have, and whether that is text.
+    fn descriptor_columns(&self) -> Vec<(&str, bool)> {
+        self.0.spec().task_descriptors().into_iter().flat_map(TaskDescriptors::columns).collect()
     }
 
     /// It is pickled as its file's bytes.

@@ -88,6 +88,14 @@ impl Campaign {
         &mut self.study
     }
 
+    /// Fixes a context column's level, or a given parameter's value, for later results.
+    pub fn set_context(&mut self, column: &str, level: &str) -> Result<()> {
+        given::fix(&mut self.study, column, level)?;
+        self.setup.context.retain(|(earlier, _)| names::fold(earlier) != names::fold(column));
+        self.setup.context.push((column.into(), level.into()));
+        Ok(())
+    }
+
     /// Gives later results the columns `low_<name>` and `high_<name>` at that `level`, such as 0.9, or takes them away.
     pub fn set_interval(&mut self, level: Option<f64>) -> Result<()> {
         level.into_iter().try_for_each(Prediction::check_level)?;

@@ -122,6 +122,11 @@ impl TaskDescriptors {
         self.names.split_terminator('\n')
     }
 
+    /// Each descriptor's name, and whether it holds text.
+    pub fn columns(&self) -> impl Iterator<Item = (&str, bool)> {
+        self.columns.iter().map(|(name, column)| (name.as_str(), !column.texts.is_empty()))
+    }
+
     /// Whether the `task` has a row with any value in it.
     pub fn describes(&self, task: &str) -> bool {
         self.rows_of(&[task_id(task)])[0].is_some()
@@ -160,14 +165,13 @@ impl TaskDescriptors {
         Ok(())
     }
 
-    /// This table and the rows of the tasks that only an `earlier` one has, if there are any. It keeps its own columns.
+    /// This table and the rows of the tasks that only an `earlier` one has, if there are any.
     pub(crate) fn completed_by(&self, earlier: &Self) -> Result<Option<Self>> {
         let ids = self.sorted_ids();
         let mut completed = None;
         for (row, name) in earlier.tasks().enumerate() {
             if ids.binary_search(&id_of_spelling(name)).is_err() {
-                let cells = earlier.cells(row).filter(|(column, _)| self.columns.contains_key(*column));
-                completed.get_or_insert_with(|| self.clone()).add(name, cells)?;
+                completed.get_or_insert_with(|| self.clone()).add(name, earlier.cells(row))?;
             }
         }
         Ok(completed)

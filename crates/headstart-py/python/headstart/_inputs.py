@@ -63,17 +63,48 @@ def _with_plain_descriptors(parameter: Any) -> Any:
     return {**parameter, "descriptors": plain}
 
 
+def _plain_task_descriptors(table: Any) -> Any:
+    """They may be a file, a dict of each task's row, or a table whose index or first column names the tasks."""
+    if isinstance(table, str | os.PathLike):
+        return os.fspath(table)
+    if _has_method(table, "notna") and table.index.name is None and table.index.dtype.kind not in "iu":
+        table = table.rename_axis("task name")
+    if isinstance(table, Mapping):
+        named = list(table.items())
+    else:
+        named = [(row.pop(next(iter(row))), row) for row in rows_of(table) if row]
+    if not all(isinstance(row, Mapping) for _, row in named):
+        raise TypeError("`task_descriptors` needs a row for each task, such as {'wine': {'rows': 178}}")
+    rows = {str(task): {str(column): _or_none(cell) for column, cell in row.items()} for task, row in named}
+    if len(rows) < len(named):
+        raise ValueError("each row of `task_descriptors` must name a task of its own")
+    return rows
+
+
+def _or_none(cell: object) -> object:
+    return None if isinstance(cell, float | np.floating) and np.isnan(cell) else cell
+
+
 def space_source(space: Space) -> bytes | str:
     if not isinstance(space, Mapping):
         return os.fspath(space)
     plain = dict(space)
     if isinstance(plain.get("parameters"), Mapping):
         plain["parameters"] = {name: _with_plain_descriptors(own) for name, own in plain["parameters"].items()}
+    if plain.get("task_descriptors") is not None:
+        plain["task_descriptors"] = _plain_task_descriptors(plain["task_descriptors"])
     return encode(plain)
 
 
 def prior_source(prior: Prior) -> bytes | str | OpenPrior:
     return prior if isinstance(prior, bytes | OpenPrior) else os.fspath(prior)
+
+
+def is_prior(past: object) -> bool:
+    if isinstance(past, str | os.PathLike) and os.path.isfile(past):
+        with open(past, "rb") as file:
+            return file.read(23)[8:] == b'{"__metadata__"'
+    return isinstance(past, bytes | OpenPrior)
 
 
 def is_storage_url(source: object) -> bool:

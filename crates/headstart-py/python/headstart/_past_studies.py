@@ -7,8 +7,9 @@ from typing import Any
 
 import optuna
 
+from headstart._attributes import descriptors_of
 from headstart._inputs import Row, Space, is_storage_url
-from headstart._trials import CheckedSpace, Record, rows_of_trials
+from headstart._trials import CheckedSpace, Record, lacking_in, rows_of_trials
 
 
 @dataclass(frozen=True)
@@ -48,34 +49,43 @@ class PastStudies:
             warnings.warn(f"the studies {unused} have other parameters or objectives, and are not used", stacklevel=2)
         return PastStudies(suited)
 
+    def _by_task(self) -> dict[str, Record]:
+        """Studies of different storages may share a name."""
+        names = [record.name.casefold() for record in self.records]
+        return {
+            record.name if names.count(name) == 1 else f"{record.name} {position}": record
+            for position, (name, record) in enumerate(zip(names, self.records, strict=True))
+        }
+
+    def described(self, spec: Row) -> Row:
+        """`spec`, with the studies' user attributes as its task descriptors unless it has some."""
+        table = descriptors_of({task: record.attributes for task, record in self._by_task().items()})
+        return spec | {"task_descriptors": table} if table and not spec.get("task_descriptors") else spec
+
     def rows(self, space: CheckedSpace, may_turn: bool = False) -> list[Row]:
-        """Their completed trials, a task per study. If it `may_turn`, a study with the other direction is negated."""
-        names = [record.name for record in self.records]
-        rows: list[Row] = []
-        for position, (name, record) in enumerate(zip(names, self.records, strict=True)):
-            task = {space.spec["task"] or "task": name if names.count(name) == 1 else f"{name} {position}"}
-            rows += [row | task for row in _rows_of_study(record, space, may_turn)]
-        return rows
+        """Their trials, a task per study. If it `may_turn`, a study with the other direction is negated."""
+        column = space.spec["task"] or "task"
+        tasks = self._by_task().items()
+        return [row | {column: task} for task, record in tasks for row in _rows_of_study(record, space, may_turn)]
 
 
 def _rows_of_study(record: Record, space: CheckedSpace, may_turn: bool) -> list[Row]:
     if not may_turn or len(record.signs) != len(space.objectives):
         record.check_directions(space)
-    # A parameter that the whole study lacks is unknown in it.
-    trials = record.completed
-    lacking = [name for name in space.spec["parameters"] if all(name not in trial.params for trial in trials)]
-    rows = rows_of_trials(trials, space, lacking)
-    if not rows:
-        warnings.warn(f"the past study {record.name!r} has no completed trial with the parameters", stacklevel=2)
     pairs = zip(space.objectives, record.signs, strict=True)
     turned = [objective.name for objective, sign in pairs if may_turn and objective.sign != sign]
-    return [row | {name: -row[name] for name in turned} for row in rows]
+    # A parameter that the whole study lacks is unknown in it.
+    rows = rows_of_trials(record.informative, space, lacking_in(record.completed, space), turned)
+    if not rows:
+        warnings.warn(f"the past study {record.name!r} has no completed trial with the parameters", stacklevel=2)
+    return rows
 
 
-def as_table(source: Any, space: Space) -> Any:
-    """The rows of the studies in `source` under a `space`, or `source` itself if it holds none."""
+def as_table(source: Any, space: Space) -> tuple[Any, Space]:
+    """The rows of the studies in `source` and the `space` that describes them, or both as they are if it holds none."""
     studies = PastStudies.read(source)
     if studies is None:
-        return source
+        return source, space
     checked = CheckedSpace.read(space)
-    return studies.like(None, checked.spec["parameters"], len(checked.objectives)).rows(checked)
+    suited = studies.like(None, checked.spec["parameters"], len(checked.objectives))
+    return suited.rows(checked), suited.described(checked.spec)

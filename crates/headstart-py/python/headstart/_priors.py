@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from optuna.storages import BaseStorage
 
 
-def _past_source(data: object, space: Space) -> bytes | str:
-    """A table, or Optuna's studies as one. Optuna is an extra, so it is imported only if they may be its."""
+def _sources(space: Space, data: object) -> tuple[bytes | str, bytes | str]:
+    """The space, and a table or Optuna's studies as one. Optuna is an extra, so it is imported only if needed."""
     table: Any = data
     if is_storage_url(data) or "optuna" in sys.modules:
         from headstart._past_studies import as_table
 
-        table = as_table(data, space)
-    return table_source(table)
+        table, space = as_table(data, space)
+    return space_source(space), table_source(table)
 
 
 def names_of(names: str | Iterable[str]) -> list[str]:
@@ -52,7 +52,7 @@ def fit(
     """
     checkpoint = None if output is None else f"{os.fspath(output)}.checkpoint"
     chosen = flags(model, "auto", device, seed)
-    prior = _native.fit(space_source(space), _past_source(data, space), names_of(exclude), shard, chosen, checkpoint)
+    prior = _native.fit(*_sources(space, data), names_of(exclude), shard, chosen, checkpoint)
     _saved(prior, output)
     if checkpoint is not None and model == "deep" and os.path.exists(checkpoint):
         os.remove(checkpoint)
@@ -79,6 +79,4 @@ def backtest(
 ) -> dict[str, Any]:
     """Replays `data` with each task in turn as the target: regret by trial in `rows`, a `summary` and a `verdict`."""
     sizes, chosen = [budget, repeats, source_rows, source_tasks], flags("auto", acquisition, device, seed)
-    return dict(
-        json.loads(_native.backtest(space_source(space), _past_source(data, space), names_of(models), sizes, chosen))
-    )
+    return dict(json.loads(_native.backtest(*_sources(space, data), names_of(models), sizes, chosen)))

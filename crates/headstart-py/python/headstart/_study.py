@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from headstart import _native
@@ -19,6 +19,7 @@ class Study:
     `space` is a SPACE file, or a dict of the same shape. `data` holds the trials of the target `task` and of past
     tasks: a path, a pandas, Polars or Arrow table, or a list of dicts. With a `prior` from `fit`, the past tasks
     come from there. `model` is a name, or a `GPRegressor` of your own, which is fitted to the target's rows.
+    `context` holds the levels of context columns, and the values of given parameters, that the study answers for.
 
     With an `interval` such as 0.9, results also have `low_*` and `high_*`: posterior quantiles.
     """
@@ -34,7 +35,7 @@ class Study:
         acquisition: str = "auto",
         device: str = "auto",
         seed: int = 0,
-        context: Mapping[str, str] | None = None,
+        context: Mapping[str, str | float] | None = None,
         replicates: bool = False,
     ) -> None:
         self._prior = None if prior is None else _native.OpenPrior(prior_source(prior))
@@ -64,10 +65,11 @@ class Study:
             raise ValueError(f"n is {n}, and must be at least 1")
         return _rows(self._campaign.suggest(n, None if candidates is None else table_source(candidates), interval))
 
-    def tell(self, rows: Table, outcome: float | None = None, /, **columns: Any) -> None:
+    def tell(self, rows: Table, outcome: float | str | None = None, /, **columns: Any) -> None:
         """Records finished trials: `tell(row, 0.93)`, `tell(row, loss=0.1, seconds=40)`, or a table with outcomes.
 
         An outcome of NaN or "failed" marks a failed trial. One that is `None`, or empty in a frame, leaves it pending.
+        A trial that was stopped early is told as `tell(row, "pruned", intermediate_values={1: 0.9, 2: 0.7})`.
         """
         if isinstance(rows, str | os.PathLike):
             if columns or outcome is not None:
@@ -83,6 +85,18 @@ class Study:
         if any(results.isdisjoint(str(name).strip().casefold() for name in row) for row in told):
             raise ValueError(f"a row has no `{self._outcomes[0]}`")
         self._campaign.tell(encode(told))
+
+    def set_context(self, **levels: str | float) -> None:
+        """Answers from now on for these levels of context columns and values of given parameters."""
+        for column, level in levels.items():
+            self._campaign.set_context(column, str(level))
+            others = [pair for pair in self._context if pair[0].casefold() != column.casefold()]
+            self._context = [*others, (column, str(level))]
+
+    def should_stop(self, reports: Mapping[float, float] | Iterable[float]) -> bool:
+        """Whether to stop a running trial. Its `reports` are the objective by step, or a list from step 1 on."""
+        pairs = sorted(reports.items()) if isinstance(reports, Mapping) else enumerate(reports, start=1)
+        return self._campaign.should_stop([(float(step), float(value)) for step, value in pairs])
 
     def predict(self, at: Table, *, with_noise: bool = False, interval: float | None = None) -> list[Row]:
         """The rows of `at` with `predicted_*` and `sd_*`: of the function, or `with_noise` of a new measurement."""

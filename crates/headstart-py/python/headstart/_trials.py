@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import optuna
@@ -20,6 +20,9 @@ CONSTRAINT = "constraints:"
 OWN_CONSTRAINT = CONSTRAINT + "headstart:"
 # The key under which other samplers keep a list of the values of their `constraints_func`.
 LISTED_CONSTRAINTS = "constraints"
+# The column of a trial's whole learning curve, and the most reports that it is given.
+_REPORTS = "intermediate_values"
+_MOST_REPORTS = 512
 
 
 class Outcome(NamedTuple):
@@ -34,11 +37,22 @@ class Outcome(NamedTuple):
 class CheckedSpace:
     spec: Row
     outcomes: list[Outcome]
+    # The target of the fidelity by its name, if there is one.
+    fidelities: dict[str, float]
+    # Whether the space had a `trial` column. Optuna ties a trial's reports together itself, so `spec` has none.
+    has_curves: bool
 
     @staticmethod
     def read(space: Space) -> "CheckedSpace":
         described = json.loads(_native.read_space(space_source(space)))
-        return CheckedSpace(described["spec"], [Outcome(*own) for own in described["outcomes"]])
+        spec, outcomes = described["spec"], [Outcome(*own) for own in described["outcomes"]]
+        has_curves = spec.pop("trial", None) is not None
+        return CheckedSpace(spec, outcomes, described["fidelities"], has_curves)
+
+    @property
+    def given(self) -> list[str]:
+        """The parameters that are recorded, and never chosen."""
+        return [name for name, kind in self.spec["parameters"].items() if kind.get("given")]
 
     @property
     def objectives(self) -> list[Outcome]:
@@ -57,6 +71,8 @@ class Record:
     # Per objective, 1 if it is maximised and −1 if it is minimised.
     signs: list[float]
     trials: list[FrozenTrial]
+    # The study's user attributes.
+    attributes: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
     def of(study: optuna.Study, leaving_out: FrozenTrial | None = None) -> "Record":
@@ -64,11 +80,16 @@ class Record:
         trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
         others = [trial for trial in trials if leaving_out is None or trial.number != leaving_out.number]
         signs = [1.0 if own == optuna.study.StudyDirection.MAXIMIZE else -1.0 for own in study.directions]
-        return Record(study.study_name, signs, others)
+        return Record(study.study_name, signs, others, study._storage.get_study_user_attrs(study._study_id))
 
     @property
     def completed(self) -> list[FrozenTrial]:
         return [trial for trial in self.trials if trial.state == TrialState.COMPLETE]
+
+    @property
+    def informative(self) -> list[FrozenTrial]:
+        """The trials that have a result, or were pruned."""
+        return [trial for trial in self.trials if trial.state in (TrialState.COMPLETE, TrialState.PRUNED)]
 
     def check_directions(self, space: CheckedSpace) -> None:
         wanted = zip(self.signs, space.objectives, space.targets, strict=False)
@@ -101,40 +122,64 @@ def _within_limit(value: Any) -> Any:
     return math.copysign(LARGEST, value) if is_beyond else value
 
 
-def _worst(trials: Sequence[FrozenTrial], space: CheckedSpace) -> list[float]:
-    """Each objective's worst value among the completed `trials`, or nothing if there is none."""
-    results = [trial.values for trial in trials if trial.state == TrialState.COMPLETE]
-    columns = zip(*(values for values in results if all(map(math.isfinite, values))), strict=True)
-    worst = []
-    for values, objective, target in zip(columns, space.objectives, space.targets, strict=False):
-        gains = [objective.sign * value if target is None else -abs(value - target) for value in values]
-        worst.append(values[gains.index(min(gains))])
-    return worst
+def reports_of(trial: FrozenTrial) -> list[tuple[float, float]]:
+    """Its steps and values. Of very many these are evenly spaced ones, and the last."""
+    reports = sorted(trial.intermediate_values.items())
+    stride = max(1, math.ceil(len(reports) / _MOST_REPORTS))
+    return [(step, _within_limit(value)) for step, value in reports[::-stride][::-1]]
 
 
-def rows_of_trials(trials: Sequence[FrozenTrial], space: CheckedSpace, unknown: Sequence[str] = ()) -> list[Row]:
-    """The `trials` that have every parameter which is active in them, but for the `unknown` ones."""
-    parameters, count = space.spec["parameters"], len(space.objectives)
+def _setting_of(trial: FrozenTrial, space: CheckedSpace) -> Row:
+    """What the trial ran at. One that ended without asking for the fidelity was meant to run in full."""
+    setting: Row = dict(trial.system_attrs.get(CLAIM) or {})
+    if trial.params and trial.state.is_finished():
+        setting |= space.fidelities
+    recorded = {name: trial.user_attrs[name] for name in space.given if trial.user_attrs.get(name) is not None}
+    return setting | trial.params | recorded
+
+
+def _objectives_of(trial: FrozenTrial, space: CheckedSpace, signs: Sequence[float]) -> Row:
+    """The cells of the objectives and of the learning curve, with each objective's values times its sign."""
+    names = [objective.name for objective in space.objectives]
+    if trial.state == TrialState.COMPLETE:
+        cells = {
+            name: sign * _within_limit(value) for name, sign, value in zip(names, signs, trial.values, strict=True)
+        }
+    else:
+        cells = dict.fromkeys(names, {TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}.get(trial.state))
+    if trial.intermediate_values and trial.state.is_finished():
+        cells[_REPORTS] = json.dumps({step: signs[0] * value for step, value in reports_of(trial)})
+    return cells
+
+
+def rows_of_trials(
+    trials: Sequence[FrozenTrial], space: CheckedSpace, unknown: Sequence[str] = (), turned: Sequence[str] = ()
+) -> list[Row]:
+    """The `trials` that have every parameter which is active in them, but for the `unknown` ones.
+
+    The objectives that are `turned` are negated.
+    """
+    parameters = space.spec["parameters"]
     errors = [outcome.error_column for outcome in space.outcomes if outcome.error_column]
-    others = [outcome.name for outcome in space.outcomes[count:]] + errors
-    worst = _worst(trials, space)
+    others = [outcome.name for outcome in space.outcomes[len(space.objectives) :]] + errors
+    signs = [-1.0 if objective.name in turned else 1.0 for objective in space.objectives]
 
-    settings = [(trial.system_attrs.get(CLAIM) or {}) | trial.params for trial in trials]
+    settings = [_setting_of(trial, space) for trial in trials]
     texts = [{name: str(as_cell(own[name])) for name in parameters if name in own} for own in settings]
     complete = _native.are_complete(encode(space.spec), [dict.fromkeys(unknown, "") | own for own in texts])
     rows = []
     for trial, setting, text, is_complete in zip(trials, settings, texts, complete, strict=True):
         if not (text and is_complete):
             continue
-        by_state: dict[TrialState, Any] = {
-            TrialState.COMPLETE: trial.values,
-            TrialState.PRUNED: worst,
-            TrialState.FAIL: ["failed"] * count,
-        }
-        values = by_state.get(trial.state) or [None] * count
         reported = trial.system_attrs | _constraints(trial) | trial.user_attrs if trial.state.is_finished() else {}
         row: Row = dict.fromkeys(parameters) | {name: as_cell(setting[name]) for name in text}
-        row |= {objective.name: _within_limit(value) for objective, value in zip(space.objectives, values, strict=True)}
+        row |= _objectives_of(trial, space, signs)
         row |= {name: _within_limit(reported.get(name)) for name in others}
         rows.append(row | {name: trial.user_attrs.get(name, "") for name in space.spec["context"]})
     return rows
+
+
+def lacking_in(trials: Sequence[FrozenTrial], space: CheckedSpace) -> list[str]:
+    """The parameters that none of the `trials` has a value for."""
+    known = {name for trial in trials for name in _setting_of(trial, space) if name in trial.params | trial.user_attrs}
+    return [name for name in space.spec["parameters"] if name not in known]

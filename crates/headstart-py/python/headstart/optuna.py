@@ -1,7 +1,6 @@
-"""An Optuna sampler that starts from past experiments."""
+"""An Optuna sampler and a pruner that start from past experiments."""
 
 import math
-import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -11,10 +10,13 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from headstart import ExhaustedError, Study, _native, fit
+from headstart._attributes import with_target_described
 from headstart._branches import with_branches
 from headstart._distributions import allows, as_cell, distribution_of, nearest, parameters_of, rule_for, stands_for
-from headstart._inputs import Prior, Row, Space, Table, encode, prior_source
+from headstart._inputs import Prior, Row, Space, Table, encode, is_prior, prior_source
+from headstart._notes import said_once
 from headstart._past_studies import PastStudies
+from headstart._pruner import HeadstartPruner, Teachings
 from headstart._trials import (
     CLAIM,
     CONSTRAINT,
@@ -26,12 +28,7 @@ from headstart._trials import (
     rows_of_trials,
 )
 
-
-def _is_prior(past: object) -> bool:
-    if isinstance(past, str | os.PathLike) and os.path.isfile(past):
-        with open(past, "rb") as file:
-            return file.read(23)[8:] == b'{"__metadata__"'
-    return isinstance(past, bytes)
+__all__ = ["HeadstartPruner", "HeadstartSampler"]
 
 
 def _with_rules(spec: Row, rules: Sequence[str]) -> Row:
@@ -52,10 +49,12 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
     `past` is a list of earlier Optuna studies, their storage or its URL, a table or a prior. Without a `space`, the
     space is what the objectives of those studies and of this one ask for. A table or a prior needs one.
 
-    Running trials are pending, failed ones steer the search away, and a pruned one counts as no better than the worst
-    completed trial. Bounded columns and standard errors are read from a trial's user attributes, and the values of
-    `trial.set_constraint` and of `constraints_func` are kept at or below zero. A parameter that a given `space` lacks
-    is drawn at random.
+    Running trials are pending, failed ones steer the search away, and a pruned one counts by where its reports were
+    heading. Bounded columns, standard errors, context columns and given parameters are read from a trial's user
+    attributes, and the values of `trial.set_constraint` and of `constraints_func` are kept at or below zero. A
+    parameter that a given `space` lacks is drawn at random.
+
+    Past studies whose user attributes are like this study's count for more.
 
     The objective may branch, and a range may depend on earlier parameters. For an objective with a `target`, the
     objective returns the measurement itself.
@@ -80,6 +79,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         self._prior: _native.OpenPrior | None = None
         # The space and the past studies of the last fit.
         self._fitted_for = b""
+        self._said: set[str] = set()
 
         source: Any = past
         studies = PastStudies.read(source)
@@ -90,7 +90,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
                 self._prior_for(self._space_for(Record("", [], []), {}, studies), studies)
         elif source is not None and self._given is None:
             raise ValueError("a table or a prior needs a `space`; only Optuna studies bring their own")
-        elif _is_prior(source):
+        elif is_prior(source):
             self._prior = _native.OpenPrior(prior_source(source))
         elif source is not None and self._given is not None:
             self._prior = _native.OpenPrior(fit(self._given.spec, source, **self._fitting))
@@ -117,7 +117,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             spec = CheckedSpace.read({"task": task, "objectives": goals, "parameters": parameters}).spec
         else:
             spec = self._given.spec
-        spec = with_branches(spec, [_as_cells(trial.params) for trial in past + record.completed])
+        spec = with_branches(studies.described(spec), [_as_cells(trial.params) for trial in past + record.completed])
         # Until this study has shown its constraints, they are taken to be those of the past.
         columns = constraint_columns(record.completed or past)
         return CheckedSpace.read(_with_rules(spec, [f"`{column}` <= 0" for column in columns]))
@@ -131,6 +131,20 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             self._fitted_for = fit_of
         return self._prior
 
+    def _teachings(self, record: Record) -> Teachings:
+        """What a `HeadstartPruner` without a past of its own goes by."""
+        target = None if self._given is None else self._given.targets[0]
+        if self._past.records:
+            return Teachings(None, self._past_of(record, {}).records, target)
+        return Teachings(self._prior, (), target)
+
+    def _acquisition_for(self, record: Record, space: CheckedSpace) -> str:
+        """`auto` weighs the cost of a fidelity, which is only right if the objective lets it choose one."""
+        finished = [trial for trial in record.informative if trial.params]
+        is_unasked = any(name not in trial.params for trial in finished for name in space.fidelities)
+        runs_in_full = is_unasked or (bool(space.fidelities) and self._given is not None and self._given.has_curves)
+        return "nei" if self._acquisition == "auto" and runs_in_full and len(record.signs) == 1 else self._acquisition
+
     def _suggest(self, record: Record, trial: FrozenTrial, fixed: Row, name: str, within: BaseDistribution) -> Row:
         """The best setting that keeps the `fixed` values and has `name` `within` the objective's distribution."""
         asked = trial.distributions | {name: within}
@@ -141,7 +155,8 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         whole = distribution_of(kinds[name])
         ends = getattr(whole, "choices", None) or [kinds[name]["min"], kinds[name]["max"]]
         limit = [] if all(allows(within, end) for end in ends) else [rule_for(name, kinds[name], within)]
-        pins = [rule_for(own, kinds[own], CategoricalDistribution([fixed[own]])) for own in fixed if own in kinds]
+        pinned = [own for own in fixed if own in kinds and own not in space.given]
+        pins = [rule_for(own, kinds[own], CategoricalDistribution([fixed[own]])) for own in pinned]
         try:
             spec = CheckedSpace.read(_with_rules(space.spec, limit + pins)).spec
         except ValueError:
@@ -152,13 +167,18 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             warnings.warn(f"no setting of the space has {fixed}, so its constraints may not hold", stacklevel=2)
 
         rows = rows_of_trials(record.trials, space)
-        options: Row = self._fitting | {"acquisition": self._acquisition, "prior": self._prior_for(space, past)}
+        prior = self._prior_for(space, past)
+        spec = with_target_described(spec, record, dict(prior.descriptor_columns()) if prior else {})
+        known = trial.user_attrs | fixed
+        context = {own: known[own] for own in [*space.spec["context"], *space.given] if known.get(own) is not None}
+        acquisition = self._acquisition_for(record, space)
+        options: Row = self._fitting | {"acquisition": acquisition, "prior": prior, "context": context}
         try:
             (row,) = Study(spec, rows, **options).suggest()
         except ExhaustedError:
             warnings.warn("every setting of the space is tried or running: repeating one", stacklevel=2)
             objective = space.objectives[0].name
-            measured = [row for row in rows if row[objective] not in (None, "failed")]
+            measured = [row for row in rows if row[objective] not in (None, "failed", "pruned")]
             (row,) = Study(spec, measured, replicates=True, **options).suggest()
         return {own: row[own] for own in kinds if row[own] is not None}
 
@@ -166,7 +186,8 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         """Claims a setting. Each worker writes its claim and then looks, so of two equal claims at least one yields."""
         record = Record.of(study, leaving_out=trial)
         while True:
-            setting = self._suggest(record, trial, fixed, name, within) | fixed
+            with said_once(self._said):
+                setting = self._suggest(record, trial, fixed, name, within) | fixed
             study._storage.set_trial_system_attr(trial._trial_id, CLAIM, setting)
             # A claim that was known comes back only if nothing else is left, or its trial overrode it.
             was_known = any(other.system_attrs.get(CLAIM) == setting for other in record.trials)
