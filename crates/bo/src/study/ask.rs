@@ -99,6 +99,8 @@ impl Study {
                 _ if objectives > 1 => "nehvi",
                 // A learning curve is made cheap by stopping it early.
                 Some(_) if !self.space.ties_rows() => "kg",
+                // `nei` takes the tried settings for known, and under new given values they are not.
+                _ if !self.given_values().is_empty() => "ei",
                 _ => "nei",
             })
         };

@@ -1,5 +1,4 @@
-//! Confirmation runs: repeating a tried setting, where replicates are allowed and that is worth most. Under other
-//! given values, a setting may always be tried again.
+//! Confirmation runs: repeating a tried setting, where replicates are allowed and that is worth most.
 //!
 //! An improvement is measured against the true values at the tried settings, so it sees no use in a repeat. But the answer
 //! is one of those settings, and under noise it may be the wrong one. So the acquisition's pick and the repeats are compared
@@ -17,8 +16,7 @@ impl<'a> Round<'a> {
     pub(super) fn pick_or_confirmation(&self, pick: Point, region: &Region<'a>, picks: &[Point]) -> Result<Point> {
         let study = self.study;
         let (space, trials) = (&study.space, &study.target.trials);
-        let may_repeat = study.options.replicates || !study.given_values().is_empty();
-        if !may_repeat || space.objectives().len() > 1 || self.target.fidelity().is_some() {
+        if !study.options.replicates || space.objectives().len() > 1 || self.target.fidelity().is_some() {
             return Ok(pick);
         }
         let taken = self.taken(trials, picks);
