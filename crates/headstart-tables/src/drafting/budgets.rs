@@ -70,7 +70,10 @@ fn ties_rows(survey: &Survey, k: usize, budget: usize) -> bool {
 pub fn find(survey: &mut Survey, is_settled: impl Fn(&Survey, usize) -> bool) -> Option<usize> {
     let mut open = [survey.with_role(Role::Parameter), survey.with_role(Role::LeftOut)].concat();
     open.retain(|&k| !is_settled(survey, k));
-    let budget = open.iter().copied().find(|&k| is_budget(survey, k))?;
+    // Beside the resource itself, there may be a count of the rounds in which it is raised.
+    let highest = |&k: &usize| survey[k].values().last().copied().unwrap_or(0.0);
+    let budgets = open.iter().copied().filter(|&k| is_budget(survey, k));
+    let budget = budgets.max_by(|a, b| highest(a).total_cmp(&highest(b)))?;
     let reason = "a budget, since settings come back with more of it; its highest value is the one that counts";
     survey.verdicts[budget] = Some(Verdict::new(Role::Parameter, Trust::Likely, reason));
 
