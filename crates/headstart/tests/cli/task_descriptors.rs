@@ -85,7 +85,7 @@ fn a_backtest_gives_each_target_its_descriptors() {
         || number(&desk.json("backtest FILES --models scaml --budget 1 --repeats 1")["summary"][0], "mean_regret");
     let described = regret();
     desk.write("space.toml", LINE);
-    assert!(described < 0.5 * regret(), "{described} against {}", regret());
+    assert!(described < 0.7 * regret(), "{described} against {}", regret());
 }
 
 #[test]

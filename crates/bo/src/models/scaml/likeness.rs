@@ -211,7 +211,7 @@ mod tests {
         let places: [f64; 6] = [-1.2, -0.4, 0.1, 0.9, 1.5, 0.6];
         let distances = Mat::from_fn(6, 6, |a, b| (places[a] - places[b]).powi(2));
         let wave = |point: usize, task: usize| {
-            (point as f64 * 0.9).sin() * places[task] + ((point * 7 + task * task * 3) as f64).cos()
+            2.0 * (point as f64 * 0.9).sin() * places[task] + ((point * 7 + task * task * 3) as f64).cos()
         };
         let deviations = Mat::from_fn(12, 5, |point, task| {
             wave(point, task) - (0..12).map(|other| wave(other, task)).sum::<f64>() / 12.0
