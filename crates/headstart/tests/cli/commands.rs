@@ -135,7 +135,7 @@ fn a_prior_or_its_merged_shards_stand_in_for_the_past_rows() {
 /// Released prior files must keep opening, and keep their meaning. Never write these fixtures again.
 #[test]
 fn every_released_prior_still_predicts_the_same() {
-    for (format, models) in [("format-1", 12), ("format-2", 2), ("format-3", 3), ("format-4", 3)] {
+    for (format, models) in [("format-1", 12), ("format-2", 2), ("format-3", 3), ("format-4", 3), ("format-5", 2)] {
         let read = |name: &str| std::fs::read(fixture(&format!("{format}/{name}"))).unwrap();
         let desk = Desk::with(read("space.toml"), "");
         desk.write("at.csv", read("at.csv"));

@@ -144,8 +144,8 @@ fn damage_prior(prior: &[u8], random: &mut StdRng) -> Option<Vec<u8>> {
 }
 
 fn fuzz_priors(goes_on: impl FnMut(usize) -> bool) -> usize {
-    let folders =
-        ["format-1", "format-2", "format-3", "format-4"].map(|folder| std::fs::read_dir(fixture(folder)).unwrap());
+    let folders = ["format-1", "format-2", "format-3", "format-4", "format-5"]
+        .map(|folder| std::fs::read_dir(fixture(folder)).unwrap());
     let mut paths: Vec<_> = folders.into_iter().flatten().map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|ending| ending == "prior"));
     paths.sort();
