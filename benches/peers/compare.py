@@ -17,6 +17,7 @@ import pretraining
 import scale
 import speed
 import tables
+import task_descriptors
 import transfer
 import variational
 
@@ -29,6 +30,20 @@ def run_scale(arguments: argparse.Namespace) -> None:
     for part, run in [("synthetic", scale.main), ("pretraining", pretraining.main), ("million", million.main)]:
         if part in arguments.only:
             run()
+
+
+def run_with_package(arguments: argparse.Namespace) -> None:
+    """Only these sections need the Python package to be installed."""
+    import curves
+    import framework
+    import pruning
+
+    if arguments.section == "pruning":
+        pruning.main(arguments.problems, arguments.pruners, arguments.seeds)
+    elif arguments.section == "curves":
+        curves.main(arguments.folders, arguments.seeds)
+    else:
+        framework.main()
 
 
 def main() -> None:
@@ -69,6 +84,17 @@ def main() -> None:
     described = sections.add_parser("descriptors", help="regret with and without descriptors, without peers")
     described.add_argument("folders", nargs="+", type=Path, help="each also with descriptors/PARAMETER.csv")
     described.add_argument("--past-rows", type=int, default=40)
+    tasks = sections.add_parser("task-descriptors", help="the same for descriptors of the tasks (10 minutes)")
+    tasks.add_argument("folders", nargs="+", type=Path, help="each also with a tasks.csv")
+    tasks.add_argument("--past-rows", type=int, default=1024)
+    tasks.add_argument("--seeds", type=int, default=3, help="each gives 36 runs or more")
+    pruned = sections.add_parser("pruning", help="the sampler beside TPE, under several pruners (20 minutes)")
+    pruned.add_argument("--problems", nargs="+", choices=["bowl", "LightGBM"], default=[])
+    pruned.add_argument("--pruners", nargs="+", choices=["median", "halving", "Hyperband", "headstart"], default=[])
+    pruned.add_argument("--seeds", type=int, default=10)
+    epochs = sections.add_parser("curves", help="sampler and pruner on tables of curves (5 minutes per table and seed)")
+    epochs.add_argument("folders", nargs="+", type=Path)
+    epochs.add_argument("--seeds", type=int, default=3)
     coco = sections.add_parser("bbob", help="COCO's 24 functions without a past, beside Optuna and HEBO (2 hours)")
     coco.add_argument("--widths", nargs="+", type=int, choices=bbob.TRIALS_BY_WIDTH, default=list(bbob.TRIALS_BY_WIDTH))
     coco.add_argument("--instances", nargs="+", type=int, default=list(bbob.INSTANCES))
@@ -98,11 +124,10 @@ def main() -> None:
         bbob.main(arguments.widths, arguments.instances, arguments.hebo, arguments.release)
     elif arguments.section == "scale":
         run_scale(arguments)
-    elif arguments.section == "framework":
-        # Only this section needs the Python package to be installed.
-        import framework
-
-        framework.main()
+    elif arguments.section == "task-descriptors":
+        task_descriptors.main(arguments.folders, arguments.past_rows, arguments.seeds)
+    elif arguments.section in ("framework", "pruning", "curves"):
+        run_with_package(arguments)
     elif arguments.section == "variational":
         variational.main()
     else:

@@ -169,7 +169,15 @@ fn backtest_with(
             rows.map(|(own, trial)| vec![json!(name), json!(trial), json!(own.mean), json!(own.error), json!(seconds)]),
         );
         let overall = regret.overall();
-        summary.push(json!({ "model": name, "mean_regret": overall.mean, "se": overall.error, "seconds_per_suggestion": seconds, "coverage_90": coverage }));
+        let by_run: Vec<f64> = regret.0.iter().map(|run| bo::statistics::mean(run)).collect();
+        summary.push(json!({
+            "model": name,
+            "mean_regret": overall.mean,
+            "se": overall.error,
+            "seconds_per_suggestion": seconds,
+            "coverage_90": coverage,
+            "mean_regret_by_run": by_run,
+        }));
     }
     if let Some((_, fidelity)) = space.fidelity().filter(|_| has_curves && space.ties_rows()) {
         frame.columns.push("cost".into());
