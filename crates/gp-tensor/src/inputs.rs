@@ -1,5 +1,6 @@
 //! What the coordinates of a point mean.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use crate::{Compute, Tensor};
@@ -13,6 +14,24 @@ pub struct Inputs {
     descriptors: Vec<Option<Descriptors>>,
     /// Per coordinate, whether it is a number that must reach the kernel as it is.
     unscaled: Vec<bool>,
+    periods: Vec<Option<Period>>,
+}
+
+/// The length after which a coordinate, such as an angle, comes round again.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Period(f64);
+
+/// It is finite.
+impl Eq for Period {}
+
+impl Period {
+    /// `[B, n, 1]` → `[B, n, 2]`: points on a circle that is as long as the period, so short distances stay as they are.
+    fn on_circle(self, values: Tensor) -> Tensor {
+        // A GPU's sine is accurate only within ±π.
+        let turns = values / self.0;
+        let angle = (turns.clone() - (turns.without_autodiff() + 0.5).floor()) * TAU;
+        Tensor::cat(vec![angle.clone().cos(), angle.sin()], 2) * (self.0 / TAU)
+    }
 }
 
 /// Numbers that describe each category of one coordinate.
@@ -45,7 +64,8 @@ impl Inputs {
 
     /// Per coordinate, its number of categories, or `None` if it is continuous.
     pub fn mixed(levels: Vec<Option<usize>>) -> Self {
-        Self { descriptors: vec![None; levels.len()], unscaled: vec![false; levels.len()], levels }
+        let width = levels.len();
+        Self { levels, descriptors: vec![None; width], unscaled: vec![false; width], periods: vec![None; width] }
     }
 
     /// `width` numbers that are not to be scaled, such as the bits of a fingerprint.
@@ -84,6 +104,36 @@ impl Inputs {
         self
     }
 
+    /// The same coordinates, where one continuous `coordinate` comes round again after that `period`, as an angle does.
+    ///
+    /// [`Stationary`](crate::kernels::Stationary) kernels and [`Inputs::centred`] then put it on a circle.
+    ///
+    /// # Panics
+    /// If the coordinate is a category, or the period is not a positive number.
+    pub fn with_period(mut self, coordinate: usize, period: f64) -> Self {
+        assert!(self.levels[coordinate].is_none(), "a category has no period");
+        assert!(period.is_finite() && period > 0.0, "a period must be positive");
+        self.periods[coordinate] = Some(Period(period));
+        self
+    }
+
+    /// Per column of [`Inputs::on_circles`], the coordinate that it comes from.
+    pub(crate) fn circle_owners(&self) -> Vec<usize> {
+        (0..self.width()).flat_map(|k| vec![k; 1 + usize::from(self.periods[k].is_some())]).collect()
+    }
+
+    /// The points `[B, n, width]` with two columns in place of each periodic coordinate.
+    pub(crate) fn on_circles(&self, x: Tensor) -> Tensor {
+        if self.periods.iter().all(Option::is_none) {
+            return x;
+        }
+        let columns = self.periods.iter().enumerate().map(|(k, period)| match period {
+            Some(period) => period.on_circle(x.clone().narrow(2, k, 1)),
+            None => x.clone().narrow(2, k, 1),
+        });
+        Tensor::cat(columns.collect(), 2)
+    }
+
     /// The `kept` ones of these coordinates, and after them `added` continuous ones.
     pub fn rearranged(&self, kept: &[usize], added: usize) -> Self {
         let mut inputs = Self::continuous(kept.len() + added);
@@ -91,6 +141,7 @@ impl Inputs {
             inputs.levels[position] = self.levels[k];
             inputs.descriptors[position] = self.descriptors[k].clone();
             inputs.unscaled[position] = self.unscaled[k];
+            inputs.periods[position] = self.periods[k];
         }
         inputs
     }
@@ -124,7 +175,7 @@ impl Inputs {
 
     /// Per column of [`Inputs::centred`], the coordinate that it comes from.
     pub(crate) fn centred_owners(&self) -> Vec<usize> {
-        let own = self.levels.iter().enumerate().flat_map(|(k, levels)| vec![k; levels.unwrap_or(1)]);
+        let own = self.circle_owners().into_iter().flat_map(|k| vec![k; self.levels[k].unwrap_or(1)]);
         own.chain(self.descriptor_owners()).collect()
     }
 
@@ -133,15 +184,19 @@ impl Inputs {
         self.centred_owners().len()
     }
 
-    /// For models without a notion of category: continuous coordinates in [−1, 1], categories one-hot, and then their
-    /// descriptors. `[B, n, width]` → `[B, n, centred_width]`.
+    /// For models without a notion of category: continuous coordinates in [−1, 1], periodic ones on a circle, categories
+    /// one-hot, and then their descriptors. `[B, n, width]` → `[B, n, centred_width]`.
     pub fn centred(&self, x: Tensor) -> Tensor {
-        if self.levels.iter().all(Option::is_none) {
+        if self.levels.iter().all(Option::is_none) && self.periods.iter().all(Option::is_none) {
             return x * 2.0 - 1.0;
         }
-        let columns = self.levels.iter().enumerate().map(|(k, levels)| match levels {
-            Some(levels) => one_hot(x.clone().narrow(2, k, 1), *levels),
-            None => x.clone().narrow(2, k, 1) * 2.0 - 1.0,
+        let columns = (0..self.width()).map(|k| {
+            let column = x.clone().narrow(2, k, 1);
+            match (self.levels[k], self.periods[k]) {
+                (Some(levels), _) => one_hot(column, levels),
+                (_, Some(period)) => period.on_circle(column) * (TAU / period.0),
+                _ => column * 2.0 - 1.0,
+            }
         });
         Tensor::cat(columns.chain(self.descriptors(&x)).collect(), 2)
     }

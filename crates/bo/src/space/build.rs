@@ -82,6 +82,9 @@ fn inputs(spec: &SpaceSpec, parameters: &[Parameter]) -> Result<Inputs> {
     let levels = parameters.iter().map(|own| own.domain.choices().map(|choices| choices.len() + own.retired.len()));
     let mut inputs = Inputs::mixed(levels.collect());
     for (k, (written, parameter)) in spec.parameters.values().zip(parameters).enumerate() {
+        if let Some(period) = parameter.encoded_period() {
+            inputs = inputs.with_period(k, period);
+        }
         let Some(descriptors) = &written.descriptors else { continue };
         let place = format!("parameter `{}`: `descriptors`", parameter.name);
         let coordinates = descriptors.coordinates(parameter).map_err(|error| error.at(place))?;

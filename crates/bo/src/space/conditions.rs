@@ -91,11 +91,14 @@ impl Space {
     }
 
     fn with_defaults(&self, point: &Point) -> Vec<f64> {
-        let value = |(k, parameter): (usize, &Parameter)| point.get(k).or(parameter.default).unwrap_or(Point::EMPTY);
+        let value = |(k, parameter): (usize, &Parameter)| {
+            point.get(k).or(parameter.default).map_or(Point::EMPTY, |value| parameter.wrapped(value))
+        };
         self.parameters.iter().enumerate().map(value).collect()
     }
 
-    /// `point` in its one proper form: inactive parameters are empty, and active ones without a value have their default.
+    /// `point` in its one proper form: inactive parameters are empty, active ones without a value have their default, and
+    /// periodic ones are within their bounds.
     pub fn complete(&self, point: &Point) -> Point {
         self.activate(self.with_defaults(point))
     }

@@ -15,7 +15,15 @@ pub enum Domain {
     Ordinal { values: Vec<f64>, log: bool },
     /// Names without an order.
     Categorical(Vec<String>),
+    /// 0, or any number from `smallest` to `max`, on a log scale.
+    LogOrZero { smallest: f64, max: f64 },
 }
+
+/// On a log scale that includes 0, that stands this factor below the smallest positive value.
+const ZERO_BELOW: f64 = 10.0;
+/// A value counts as one of a domain's steps if it is off by at most this share of a step, and that share of the range.
+const OFF_STEP: f64 = 0.2;
+const OFF_RANGE: f64 = 0.03;
 
 /// `value` to the decimal place that is `digits` below the leading one of `scale`.
 pub(crate) fn round_at(value: f64, scale: f64, digits: i32) -> f64 {
@@ -32,7 +40,7 @@ impl Domain {
     /// The number of values, if it is finite.
     pub fn count(&self) -> Option<u64> {
         match self {
-            Self::Real { .. } => None,
+            Self::Real { .. } | Self::LogOrZero { .. } => None,
             Self::Stepped { count, .. } => Some(*count),
             Self::Ordinal { values, .. } => Some(values.len() as u64),
             Self::Categorical(choices) => Some(choices.len() as u64),
@@ -43,13 +51,41 @@ impl Domain {
     pub fn bounds(&self) -> [f64; 2] {
         match self {
             Self::Real { min, max, .. } => [*min, *max],
+            Self::LogOrZero { max, .. } => [0.0, *max],
             _ => [self.level(0), self.level(self.count().unwrap_or(1) - 1)],
         }
     }
 
     /// Whether ratios matter, not differences.
     pub fn is_log(&self) -> bool {
-        matches!(self, Self::Real { log: true, .. } | Self::Stepped { log: true, .. } | Self::Ordinal { log: true, .. })
+        match self {
+            Self::Real { log, .. } | Self::Stepped { log, .. } | Self::Ordinal { log, .. } => *log,
+            Self::LogOrZero { .. } => true,
+            Self::Categorical(_) => false,
+        }
+    }
+
+    /// Its smallest positive value, if it is a log scale that includes 0.
+    pub fn above_zero(&self) -> Option<f64> {
+        match self {
+            Self::LogOrZero { smallest, .. } => Some(*smallest),
+            _ => (self.is_log() && self.count()? > 1 && self.level(0) == 0.0).then(|| self.level(1)),
+        }
+    }
+
+    /// The value that a log scale would encode as 0.
+    fn log_origin(&self) -> f64 {
+        self.above_zero().map_or(self.bounds()[0], |smallest| smallest / ZERO_BELOW)
+    }
+
+    /// Its nearest values below and above a `value` that is within its bounds, and none of its own.
+    pub(crate) fn either_side(&self, value: f64) -> [f64; 2] {
+        if let Self::LogOrZero { smallest, .. } = self {
+            return [0.0, *smallest];
+        }
+        let nearest = self.nearest_level(value);
+        let below = nearest.saturating_sub(u64::from(self.level(nearest) > value));
+        [self.level(below), self.level(below + 1)]
     }
 
     /// The choices, if this is a category.
@@ -67,7 +103,7 @@ impl Domain {
                 round_at(min + index as f64 * step, min.abs().max(index as f64 * step).max(*step), 13)
             }
             Self::Ordinal { values, .. } => values[index as usize],
-            Self::Real { .. } | Self::Categorical(_) => index as f64,
+            Self::Real { .. } | Self::LogOrZero { .. } | Self::Categorical(_) => index as f64,
         }
     }
 
@@ -78,6 +114,11 @@ impl Domain {
 
     /// The lower and the upper half of its values from `low` to `high`, which differ.
     pub(crate) fn halves(&self, [low, high]: [f64; 2]) -> [[f64; 2]; 2] {
+        if let Self::LogOrZero { smallest, .. } = *self
+            && low < smallest
+        {
+            return [[low, low], [smallest.min(high), high]];
+        }
         if self.count().is_none() {
             let middle = self.decode(self.encode(low).midpoint(self.encode(high))).clamp(low, high);
             return [[low, middle], [middle, high]];
@@ -88,7 +129,10 @@ impl Domain {
 
     /// The same values on a linear scale.
     pub(crate) fn unscaled(&self) -> Self {
-        let mut domain = self.clone();
+        let mut domain = match *self {
+            Self::LogOrZero { max, .. } => Self::Real { min: 0.0, max, log: false },
+            _ => self.clone(),
+        };
         if let Self::Real { log, .. } | Self::Stepped { log, .. } | Self::Ordinal { log, .. } = &mut domain {
             *log = false;
         }
@@ -102,7 +146,7 @@ impl Domain {
             Self::Ordinal { values, .. } => {
                 values.windows(2).filter(|pair| pair[0].midpoint(pair[1]) < value).count() as f64
             }
-            Self::Real { .. } | Self::Categorical(_) => value,
+            Self::Real { .. } | Self::LogOrZero { .. } | Self::Categorical(_) => value,
         };
         (position.round() as u64).min(self.count().unwrap_or(1) - 1)
     }
@@ -113,7 +157,10 @@ impl Domain {
         match self {
             Self::Categorical(_) => value,
             _ if min == max => 0.5 + (value - min) / min.abs().max(1.0),
-            _ if self.is_log() => (value / min).ln() / (max / min).ln(),
+            _ if self.is_log() => match self.above_zero().filter(|&smallest| value < smallest) {
+                Some(smallest) => value / smallest * self.encode(smallest),
+                None => (value / self.log_origin()).ln() / (max / self.log_origin()).ln(),
+            },
             _ => (value - min) / (max - min),
         }
     }
@@ -124,7 +171,10 @@ impl Domain {
         match self {
             Self::Categorical(_) => unit,
             _ if unit == 1.0 => max,
-            _ if self.is_log() => min * (max / min).powf(unit),
+            _ if self.is_log() => match self.above_zero().filter(|&smallest| unit < self.encode(smallest)) {
+                Some(smallest) => smallest * unit / self.encode(smallest),
+                None => self.log_origin() * (max / self.log_origin()).powf(unit),
+            },
             _ => min + unit * (max - min),
         }
     }
@@ -143,7 +193,11 @@ impl Domain {
     /// The slope of [`Domain::decode`] where it gives `value`.
     pub(crate) fn slope(&self, value: f64) -> f64 {
         let [min, max] = self.bounds();
-        if self.is_log() { value * (max / min).ln() } else { max - min }
+        match self.above_zero() {
+            Some(smallest) if value < smallest => smallest / self.encode(smallest),
+            _ if self.is_log() => value * (max / self.log_origin()).ln(),
+            _ => max - min,
+        }
     }
 
     /// The nearest value of the domain. A real is cut to about six digits of its range, so that it prints well.
@@ -153,6 +207,8 @@ impl Domain {
             Self::Real { min, max, log } => {
                 round_at(value, if *log { value.min(max - min) } else { max - min }, 6).clamp(*min, *max)
             }
+            Self::LogOrZero { smallest, .. } if value < 0.5 * smallest => 0.0,
+            Self::LogOrZero { smallest, max } => Self::Real { min: *smallest, max: *max, log: true }.snap(value),
             _ => self.level(self.nearest_level(value)),
         }
     }
@@ -160,6 +216,7 @@ impl Domain {
     /// The value at the quantile `fraction` of a uniform draw.
     pub fn quantile(&self, fraction: f64) -> f64 {
         match (self, self.count()) {
+            (Self::LogOrZero { smallest, .. }, _) if fraction < self.encode(*smallest) => 0.0,
             (Self::Stepped { log: true, .. }, _) | (_, None) => self.snap(self.decode(fraction)),
             (_, Some(count)) => self.level(((fraction * count as f64) as u64).min(count - 1)),
         }
@@ -169,7 +226,11 @@ impl Domain {
     pub fn check(&self, value: f64) -> Result<()> {
         match self {
             _ if !value.is_finite() => refuse!("it needs a finite value"),
-            _ if self.is_log() && value <= 0.0 => refuse!("a log scale needs a positive value"),
+            _ if self.is_log() && value < 0.0 => refuse!("a log scale needs a positive value"),
+            _ if self.is_log() && value == 0.0 && self.above_zero().is_none() => refuse!(
+                "a log scale needs a positive value; to allow 0 too, write `min = 0, smallest = {:e}` in the space",
+                self.bounds()[0]
+            ),
             Self::Categorical(_) if !self.contains(value) => refuse!("{value} is not the position of a choice"),
             _ if self.encode(value).abs() > 1e6 => refuse!("it is over a million times its range from its bounds"),
             _ => Ok(()),
@@ -180,7 +241,20 @@ impl Domain {
     pub fn contains(&self, value: f64) -> bool {
         match self {
             Self::Real { min, max, .. } => (*min..=*max).contains(&value),
+            Self::LogOrZero { smallest, max } => value == 0.0 || (*smallest..=*max).contains(&value),
             _ => (self.encode(self.snap(value)) - self.encode(value)).abs() < 1e-12,
         }
+    }
+
+    /// Whether `value` is one of the domain's as it was weighed or read off: 80.4 stands for the step 80.
+    pub(crate) fn admits(&self, value: f64) -> bool {
+        let Some(count) = self.count().filter(|&count| count > 1 && self.choices().is_none()) else {
+            return self.contains(value);
+        };
+        let nearest = self.nearest_level(value);
+        let is_above = nearest == 0 || (value > self.level(nearest) && nearest + 1 < count);
+        let [level, next] =
+            [nearest, if is_above { nearest + 1 } else { nearest - 1 }].map(|own| self.encode(self.level(own)));
+        (self.encode(value) - level).abs() <= OFF_RANGE.min(OFF_STEP * (next - level).abs())
     }
 }

@@ -206,16 +206,16 @@ impl Space {
 
     /// Whether `point` is on the parameters' values and satisfies the constraints on them.
     pub fn contains(&self, point: &Point) -> bool {
-        self.domains_hold(point) && self.satisfies(point)
+        self.domains_hold(point, Domain::contains) && self.satisfies(point)
     }
 
-    /// [`Space::contains`] for a setting as someone wrote it down: three parts of 0.333 add up to 1.
+    /// [`Space::contains`] for a setting as someone wrote it down: three parts of 0.333 add up to 1, and 80.4 is the step 80.
     pub fn admits(&self, point: &Point) -> bool {
-        self.domains_hold(point) && self.satisfies_as_recorded(point)
+        self.domains_hold(point, Domain::admits) && self.satisfies_as_recorded(point)
     }
 
-    fn domains_hold(&self, point: &Point) -> bool {
-        self.chosen_values(&self.complete(point)).all(|(domain, value)| domain.contains(value))
+    fn domains_hold(&self, point: &Point, holds: fn(&Domain, f64) -> bool) -> bool {
+        self.chosen_values(&self.complete(point)).all(|(domain, value)| holds(domain, value))
     }
 
     /// The values that are chosen at `point`, each with its domain. The bounds of a given parameter are only its scale.

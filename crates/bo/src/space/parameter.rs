@@ -1,6 +1,6 @@
 //! What a trial sets.
 
-use super::Domain;
+use super::{Domain, round_at};
 use crate::{Point, Result, refuse};
 
 /// What a model sees of a number without a value: the middle of its range, but for a hair that keeps the two apart.
@@ -30,6 +30,8 @@ pub struct Parameter {
     pub given: bool,
     /// The value that the user expects to be best.
     pub guess: Option<f64>,
+    /// The length after which its values come round again, if they do, such as 360 for an angle.
+    pub period: Option<f64>,
 }
 
 /// A parameter, such as a number of epochs, that trades a trial's cost against its faithfulness.
@@ -56,6 +58,18 @@ impl Parameter {
 
     pub(crate) fn is_retired(&self, value: f64) -> bool {
         self.domain.choices().is_some_and(|choices| value >= choices.len() as f64)
+    }
+
+    /// `value`, or the one within its bounds that is a whole number of periods away.
+    pub(crate) fn wrapped(&self, value: f64) -> f64 {
+        let Some(period) = self.period.filter(|_| value.is_finite()) else { return value };
+        let [min, max] = self.domain.bounds();
+        if (min..=max).contains(&value) { value } else { round_at(min + (value - min).rem_euclid(period), period, 12) }
+    }
+
+    /// Its period as a model sees it.
+    pub(crate) fn encoded_period(&self) -> Option<f64> {
+        self.period.map(|period| self.domain.encode(self.domain.bounds()[0] + period))
     }
 
     /// A value of its domain to start from, where it has none.

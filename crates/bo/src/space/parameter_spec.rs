@@ -46,6 +46,10 @@ pub struct ParameterSpec {
     given: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     guess: Option<serde_json::Value>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    periodic: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    smallest: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -109,6 +113,16 @@ impl ParameterSpec {
         Self { log: Some(true), ..self }
     }
 
+    /// 0, or any number from `smallest` to `max`, on a logarithmic scale.
+    pub fn log_or_zero(smallest: f64, max: f64) -> Self {
+        Self { smallest: Some(smallest), ..Self::real(0.0, max).log() }
+    }
+
+    /// The same parameter as one that wraps around, as an angle does: its `max` is its `min` again.
+    pub fn periodic(self) -> Self {
+        Self { periodic: true, ..self }
+    }
+
     /// The same parameter, active only where `condition` holds, such as `optimizer == 'sgd'`.
     pub fn when(self, condition: impl Into<String>) -> Self {
         Self { when: Some(condition.into()), ..self }
@@ -156,7 +170,8 @@ impl ParameterSpec {
     }
 
     pub(super) fn parameter(&self, name: &str) -> Result<Parameter> {
-        let domain = self.domain()?;
+        let mut domain = self.domain()?;
+        let period = self.periodic.then(|| self.wrap(&mut domain)).transpose()?;
         let retired = match &self.choices {
             Some(choices) => choice_names(&[&choices[..], &self.retired].concat())?.split_off(choices.len()),
             None if self.retired.is_empty() && self.descriptors.is_none() => Vec::new(),
@@ -172,6 +187,7 @@ impl ParameterSpec {
             per_batch: self.per_batch,
             given: self.given,
             guess: None,
+            period,
         };
         if let Some(default) = &self.default {
             parameter.default = Some(value_of(&parameter, default).map_err(|error| error.at("`default`"))?);
@@ -182,13 +198,33 @@ impl ParameterSpec {
         if parameter.given && parameter.fidelity.is_some() {
             refuse!("a `fidelity` is chosen for its cost, so it cannot be `given`");
         }
+        if parameter.fidelity.is_some() && (self.periodic || parameter.domain.above_zero().is_some()) {
+            refuse!("a `fidelity` is a cost, so it cannot be `periodic`, or 0 on a log scale");
+        }
         Ok(parameter)
+    }
+
+    /// The period of a periodic parameter. A last step that is the first one again is dropped from its `domain`.
+    fn wrap(&self, domain: &mut Domain) -> Result<f64> {
+        let Some((min, max)) = self.min.zip(self.max).filter(|_| !domain.is_log()) else {
+            refuse!("`periodic` needs a `min` and a `max`, which are one setting, and no log scale");
+        };
+        let reaches_max = domain.contains(max);
+        if let Domain::Stepped { count, .. } = domain {
+            *count -= u64::from(reaches_max);
+        }
+        if domain.count().is_some_and(|count| count < 2) {
+            refuse!("a `periodic` parameter needs two different values, and its `max` is its `min` again");
+        }
+        Ok(max - min)
     }
 
     fn domain(&self) -> Result<Domain> {
         let ranged = self.min.is_some() || self.max.is_some() || self.step.is_some() || self.integer;
-        let numbers =
-            [self.min, self.max, self.step].into_iter().flatten().chain(self.values.iter().flatten().copied());
+        let numbers = [self.min, self.max, self.step, self.smallest]
+            .into_iter()
+            .flatten()
+            .chain(self.values.iter().flatten().copied());
         numbers.into_iter().try_for_each(crate::trial::check_size)?;
         let domain = match (&self.choices, &self.values, self.min.zip(self.max)) {
             (Some(choices), None, _) if !ranged && self.log != Some(true) => {
@@ -199,10 +235,23 @@ impl ParameterSpec {
             (None, None, Some((min, max))) => self.range(min, max)?,
             _ => refuse!("give `min` and `max`, or `values`, or `choices`, and no mixture of these"),
         };
-        if domain.is_log() && domain.bounds()[0] <= 0.0 {
-            refuse!("a log scale needs positive values, and the lowest is {}", domain.bounds()[0]);
+        let [lowest, max] = domain.bounds();
+        match (self.smallest, &domain) {
+            (Some(smallest), Domain::Real { log: true, .. }) if lowest == 0.0 => {
+                if !(crate::trial::LARGEST.recip()..max).contains(&smallest) {
+                    refuse!("`smallest` ({smallest}) must be above 0 and below `max` ({max})");
+                }
+                Ok(Domain::LogOrZero { smallest, max })
+            }
+            (Some(_), _) => refuse!("`smallest` is for a range with `min = 0` and `log = true`, and without steps"),
+            (None, Domain::Real { log: true, .. }) if lowest == 0.0 => refuse!(
+                "a log scale needs positive values, and the lowest is 0; to allow 0 too, give the `smallest` value above it"
+            ),
+            _ if domain.is_log() && lowest <= 0.0 && domain.above_zero().is_none() => {
+                refuse!("a log scale needs positive values, and the lowest is {lowest}")
+            }
+            _ => Ok(domain),
         }
-        Ok(domain)
     }
 
     fn range(&self, min: f64, max: f64) -> Result<Domain> {
@@ -279,7 +328,7 @@ fn guess_of(parameter: &Parameter, written: &serde_json::Value) -> Result<f64> {
     if parameter.given || parameter.fidelity.is_some() {
         refuse!("a parameter that is `given` or a `fidelity` has no best value to guess");
     }
-    let guess = value_of(parameter, written)?;
+    let guess = parameter.wrapped(value_of(parameter, written)?);
     let [min, max] = parameter.domain.bounds();
     if parameter.is_retired(guess) {
         refuse!("{written} is retired, and so cannot be suggested");

@@ -27,7 +27,7 @@ impl Study {
             (Value::Number(number), Some(_)) => refuse!("`{name}` is one of its choices, and not the number {number}"),
         };
         parameter.domain.check(number).map_err(|error| error.at(format_args!("`{name}` = {number}")))?;
-        self.stated.insert(position, number);
+        self.stated.insert(position, parameter.wrapped(number));
         Ok(())
     }
 

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use crate::models::rows::squared_distance;
 use crate::space::Region;
 use crate::statistics::ranking;
-use crate::{Error, Point, Result, Space};
+use crate::{Error, Parameter, Point, Result, Space};
 
 /// Reals closer than this, as a fraction of their range, are the same setting.
 const SAME: f64 = 1e-4;
@@ -27,6 +27,7 @@ pub struct Taken<'a> {
     /// Encoded, and per coordinate how close counts as equal; both empty if only equal points are the same.
     encoded: Vec<f64>,
     tolerances: Vec<f64>,
+    periods: Vec<Option<f64>>,
 }
 
 impl<'a> Taken<'a> {
@@ -35,8 +36,9 @@ impl<'a> Taken<'a> {
         let fuzzy = !listed && space.domains().any(|domain| domain.count().is_none());
         let tolerances =
             space.domains().filter(|_| fuzzy).map(|domain| if domain.count().is_none() { SAME } else { 1e-13 });
-        let mut taken =
-            Self { space, count: 0, keys: HashSet::new(), encoded: Vec::new(), tolerances: tolerances.collect() };
+        let periods = space.parameters().iter().map(Parameter::encoded_period).collect();
+        let tolerances = tolerances.collect();
+        let mut taken = Self { space, count: 0, keys: HashSet::new(), encoded: Vec::new(), tolerances, periods };
         points.for_each(|point| taken.insert(point));
         taken
     }
@@ -55,9 +57,12 @@ impl<'a> Taken<'a> {
             return !self.keys.contains(&point.key());
         }
         let x = self.space.encode([point]);
-        let same = |other: &[f64]| {
-            x.iter().zip(other).zip(&self.tolerances).all(|((a, b), tolerance)| (a - b).abs() < *tolerance)
+        let is_near = |k: usize, other: f64| {
+            let distance = (x[k] - other).abs();
+            let round_the_back = self.periods[k].map_or(distance, |period| (period - distance).abs());
+            distance.min(round_the_back) < self.tolerances[k]
         };
+        let same = |other: &[f64]| other.iter().enumerate().all(|(k, &other)| is_near(k, other));
         !self.encoded.chunks(x.len()).any(same)
     }
 }

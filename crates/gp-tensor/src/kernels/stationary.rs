@@ -71,22 +71,31 @@ impl Stationary {
         Self { variance: variance.named("variance").in_unit(Unit::OutcomeSquared), ..self }
     }
 
-    /// The points `[B, n, d]` with their categories' descriptors as further coordinates.
+    /// The points `[B, n, d]` with periodic coordinates on circles, and their categories' descriptors as further coordinates.
     fn described(&self, x: Tensor) -> Tensor {
-        let columns: Vec<Tensor> = [x.clone()].into_iter().chain(self.inputs.descriptors(&x)).collect();
-        if columns.len() == 1 { x } else { Tensor::cat(columns, 2) }
+        let own = self.inputs.on_circles(x.clone());
+        let columns: Vec<Tensor> = [own.clone()].into_iter().chain(self.inputs.descriptors(&x)).collect();
+        if columns.len() == 1 { own } else { Tensor::cat(columns, 2) }
     }
 
     /// For [described](Stationary::described) points: each coordinate's levels, and the scales that θ gives them.
-    fn described_scales(&self, theta: Tensor) -> (Vec<Option<usize>>, Tensor) {
-        let owners = self.inputs.descriptor_owners();
-        let levels = [self.inputs.levels(), &vec![None; owners.len()]].concat();
-        if owners.is_empty() {
-            return (levels, theta);
+    fn described_scales(&self, mut theta: Tensor) -> (Vec<Option<usize>>, Tensor) {
+        let (width, count) = (self.inputs.width(), theta.dims()[2]);
+        let described = self.inputs.descriptor_owners();
+        if !described.is_empty() {
+            let mut factors = vec![1.0; count];
+            described.iter().for_each(|&k| factors[k] = OWN_DISTANCE.recip());
+            theta = Compute::of(&theta).row(&factors) * theta;
         }
-        let mut factors = vec![1.0; levels.len() + 1];
-        owners.into_iter().for_each(|k| factors[k] = OWN_DISTANCE.recip());
-        (levels, Compute::of(&theta).row(&factors) * theta)
+        // The two columns of a circle share one lengthscale.
+        let owners = self.inputs.circle_owners();
+        if owners.len() > width {
+            let positions: Vec<usize> = owners.iter().copied().chain(width..count).collect();
+            let positions = Compute::of(&theta).indices(&positions);
+            theta = theta.select(2, positions);
+        }
+        let levels = owners.iter().map(|&k| self.inputs.levels()[k]).chain(described.iter().map(|_| None));
+        (levels.collect(), theta)
     }
 }
 

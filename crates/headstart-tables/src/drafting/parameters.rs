@@ -17,6 +17,7 @@ pub enum Values {
     Choices(Vec<String>),
     Listed { values: Vec<f64>, is_log: bool },
     Range { min: f64, max: f64, is_whole: bool, is_log: bool },
+    LogOrZero { smallest: f64, max: f64 },
 }
 
 /// What an empty cell means.
@@ -46,6 +47,11 @@ pub fn is_log(values: &[f64]) -> bool {
     min > 0.0 && max >= 10.0 * min && values.iter().map(log_odds).sum::<f64>() > 1.0
 }
 
+/// Whether the rising `values` are 0, and then clearly on a log scale over some decades.
+fn is_log_after_zero(values: &[f64]) -> bool {
+    matches!(values, [0.0, positive @ ..] if positive.len() >= 3 && is_log(positive) && positive[positive.len() - 1] >= 100.0 * positive[0])
+}
+
 /// All the powers of two that the rising `values` span, if they are such, as batch sizes and widths are.
 fn powers_of_two(values: &[f64]) -> Option<Vec<f64>> {
     let (min, max) = (values[0], values[values.len() - 1]);
@@ -58,6 +64,10 @@ fn range(column: &Column, is_whole: bool, is_log: bool) -> Values {
     let (min, max) = (values[0], values[values.len() - 1]);
     if is_whole || min == max {
         return Values::Range { min, max, is_whole, is_log };
+    }
+    if is_log && min == 0.0 {
+        let smallest = round_outward(values[1], values[1], f64::floor).min(values[1]);
+        return Values::LogOrZero { smallest, max: round_outward(max, max, f64::ceil).max(max) };
     }
     let scale = |end: f64| if is_log { end } else { max - min };
     let [low, high] = [round_outward(min, scale(min), f64::floor), round_outward(max, scale(max), f64::ceil)];
@@ -73,11 +83,12 @@ fn values_of(column: &Column, is_scope: bool) -> Values {
     if let Some(values) = powers_of_two(&values).filter(|_| !is_scope) {
         return Values::Listed { values, is_log: true };
     }
+    let is_log = is_log(&values) || is_log_after_zero(&values);
     let is_repeated = values.len() <= FEW && column.filled().count() >= 4 * values.len();
     if values.len() == 1 || ((is_repeated || is_scope) && !is_run) {
-        return Values::Listed { is_log: is_log(&values), values };
+        return Values::Listed { is_log, values };
     }
-    range(column, column.is_whole(), is_log(&values))
+    range(column, column.is_whole(), is_log)
 }
 
 impl Values {
@@ -87,6 +98,7 @@ impl Values {
             Self::Choices(choices) => Some(choices.len() as f64),
             Self::Listed { values, .. } => Some(values.len() as f64),
             Self::Range { min, max, is_whole, .. } => is_whole.then_some(max - min + 1.0),
+            Self::LogOrZero { .. } => None,
         }
     }
 

@@ -83,6 +83,10 @@ fn entries(Parameter { values, gaps, .. }: &Parameter) -> Vec<(&'static str, Str
             entries.extend([("min", write(*min)), ("max", write(*max))]);
             entries.extend(flag("integer", *is_whole).into_iter().chain(flag("log", *is_log)));
         }
+        Values::LogOrZero { smallest, max } => {
+            entries.extend([("min", write(0.0)), ("max", write(*max))]);
+            entries.extend(flag("log", true).into_iter().chain([("smallest", write(*smallest))]));
+        }
     }
     entries.extend(match gaps {
         Gaps::None => None,
@@ -163,6 +167,8 @@ impl Draft {
         let mut entries = entries(parameter);
         if self.budget == Some(parameter.column) {
             let values = self.survey[parameter.column].values();
+            // A cost is on a log scale only if it is never 0.
+            entries.retain(|(key, _)| values[0] > 0.0 || !["log", "smallest"].contains(key));
             let fixed_cost = if values[0] > 0.0 { "" } else { ", fixed_cost = 1" };
             entries.push(("fidelity", format!("{{ target = {}{fixed_cost} }}", write(values[values.len() - 1]))));
         }

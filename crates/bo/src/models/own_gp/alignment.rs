@@ -76,6 +76,9 @@ impl<'a> Alignment<'a> {
         self.check_width(inputs.width())?;
         for (axis, levels) in self.axes.iter().zip(inputs.levels()) {
             let parameter = &self.space.parameters()[axis.parameter];
+            if parameter.domain.above_zero().is_some() {
+                refuse!("`{}` is a log scale with 0, which a fitted GP's own units do not have", parameter.name);
+            }
             let choices = parameter.levels().len();
             if let Some(levels) = levels.filter(|&levels| choices == 0 || (axis.codes.is_none() && choices > levels)) {
                 refuse!("the GP reads `{}` as one of {levels} choices, so the space must list those", parameter.name);

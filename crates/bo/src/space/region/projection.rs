@@ -69,11 +69,9 @@ impl Polytope<'_> {
                     None => continue,
                 }
             };
-            let nearest = domain.nearest_level(values[k]);
-            let rounds_up = domain.level(nearest) > values[k];
-            let below = nearest - u64::from(rounds_up);
-            let mut sides = [[limits[k][0], domain.level(below)], [domain.level(below + 1), limits[k][1]]];
-            if !rounds_up {
+            let [below, above] = domain.either_side(values[k]);
+            let mut sides = [[limits[k][0], below], [above, limits[k][1]]];
+            if domain.snap(values[k]) < values[k] {
                 sides.reverse();
             }
             open.extend(sides.map(|side| [&limits[..k], &[side], &limits[k + 1..]].concat()));
