@@ -272,6 +272,13 @@ impl Space {
         self.is_counted(parameter) || self.rules.iter().any(|own| own.reads.valued.contains(&parameter))
     }
 
+    /// Whether `parameter` may take any of its values, whatever the others are.
+    pub(crate) fn is_free(&self, parameter: usize) -> bool {
+        let is_summed = self.linear.iter().any(|constraint| constraint.coefficients[parameter] != 0.0);
+        let is_conditional = self.parameters[parameter].when.is_some() || self.conditions.reads(parameter);
+        !(is_summed || is_conditional || self.is_ruled(parameter))
+    }
+
     /// Whether a constraint's `nonzero` counts `parameter`.
     pub(crate) fn is_counted(&self, parameter: usize) -> bool {
         self.rules.iter().any(|own| own.reads.counted.contains(&parameter))

@@ -15,7 +15,7 @@ use crate::{Error, Point, Result, Status, refuse};
 const MAX_BATCH: usize = 1000;
 /// The most points that are climbed together.
 const MAX_JOINT_BATCH: usize = 32;
-/// Without past tasks, points are spread evenly until there are this many results.
+/// Without past tasks, points follow a design until there are this many results.
 const FIRST_RESULTS: usize = 3;
 
 impl Study {
@@ -148,6 +148,8 @@ impl Study {
 
         let round = Round::new(self, candidates, chooses_fidelity)?;
         let mut region = round.region_of_batch(acquisition, count)?;
+        let needs_design = acquisition.is_none() && count > 1 && !chooses_task;
+        let mut design = if needs_design { round.first_design(&region, count)? } else { Vec::new() }.into_iter();
         let (mut tasks, mut points) = (Vec::new(), Vec::new());
         let mut wave = None;
         // The gaps come last, so that they are those between the other picks too.
@@ -162,7 +164,7 @@ impl Study {
                     .next_of_batch(acquisition, &region, &points, first_gap, &mut wave)
                     .and_then(|point| round.pick_or_confirmation(point, &region, &points))
                     .map(on_target),
-                None => round.spread(&region, &points).map(on_target),
+                None => design.next().map_or_else(|| round.spread(&region, &points), Ok).map(on_target),
             };
             if pick > 0 && matches!(next, Err(Error::Exhausted(_))) {
                 let shares = self.space.parameters().iter().any(|parameter| parameter.per_batch);

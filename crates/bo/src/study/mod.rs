@@ -5,6 +5,7 @@ mod averaging;
 mod best;
 mod confirmation;
 mod curves;
+mod design;
 mod distribution;
 mod failures;
 mod gaps;

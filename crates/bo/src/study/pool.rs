@@ -101,10 +101,15 @@ impl<'a> Pool<'a> {
 
     /// A small region whole; otherwise points spread over it, and more around the `favourites`.
     pub fn of_region(region: Region<'a>, taken: &Taken, favourites: &[Point], seed: u64) -> Self {
+        let size = region.space.spec().acquisition.pool;
+        Self::of_size(region, taken, favourites, size, seed)
+    }
+
+    /// [`Pool::of_region`] with that `size` in place of the space's setting.
+    pub fn of_size(region: Region<'a>, taken: &Taken, favourites: &[Point], size: usize, seed: u64) -> Self {
         if let Some(points) = region.enumerate(LISTED + taken.count) {
             return Self { region, points, complete: true };
         }
-        let size = region.space.spec().acquisition.pool;
         let mut points = region.sample(size, seed);
         points.extend(around(&region, favourites, size / 8, seed));
         let mut seen = HashSet::new();
@@ -125,13 +130,17 @@ impl<'a> Pool<'a> {
         self.most_remote(&few, tried)
     }
 
-    /// [`Pool::spread`], where the few points are drawn with these `log_weights`, by Gumbel's trick.
+    /// [`Pool::spread`], where the few points are drawn with these `log_weights`.
     pub fn spread_by_weight(&self, log_weights: &[f64], tried: &[f64], seed: u64) -> Point {
+        self.most_remote(&Self::drawn_by_weight(log_weights, SPREAD_AMONG, seed), tried)
+    }
+
+    /// At most `count` different positions, drawn with these `log_weights` by Gumbel's trick.
+    pub fn drawn_by_weight(log_weights: &[f64], count: usize, seed: u64) -> Vec<usize> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let perturbed: Vec<f64> =
             log_weights.iter().map(|weight| weight - (-random.random::<f64>().ln()).ln()).collect();
-        let few: Vec<usize> = ranking(&perturbed).into_iter().take(SPREAD_AMONG).collect();
-        self.most_remote(&few, tried)
+        ranking(&perturbed).into_iter().take(count).collect()
     }
 
     /// Of the points at these `few` positions, the one farthest from the encoded points `tried`.

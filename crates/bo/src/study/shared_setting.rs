@@ -2,26 +2,53 @@
 //!
 //! The best single trial may have a setting at which little else is worth trying. So a few settings are compared, each by
 //! the gain of a batch that is filled greedily at it.
+//!
+//! However many trials a batch has, it shows one value of a shared parameter. So as with the first trials, the first few
+//! values are spread out, since nothing can be learned from fewer.
+
+use std::collections::HashSet;
 
 use indexmap::IndexMap;
 
+use super::Study;
+use super::pool::Pool;
 use super::round::Round;
 use crate::acquisitions::Acquisition;
+use crate::models::rows::squared_distance;
 use crate::space::Region;
 use crate::statistics::ranking;
-use crate::{Error, Point, Result};
+use crate::{Error, Point, Prior, Result};
 
 /// The most settings that are compared, and the most picks of the batch by which each is judged.
 const SETTINGS: usize = 8;
 const JUDGED_PICKS: usize = 8;
 /// Compared settings differ by at least this fraction of some parameter's range, if there are too many to take them all.
 const APART: f64 = 0.08;
+/// The values of a shared parameter that are tried before the model is asked.
+const FIRST_VALUES: usize = 3;
 
 /// A shared setting, as the best point that has it.
 struct Contender {
     point: Point,
     /// How many trials of the batch can have it.
     room: usize,
+}
+
+/// Whether some shared parameter has been `seen` at too few values, and one of the `settings` has another.
+fn lacks_values(seen: &[Vec<f64>], settings: &[Vec<f64>]) -> bool {
+    (0..settings[0].len()).any(|k| {
+        let values: HashSet<u64> = seen.iter().map(|setting| setting[k].to_bits()).collect();
+        values.len() < FIRST_VALUES && settings.iter().any(|setting| !values.contains(&setting[k].to_bits()))
+    })
+}
+
+/// The position of that one of the `settings` which, beside those `seen`, leaves them all nearest to one that is tried.
+fn best_in_gap(seen: &[Vec<f64>], settings: &[Vec<f64>]) -> usize {
+    let to_nearest = |setting: &Vec<f64>, added: &Vec<f64>| {
+        seen.iter().chain([added]).map(|tried| squared_distance(setting, tried)).fold(f64::MAX, f64::min)
+    };
+    let closeness = |added: &Vec<f64>| -settings.iter().map(|setting| to_nearest(setting, added)).sum::<f64>();
+    ranking(&settings.iter().map(closeness).collect::<Vec<_>>())[0]
 }
 
 impl Region<'_> {
@@ -33,17 +60,39 @@ impl Region<'_> {
 }
 
 impl<'a> Round<'a> {
-    /// The region in which to choose a batch of `count` points. Without an acquisition, only its room counts.
+    /// The region in which to choose a batch of `count` points. Without an acquisition, it fills a gap.
     pub(super) fn region_of_batch(&self, acquisition: Option<&dyn Acquisition>, count: usize) -> Result<Region<'a>> {
         if count == 1 || !self.study.space.parameters().iter().any(|parameter| parameter.per_batch) {
             return Ok(self.region.clone());
         }
-        let contenders = self.contenders(acquisition, count)?;
-        let mut gains = Vec::new();
-        for Contender { point, .. } in &contenders {
-            gains.push(acquisition.map_or(Ok(0.0), |own| self.gain_of_batch(own, point, count))?);
-        }
+        let seen = self.seen_settings();
+        let unguided = self.contenders(None, count)?;
+        let settings: Vec<Vec<f64>> = unguided.iter().map(|own| self.shared_part(&own.point)).collect();
+        let Some(acquisition) = acquisition.filter(|_| !lacks_values(&seen, &settings)) else {
+            // The first contender is the user's guess, if there is one.
+            let best = if seen.is_empty() && self.hunch.is_some() { 0 } else { best_in_gap(&seen, &settings) };
+            return Ok(self.region.sharing(&unguided[best].point));
+        };
+        let contenders = self.contenders(Some(acquisition), count)?;
+        let gain = |contender: &Contender| self.gain_of_batch(acquisition, &contender.point, count);
+        let gains: Vec<f64> = contenders.iter().map(gain).collect::<Result<_>>()?;
         Ok(self.region.sharing(&contenders[ranking(&gains)[0]].point))
+    }
+
+    /// The different encoded `per_batch` values of the target's trials, and of the past rows that the model uses.
+    fn seen_settings(&self) -> Vec<Vec<f64>> {
+        let Study { space, target, prior, options, .. } = self.study;
+        let uses_past =
+            |prior: &&Prior| prior.resolve_model(options).is_ok_and(|model| !model.abilities().ignores_past);
+        let past = prior.as_deref().filter(uses_past).into_iter().flat_map(|prior| &prior.outcomes()[0].tasks);
+        let own = space.encode(target.trials.iter().map(|trial| &trial.point));
+        let points =
+            [&own].into_iter().chain(past.map(|task| &task.rows.x)).flat_map(|x| x.chunks(space.parameters().len()));
+        let shared = |x: &[f64]| -> Vec<f64> {
+            space.parameters().iter().zip(x).filter(|(parameter, _)| parameter.per_batch).map(|(_, &x)| x).collect()
+        };
+        let mut keys = HashSet::new();
+        points.map(shared).filter(|setting| keys.insert(Point(setting.clone()).key())).collect()
     }
 
     /// The encoded `per_batch` values of `point`.
@@ -64,7 +113,11 @@ impl<'a> Round<'a> {
                     self.search(&self.region, &|x| self.steered(scorer(x.clone()), x), 1).scores(&pool.points)?;
                 (self.maximise(&scorer, &pool, !acquisition.stays_in_pool(), &taken)?.0, ranking(&scores))
             }
-            None => (self.spread(&self.region, &[])?, (0..pool.points.len()).collect()),
+            None => {
+                // A complete pool is listed in order, and its first settings would all lie at one end.
+                let order = Pool::drawn_by_weight(&vec![0.0; pool.points.len()], usize::MAX, seed);
+                (self.spread(&self.region, &[])?, order)
+            }
         };
 
         // A pool that is only a sample does not show how much room there is.
