@@ -116,9 +116,12 @@ impl Invocation {
         let setup = self.setup(target)?;
         let store = self.store(&target.files, Some(&setup))?;
         let candidates = candidates.map(|path| store.read_other(path)).transpose()?;
+        if append {
+            store.create_if_missing(&*self.console)?;
+        }
         // Held from reading to writing, so that each caller sees the rows of those before it as pending.
         let lock = append.then(|| store.lock(&*self.console)).transpose()?;
-        let tables = store.read()?;
+        let tables = store.read_if_there(&*self.console)?;
         let mut campaign = Campaign::open(store.space.clone(), &tables, setup)?;
         campaign.set_interval(interval)?;
         if append {

@@ -5,9 +5,11 @@ mod journal;
 mod lock;
 mod replay;
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use bo::{Error, Result, Silent, Space, Status, Suggestion, Trial, refuse};
+use bo::{Error, Monitor, Result, Silent, Space, Status, Suggestion, Trial, refuse};
+use headstart_support::names;
 use serde_json::Value;
 
 use crate::rows::row_of;
@@ -30,10 +32,51 @@ pub struct Store {
     pub hints: Hints,
 }
 
+/// The tables at a `path` where there is nothing yet. The name may be a slip, so a note names what is like it.
+fn read_none(path: &Path, monitor: &dyn Monitor) -> Vec<Table> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let neighbours: Vec<String> = entries.map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    let hint = names::did_you_mean(&path.file_name().unwrap_or_default().to_string_lossy(), &neighbours);
+    monitor.note(&format!("{} does not exist, so there are no trials yet{hint}", path.display()));
+    Vec::new()
+}
+
 impl Store {
     /// Reads all its tables.
     pub fn read(&self) -> Result<Vec<Table>> {
         Table::open(&self.path, &self.hints)
+    }
+
+    /// Creates DATA if it does not exist, unless it has only been moved away from its results.
+    pub fn create_if_missing(&self, monitor: &dyn Monitor) -> Result<()> {
+        if self.is_yet_to_come()? {
+            File::options().append(true).create(true).open(&self.path).map_err(Error::file(&self.path))?;
+            monitor.note(&format!("created {}", self.path.display()));
+        }
+        Ok(())
+    }
+
+    /// [`Store::read`] for a campaign that may not have begun.
+    pub fn read_if_there(&self, monitor: &dyn Monitor) -> Result<Vec<Table>> {
+        if self.is_yet_to_come()? { Ok(read_none(&self.path, monitor)) } else { self.read() }
+    }
+
+    /// Whether DATA does not exist, in a folder that does. If results wait for it, that is an error.
+    fn is_yet_to_come(&self) -> Result<bool> {
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        if self.path.exists() || folder.is_some_and(|folder| !folder.is_dir()) {
+            return Ok(false);
+        }
+        let journal = Journal::of(&self.path);
+        if let count @ 1.. = journal.waiting()?.len() {
+            refuse!(
+                "{} is missing, and {count} result(s) for it wait in {}; put it back, or make an empty file of that name",
+                self.path.display(),
+                journal.folder().display()
+            );
+        }
+        Ok(true)
     }
 
     /// Reads a table of settings. If DATA is another workbook, `--sheet` is about that.

@@ -12,32 +12,12 @@ mod system;
 #[cfg(unix)]
 mod watchdog;
 
-use std::fs::File;
-
-use bo::{Error, Monitor, Result, Trial, refuse};
-use headstart_tables::store::{Journal, Store};
+use bo::{Error, Result, Trial};
 
 use crate::Campaign;
 use crate::cli::Run;
 use crate::invocation::Invocation;
 use runner::Runner;
-
-/// Creates DATA if it does not exist, unless it has only been moved away from its results.
-fn create_table(store: &Store, monitor: &dyn Monitor) -> Result<()> {
-    if store.path.exists() {
-        return Ok(());
-    }
-    let (path, journal) = (store.path.display(), Journal::of(&store.path));
-    if let count @ 1.. = journal.waiting()?.len() {
-        refuse!(
-            "{path} is missing, and {count} result(s) for it wait in {}; put it back, or make an empty file of that name",
-            journal.folder().display()
-        );
-    }
-    File::options().append(true).create(true).open(&store.path).map_err(Error::file(&store.path))?;
-    monitor.note(&format!("created {path}"));
-    Ok(())
-}
 
 pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
     let console = &invocation.console;
@@ -48,7 +28,7 @@ pub fn run(invocation: &Invocation, arguments: &Run) -> Result<()> {
         setup.options.acquisition = Some(bo::acquisitions::by_name("nei")?);
     }
     process::check_placeholders(&arguments.command, &store.space)?;
-    create_table(&store, &**console)?;
+    store.create_if_missing(&**console)?;
 
     let tables = store.read()?;
     let campaign = Campaign::open(store.space.clone(), &tables, setup)?;

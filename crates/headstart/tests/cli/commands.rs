@@ -31,7 +31,8 @@ fn bad_usage_ends_with_status_2_and_its_cause() {
     desk.refuses("suggest FILES --task New -n 0", &["from 1 to 1000"]);
     desk.refuses("suggest FILES --task New -n 1001", &["from 1 to 1000"]);
     desk.refuses("suggest FILES --task New --context shift=A", &["`shift` is not among"]);
-    desk.refuses("suggest space.toml missing.csv", &["missing.csv"]);
+    desk.refuses("best space.toml missing.csv", &["missing.csv"]);
+    desk.refuses("suggest space.toml nowhere/missing.csv", &["missing.csv"]);
     desk.refuses("suggest data.csv space.toml", &["data.csv: line 1"]);
     desk.refuses("best FILES --task Newest", &["no finished trial"]);
     desk.refuses("fit FILES -o data.csv", &["overwrite an input"]);
