@@ -93,14 +93,22 @@ impl Trial {
 
     /// The first objective's [gain](crate::Outcome::gain), unless it is missing or the trial breaks a constraint.
     pub fn merit(&self, space: &Space) -> Option<f64> {
-        let measurement = self.measurement(0).filter(|_| space.satisfies(&self.point) && self.is_within_bounds(space));
+        let measurement =
+            self.measurement(0).filter(|_| space.satisfies_as_recorded(&self.point) && self.is_within_bounds(space));
         measurement.map(|own| space.outcomes()[0].gain(own.value))
     }
 
-    /// This trial of a task that is being run, with its point [complete](Space::complete).
-    pub(crate) fn checked(self, space: &Space) -> Result<Self> {
+    /// This trial of a task that is being run, with its point [complete](Space::complete) and its formulas worked out.
+    pub(crate) fn checked(mut self, space: &Space) -> Result<Self> {
         self.check_outcomes(space)?;
-        Ok(Self { point: space.checked(&self.point)?, ..self })
+        self.point = space.checked(&self.point)?;
+        if let Status::Measured(values) = &mut self.status {
+            for (position, _) in space.outcomes().iter().enumerate().filter(|(_, outcome)| outcome.is_formula()) {
+                values[position] =
+                    space.formula_at(position, &self.point).map(|value| Measurement { value, error: None });
+            }
+        }
+        Ok(self)
     }
 
     /// Checks a past task's trial, in which a parameter may be unknown.
@@ -114,7 +122,7 @@ impl Trial {
         if values.len() != space.outcomes().len() {
             refuse!("a trial has {} outcomes, and the space has {}", values.len(), names::list(space.outcome_names()));
         }
-        for (measurement, outcome) in values.iter().zip(space.outcomes()) {
+        for (measurement, outcome) in values.iter().zip(space.outcomes()).filter(|(_, outcome)| !outcome.is_formula()) {
             measurement.iter().try_for_each(|own| own.check().and_then(|()| outcome.check(own.value)))?;
         }
         Ok(())

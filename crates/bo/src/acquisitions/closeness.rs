@@ -19,17 +19,19 @@ const NOISE: f64 = 0.05;
 ///
 /// For a Gaussian f with m = E f − target and covariance c, q has the mean m² + c + ε² and the covariance 4 m m′ c + 2 c².
 /// Taking q to be log-normal with those moments and correlations makes u Gaussian, so every acquisition works on it.
+///
+/// With a window, m is the distance of E f from it, and ε² also has its squared half-width. So all values inside are alike.
 struct Closeness {
     measurement: SharedPosterior,
-    target: f64,
+    window: [f64; 2],
     /// ε²
     resolution: f64,
 }
 
-/// The belief about how close the `measurement` comes to `target`, which is in the model's units.
-pub fn closeness(measurement: Belief, target: f64) -> Result<Belief> {
-    let resolution = measurement.noise.max(FINEST);
-    let of = move |measurement| -> SharedPosterior { Arc::new(Closeness { measurement, target, resolution }) };
+/// The belief about how close the `measurement` comes to a `window` in the model's units. A target is one without a width.
+pub fn closeness(measurement: Belief, window: [f64; 2]) -> Result<Belief> {
+    let resolution = measurement.noise.max(FINEST) + (0.5 * (window[1] - window[0])).powi(2);
+    let of = move |measurement| -> SharedPosterior { Arc::new(Closeness { measurement, window, resolution }) };
     let posterior = match measurement.posterior.ensemble() {
         Some(ensemble) => Arc::new(ensemble.map(move |members| Ok(of(members)))?),
         None => of(measurement.posterior),
@@ -40,7 +42,8 @@ pub fn closeness(measurement: Belief, target: f64) -> Result<Belief> {
 impl Posterior for Closeness {
     fn project(&self, x: Tensor) -> Projection {
         let f = self.measurement.project(x);
-        let miss = f.mean.clone() - self.target;
+        let [low, high] = self.window;
+        let miss = if low == high { f.mean.clone() - low } else { f.mean.clone() - f.mean.clone().clamp(low, high) };
         let variance = f.deviation().square();
 
         let q_mean = miss.clone().square() + variance.clone() + self.resolution;

@@ -3,6 +3,7 @@
 use gp_tensor::{Compute, Marginals, SharedPosterior, Tensor};
 use headstart_support::names;
 
+use super::Desirability;
 use crate::models::{TargetBelief, WarpedProcess};
 use crate::{Outcome, Result, Space, Trial, refuse};
 
@@ -16,6 +17,8 @@ pub struct Columns<'a> {
     pub(crate) beliefs: &'a [TargetBelief],
     pub(crate) trials: &'a [Trial],
     pub(crate) compute: &'a Compute,
+    /// If the objectives make a score, their desirabilities in the units of the acquisition's beliefs.
+    pub(crate) score: Option<Vec<Desirability>>,
 }
 
 /// What is believed about one column.

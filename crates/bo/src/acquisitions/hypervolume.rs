@@ -7,12 +7,13 @@ use gp_tensor::ops::log_mean_exp;
 use gp_tensor::{Projection, Tensor};
 
 use super::log_space::log_expected_improvement;
-use super::{Acquisition, AcquisitionContext, Scorer};
+use super::reference::Baseline;
+use super::{Acquisition, AcquisitionContext, Scorer, rays};
 use crate::Result;
-use crate::statistics::ranking;
+use crate::space::MAX_OBJECTIVES;
 
-/// Observed points whose true values are drawn.
-const BASELINE: usize = 64;
+/// With more objectives the boxes are too many, and the gain is estimated along [`rays`].
+const MOST_FOR_BOXES: usize = 4;
 
 pub struct NoisyHypervolume;
 
@@ -56,52 +57,21 @@ fn open_boxes(corners: &[Vec<f64>]) -> Vec<Vec<(usize, Option<usize>)>> {
     boxes
 }
 
-/// The observed points least likely to be dominated, and the reference point.
-///
-/// An objective's bound is its reference. Without one, it is a tenth of the front's extent below the front.
-fn baseline(context: &AcquisitionContext) -> Result<(Vec<f64>, Vec<f64>)> {
-    let points = if context.observed.is_empty() { context.pool } else { context.observed };
-    let moments = (0..context.objectives).map(|k| context.moments(k, points)).collect::<Result<Vec<_>>>()?;
-    let feasibility = context.feasibility(points)?;
-    let at = |width: f64, point: usize| -> Vec<f64> {
-        moments.iter().map(|own| own[point][0] + width * own[point][1].sqrt()).collect()
-    };
-    let mut likely: Vec<Vec<f64>> =
-        (0..feasibility.len()).filter(|&point| feasibility[point] >= 0.5).map(|point| at(0.0, point)).collect();
-    if likely.is_empty() {
-        likely = (0..feasibility.len()).map(|point| at(0.0, point)).collect();
-    }
-    let front: Vec<&Vec<f64>> = pareto_front(&likely).into_iter().map(|index| &likely[index]).collect();
-    let reference = (0..context.objectives).map(|k| {
-        let [low, high] = [f64::min, f64::max].map(|end| front.iter().map(|point| point[k]).reduce(end).unwrap_or(0.0));
-        Some(context.beliefs[k].bounds[0])
-            .filter(|bound| bound.is_finite())
-            .unwrap_or(low - (0.1 * (high - low)).max(0.1))
-    });
-    // How far a point's optimistic values stick out from the front.
-    let lead = |hope: Vec<f64>| {
-        let over = |rival: &&Vec<f64>| {
-            hope.iter().zip(*rival).map(|(own, rival)| own - rival).fold(f64::NEG_INFINITY, f64::max)
-        };
-        front.iter().map(over).fold(f64::INFINITY, f64::min)
-    };
-    let leads: Vec<f64> = (0..context.count(context.observed)).map(|point| lead(at(5.0, point))).collect();
-    let kept = ranking(&leads).into_iter().filter(|&point| leads[point] >= 0.0).take(BASELINE);
-    Ok((context.pick(points, kept), reference.collect()))
-}
-
 impl Acquisition for NoisyHypervolume {
     fn name(&self) -> &str {
         "nehvi"
     }
 
     fn objectives(&self) -> std::ops::RangeInclusive<usize> {
-        2..=4
+        2..=MAX_OBJECTIVES
     }
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
-        let (observed, reference) = baseline(context)?;
+        let Baseline { observed, reference, extents } = Baseline::of(context)?;
         let fantasies = context.fantasize_by_member(&[&observed, context.pending].concat(), context.settings.draws)?;
+        if context.objectives > MOST_FOR_BOXES {
+            return Ok(rays::gain(context, fantasies, &reference, &extents));
+        }
         let corners_of = |values: &Vec<Vec<f64>>| {
             let mut front: Vec<Vec<f64>> =
                 pareto_front(values).into_iter().map(|index| values[index].clone()).collect();

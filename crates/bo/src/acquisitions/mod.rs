@@ -6,9 +6,11 @@
 
 mod analytic;
 mod by_member;
+mod chance;
 mod closeness;
 mod columns;
 mod context;
+mod desirability;
 mod entropy;
 mod fantasies;
 mod fidelity;
@@ -19,6 +21,8 @@ mod knowledge_gradient;
 mod log_space;
 mod noisy;
 mod per_cost;
+mod rays;
+mod reference;
 mod sampling;
 mod score;
 
@@ -29,9 +33,11 @@ use gp_tensor::Tensor;
 #[doc(hidden)]
 #[allow(deprecated)]
 pub use crate::deprecated::Situation;
+pub(crate) use chance::chance;
 pub(crate) use closeness::closeness;
 pub use columns::{Column, Columns};
 pub use context::{AcquisitionContext, Belief};
+pub(crate) use desirability::{Desirability, Ramp, Shape};
 pub(crate) use entropy::EntropySearch;
 pub use fantasies::{Fantasies, NoisyIncumbents};
 pub use fidelity::FidelityAxis;
@@ -103,6 +109,11 @@ pub trait Acquisition: Send + Sync {
     /// How many objectives it can handle.
     fn objectives(&self) -> std::ops::RangeInclusive<usize> {
         1..=1
+    }
+
+    /// Whether [`Acquisition::prepare_with_columns`] climbs the score that weighted objectives make.
+    fn weighs_objectives(&self) -> bool {
+        false
     }
 
     /// What kind of number its score is.

@@ -4,7 +4,7 @@
 use gp_tensor::ops::log_mean_exp;
 
 use super::log_space::log_expected_improvement;
-use super::{Acquisition, AcquisitionContext, NoisyIncumbents, Scorer};
+use super::{Acquisition, AcquisitionContext, Columns, NoisyIncumbents, Scorer, desirability};
 use crate::Result;
 
 pub struct NoisyImprovement;
@@ -16,6 +16,17 @@ impl Acquisition for NoisyImprovement {
 
     fn is_batch_improvement(&self) -> bool {
         true
+    }
+
+    fn weighs_objectives(&self) -> bool {
+        true
+    }
+
+    fn prepare_with_columns(&self, context: &AcquisitionContext, columns: &Columns) -> Result<Scorer> {
+        match &columns.score {
+            Some(desirabilities) => desirability::improvement(context, desirabilities),
+            None => self.prepare(context),
+        }
     }
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {

@@ -29,6 +29,10 @@ impl Acquisition for PerCost {
         self.gain.objectives()
     }
 
+    fn weighs_objectives(&self) -> bool {
+        self.gain.weighs_objectives()
+    }
+
     fn stays_in_pool(&self) -> bool {
         self.gain.stays_in_pool()
     }

@@ -28,6 +28,13 @@ pub(crate) fn as_modelled<'a>(
     outcome: usize,
     horizon: Option<f64>,
 ) -> Vec<ModelledRow<'a>> {
+    if space.outcomes()[outcome].is_formula() {
+        let as_worked_out = |trial: &'a Trial| {
+            let measurement = Measurement { value: space.formula_at(outcome, &trial.point)?, error: None };
+            Some(ModelledRow { trial, point: Cow::Borrowed(&trial.point), measurement })
+        };
+        return trials.iter().filter(|trial| trial.is_informative()).filter_map(as_worked_out).collect();
+    }
     let as_measured = |trial: &'a Trial| {
         Some(ModelledRow { trial, point: Cow::Borrowed(&trial.point), measurement: trial.measurement(outcome)? })
     };

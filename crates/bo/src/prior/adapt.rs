@@ -28,6 +28,7 @@ fn check_parameters(old: &Space, new: &Space) -> Result<()> {
 fn outcome_positions(old: &Space, new: &Space) -> Result<Vec<Option<usize>>> {
     let position = |wanted: &Outcome| match old.outcomes().iter().position(|own| own.name == wanted.name) {
         Some(position) if old.outcomes()[position].sign == wanted.sign => Ok(Some(position)),
+        _ if wanted.is_formula() => Ok(None),
         Some(_) => refuse!("{ANOTHER_SPACE}: `{}` was optimised in the other direction", wanted.name),
         None if !new.objectives().contains(wanted) => Ok(None),
         None => refuse!("{ANOTHER_SPACE}: it holds {}, not `{}`", names::list(old.outcome_names()), wanted.name),
@@ -103,7 +104,12 @@ impl Prior {
             refuse!("{ANOTHER_SPACE}: its context columns are [{}]", names::list(&self.spec.context));
         }
         let positions = outcome_positions(&own, space)?;
-        for (outcome, _) in space.outcomes().iter().zip(&positions).filter(|(_, position)| position.is_none()) {
+        for (outcome, _) in space
+            .outcomes()
+            .iter()
+            .zip(&positions)
+            .filter(|(outcome, position)| position.is_none() && !outcome.is_formula())
+        {
             options
                 .monitor
                 .note(&format!("the prior holds no `{}`, so that is learned from the target alone", outcome.name));

@@ -1,21 +1,23 @@
 //! Checking a written space, and working out what follows from it.
 
-use std::cmp::Ordering;
 use std::collections::HashSet;
 
 use gp_tensor::Inputs;
 use headstart_support::names;
 
 use super::conditions::Conditions;
+use super::objective::objective;
 use super::region::Foothold;
 use super::rules::compile::{self, Demand};
 use super::task_descriptors::WrittenDescriptors;
 use super::{Outcome, Parameter, RuleConstraint, Space, SpaceSpec};
-use crate::trial::{LARGEST, check_size};
+use crate::trial::LARGEST;
 use crate::{Result, refuse};
 
 const MAX_PARAMETERS: usize = 200;
-const MAX_OBJECTIVES: usize = 4;
+pub(crate) const MAX_OBJECTIVES: usize = 12;
+/// The bound of a test that must pass, halfway between fail and pass.
+const PASSING: f64 = 0.5;
 const MAX_CONSTRAINTS: usize = 200;
 
 fn check_counts(spec: &SpaceSpec) -> Result<()> {
@@ -29,10 +31,11 @@ fn check_counts(spec: &SpaceSpec) -> Result<()> {
             refuse!("{key} has {count} entries, and must have from {low} to {high}");
         }
     }
-    let mut described = spec.ranges.keys().chain(spec.targets.keys()).chain(spec.replicates.keys());
+    let mut described =
+        spec.ranges.keys().chain(spec.targets.keys()).chain(spec.replicates.keys()).chain(spec.terms.keys());
     if let Some(name) = described.find(|name| !spec.objectives.contains_key(*name)) {
         let hint = names::did_you_mean(name, spec.objectives.keys());
-        refuse!("`{name}` has a range, a target or replicates, and is no objective{hint}");
+        refuse!("`{name}` has a range, a target, a weight, a formula or replicates, and is no objective{hint}");
     }
     Ok(())
 }
@@ -45,36 +48,6 @@ fn check_task_descriptors(spec: &SpaceSpec) -> Result<()> {
         Some(WrittenDescriptors::Table(table)) => table.check(),
         None => Ok(()),
     }
-}
-
-fn objective(spec: &SpaceSpec, name: &str, goal: &str) -> Result<Outcome> {
-    let mut outcome = Outcome::new(name);
-    outcome.target = spec.targets.get(name).copied();
-    outcome.sign = match (names::fold(goal).as_str(), outcome.target) {
-        ("maximize" | "maximise" | "max", None) | ("target", Some(_)) => 1.0,
-        ("minimize" | "minimise" | "min", None) => -1.0,
-        (_, Some(_)) => refuse!("objective `{name}` has both a `target` and the goal \"{goal}\"; give one of them"),
-        ("", None) => refuse!("objective `{name}` needs a `goal` or a `target`"),
-        _ => refuse!("objective `{name}` is \"{goal}\", and must be \"maximize\", \"minimize\" or {{ target = … }}"),
-    };
-    if let Some(&[min, max]) = spec.ranges.get(name) {
-        if min.partial_cmp(&max).is_none_or(Ordering::is_ge) {
-            refuse!("objective `{name}`: `min` ({min}) must be below `max` ({max})");
-        }
-        outcome.range = [min, max];
-    }
-    if let Some(target) = outcome.target {
-        check_size(target)
-            .and_then(|()| outcome.check(target))
-            .map_err(|error| error.at(format_args!("objective `{name}`: `target`")))?;
-    }
-    if let Some(columns) = spec.replicates.get(name) {
-        if columns.is_empty() {
-            refuse!("objective `{name}`: `columns` is empty");
-        }
-        outcome.replicate_columns = columns.iter().map(|column| column.trim().into()).collect();
-    }
-    Ok(outcome)
 }
 
 /// What models know of the `parameters`.
@@ -114,8 +87,10 @@ impl Space {
             spec: spec.clone(),
             linear: Vec::new(),
             rules: Vec::new(),
+            formulas: Vec::new(),
             foothold: Foothold::default(),
         };
+        space.compile_formulas()?;
         for text in &spec.constraints {
             space.add_constraint(text).map_err(|error| error.at(format_args!("constraint \"{text}\"")))?;
         }
@@ -134,6 +109,7 @@ impl Space {
         space.check_names()?;
         space.check_combinations()?;
         space.foothold = Foothold::find(&space)?;
+        space.check_formulas()?;
         Ok(space)
     }
 
@@ -141,7 +117,14 @@ impl Space {
         for demand in compile::constraint(text, &self.parameters, &self.outcome_names())? {
             match demand {
                 Demand::Linear(linear) => self.linear.push(linear),
-                Demand::Measured { column, bounds } => self.bound(&column, bounds)?,
+                Demand::Measured { column, bounds } => match self.modelled(&column).terms.formula.clone() {
+                    Some(formula) => self.bound_formula(&formula, bounds)?,
+                    None => self.bound(&column, bounds)?,
+                },
+                Demand::Passes(column) => {
+                    self.modelled(&column).make_pass_fail()?;
+                    self.bound(&column, [PASSING, f64::INFINITY])?;
+                }
                 Demand::Rule(rule) => {
                     let reads = self.conditions.with_ancestors(rule.reads());
                     self.rules.push(RuleConstraint { rule, reads, text: text.into() });
@@ -158,6 +141,12 @@ impl Space {
             self.outcomes.push(Outcome::new(column));
         }
         &mut self.outcomes[position]
+    }
+
+    /// Bounds on a `formula` are rules on the parameters, which every suggestion meets.
+    fn bound_formula(&mut self, formula: &str, bounds: [f64; 2]) -> Result<()> {
+        let mut finite = [">=", "<="].into_iter().zip(bounds).filter(|(_, bound)| bound.is_finite());
+        finite.try_for_each(|(relation, bound)| self.add_constraint(&format!("{formula} {relation} {bound}")))
     }
 
     /// Narrows the acceptable values of the measured `column`.
@@ -184,6 +173,9 @@ impl Space {
             refuse!("[noise] names `{outcome}`, whose standard errors already come from its replicate `columns`");
         }
         let named = &mut self.outcomes[position];
+        if named.is_pass_fail || named.is_formula() {
+            refuse!("[noise] names `{outcome}`, and neither a test nor a formula has a standard error");
+        }
         if named.error_column.is_some() || named.standard_error.is_some() {
             refuse!("[noise] names `{outcome}` twice");
         }
@@ -269,6 +261,9 @@ impl Space {
             }
             if let Some(objective) = self.objectives().iter().find(|own| own.target.is_some()) {
                 refuse!("[costs] needs an objective to maximise or minimise, and `{}` has a `target`", objective.name);
+            }
+            if self.has_score() || self.outcomes.iter().any(|outcome| outcome.is_pass_fail || outcome.is_formula()) {
+                refuse!("[costs] relates the tasks by one measured number, so it takes no weight, formula or test");
             }
             if let Some(name) = named(|own| own.per_batch).first() {
                 refuse!(

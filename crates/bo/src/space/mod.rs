@@ -4,6 +4,9 @@ mod build;
 mod conditions;
 mod descriptors;
 mod domain;
+mod formula;
+mod objection;
+mod objective;
 mod outcome;
 mod parameter;
 mod parameter_spec;
@@ -18,6 +21,7 @@ mod written;
 use gp_tensor::Inputs;
 use headstart_support::names;
 
+pub(crate) use build::MAX_OBJECTIVES;
 pub use descriptors::DescriptorTable;
 pub use domain::Domain;
 pub(crate) use domain::round_at;
@@ -28,7 +32,7 @@ pub use point::{Point, Value};
 pub(crate) use polytope::Linear;
 pub(crate) use region::Region;
 pub(crate) use rules::Comparison;
-use rules::{Cell, Reads, Rule};
+use rules::{Cell, Expression, Reads, Rule};
 pub use spec::SpaceSpec;
 pub(crate) use spec::unnamed_parameter;
 pub use task_descriptors::TaskDescriptors;
@@ -55,6 +59,8 @@ pub struct Space {
     conditions: conditions::Conditions,
     pub(crate) linear: Vec<Linear>,
     rules: Vec<RuleConstraint>,
+    /// Per objective, its formula.
+    formulas: Vec<Option<Expression>>,
     foothold: region::Foothold,
     inputs: Inputs,
 }
@@ -105,6 +111,16 @@ impl Space {
     /// The objectives.
     pub fn objectives(&self) -> &[Outcome] {
         &self.outcomes[..self.spec.objectives.len()]
+    }
+
+    /// Whether the objectives make one score, as they do once any has a `weight`, an `acceptable` or an `ideal`.
+    pub fn has_score(&self) -> bool {
+        self.objectives().iter().any(|objective| objective.terms.are_weighted())
+    }
+
+    /// Whether the answer is a Pareto front: there are several objectives, and no score.
+    pub fn has_front(&self) -> bool {
+        self.objectives().len() > 1 && !self.has_score()
     }
 
     /// The parameters' names.
@@ -206,16 +222,11 @@ impl Space {
 
     /// Whether `point` is on the parameters' values and satisfies the constraints on them.
     pub fn contains(&self, point: &Point) -> bool {
-        self.domains_hold(point, Domain::contains) && self.satisfies(point)
+        self.domains_hold(point) && self.satisfies(point)
     }
 
-    /// [`Space::contains`] for a setting as someone wrote it down: three parts of 0.333 add up to 1, and 80.4 is the step 80.
-    pub fn admits(&self, point: &Point) -> bool {
-        self.domains_hold(point, Domain::admits) && self.satisfies_as_recorded(point)
-    }
-
-    fn domains_hold(&self, point: &Point, holds: fn(&Domain, f64) -> bool) -> bool {
-        self.chosen_values(&self.complete(point)).all(|(domain, value)| holds(domain, value))
+    fn domains_hold(&self, point: &Point) -> bool {
+        self.chosen_values(&self.complete(point)).all(|(domain, value)| domain.contains(value))
     }
 
     /// The values that are chosen at `point`, each with its domain. The bounds of a given parameter are only its scale.
@@ -240,18 +251,10 @@ impl Space {
 
     /// Whether `point` has every active parameter and no retired choice, and satisfies the constraints on parameters.
     pub fn satisfies(&self, point: &Point) -> bool {
-        self.satisfies_by(point, Linear::holds)
-    }
-
-    pub(crate) fn satisfies_as_recorded(&self, point: &Point) -> bool {
-        self.satisfies_by(point, Linear::holds_as_recorded)
-    }
-
-    fn satisfies_by(&self, point: &Point, holds: fn(&Linear, &[f64]) -> bool) -> bool {
         let point = self.complete(point);
         self.lacking(&point).next().is_none()
             && !self.parameters.iter().zip(&point.0).any(|(parameter, &value)| parameter.is_retired(value))
-            && self.linear.iter().all(|constraint| holds(constraint, &point.0))
+            && self.linear.iter().all(|constraint| constraint.holds(&point.0))
             && self.meets_rules(&point)
     }
 

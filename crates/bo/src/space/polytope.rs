@@ -2,6 +2,8 @@
 
 /// The most that the rounding of written values may take off a sum, or add to it, as a share of its size.
 const MOST_ROUNDING: f64 = 0.02;
+/// The same for the errors of weighing, however many digits are written.
+pub(super) const WEIGHING: f64 = 0.01;
 
 /// low ≤ coefficients · values ≤ high, in the user's units.
 #[derive(Clone, Debug)]
@@ -41,7 +43,7 @@ impl Linear {
         1e-12 * self.size(values)
     }
 
-    fn excess(&self, values: &[f64]) -> f64 {
+    pub(super) fn excess(&self, values: &[f64]) -> f64 {
         let total = self.total(values);
         (total - total.clamp(self.bounds[0], self.bounds[1])).abs()
     }
@@ -50,7 +52,7 @@ impl Linear {
         self.excess(values) <= self.tolerance(values)
     }
 
-    /// [`Linear::holds`], where an equality may be off by the rounding of `values` to the decimals that they have.
+    /// [`Linear::holds`], where an equality may be off by weighing, or by the rounding of `values` to the decimals that they have.
     pub fn holds_as_recorded(&self, values: &[f64]) -> bool {
         let read = || self.coefficients.iter().zip(values).filter(|&(&coefficient, _)| coefficient != 0.0);
         let rounding = || {
@@ -60,7 +62,8 @@ impl Linear {
                 read().filter(|(_, value)| **value != 0.0).map(|(coefficient, _)| coefficient.abs()).sum();
             (0.5 * last_place * weight).min(MOST_ROUNDING * self.size(values))
         };
-        self.holds(values) || (self.is_equality() && self.excess(values) <= rounding())
+        self.holds(values)
+            || (self.is_equality() && self.excess(values) <= rounding().max(WEIGHING * self.size(values)))
     }
 
     /// Whether any point of the box could satisfy this constraint.

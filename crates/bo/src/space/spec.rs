@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::descriptors::Descriptors;
+use super::objective::{Ends, Terms};
 use super::task_descriptors::WrittenDescriptors;
 use super::written::WrittenSpace;
 use super::{DescriptorTable, ParameterSpec, Space, TaskDescriptors};
@@ -29,8 +30,9 @@ pub struct SpaceSpec {
     pub constraints: Vec<String>,
     /// Further measured columns that are modelled and predicted, such as a cost that an acquisition reads.
     pub measured: Vec<String>,
-    /// Per objective, `maximize`, `minimize` or `target`.
+    /// Per objective, `maximize`, `minimize`, `target` or `pass`.
     pub objectives: IndexMap<String, String>,
+    pub(super) terms: IndexMap<String, Terms>,
     /// Per objective with the goal `target`, the value to come near.
     pub targets: IndexMap<String, f64>,
     /// Per objective that has them, the columns that hold its replicates side by side.
@@ -123,6 +125,61 @@ impl SpaceSpec {
         let name = name.into();
         self.objectives.insert(name.clone(), "target".into());
         self.targets.insert(name, target);
+        self
+    }
+
+    /// Adds an objective that should lie anywhere from `low` to `high`.
+    pub fn window(self, name: impl Into<String>, low: f64, high: f64) -> Self {
+        let name = name.into();
+        self.target(&name, low.midpoint(high)).with_terms(name, |terms| terms.window = Some([low, high]))
+    }
+
+    /// Makes a column of pass (1) and fail (0) an objective, or says that an objective is such a column.
+    pub fn pass(mut self, name: impl Into<String>) -> Self {
+        let name = name.into();
+        self.ranges.shift_remove(&name);
+        self.objectives.insert(name, "pass".into());
+        self
+    }
+
+    /// Gives an `objective` a `weight`. All objectives then make one score, and those without a weight have 1.
+    pub fn weight(self, objective: impl Into<String>, weight: f64) -> Self {
+        self.with_terms(objective, |terms| terms.weight = Some(weight))
+    }
+
+    /// Says that, in that score, an `objective` is worthless up to `acceptable`, and as good as can be from `ideal` on.
+    pub fn desirable(self, objective: impl Into<String>, acceptable: f64, ideal: f64) -> Self {
+        self.with_terms(objective, |terms| (terms.acceptable, terms.ideal) = (Some(Ends::One(acceptable)), Some(ideal)))
+    }
+
+    /// Says that, in that score, an `objective` with a target is worthless outside `low` to `high`.
+    pub fn acceptable_between(self, objective: impl Into<String>, low: f64, high: f64) -> Self {
+        self.with_terms(objective, |terms| terms.acceptable = Some(Ends::Two([low, high])))
+    }
+
+    /// Says that an `objective` is this `formula` of the parameters, such as `2.1*resin + 0.4*filler`, and is not measured.
+    pub fn formula(self, objective: impl Into<String>, formula: impl Into<String>) -> Self {
+        self.with_terms(objective, |terms| terms.formula = Some(formula.into()))
+    }
+
+    fn with_terms(mut self, objective: impl Into<String>, change: impl FnOnce(&mut Terms)) -> Self {
+        change(self.terms.entry(objective.into()).or_default());
+        self
+    }
+
+    /// The same space with only the objective at that `position`, and no score. Bounds on the other formulas go too.
+    pub fn with_only_objective(mut self, position: usize) -> Self {
+        let kept = self.objectives.get_index(position).map(|(name, _)| name.clone());
+        let is_kept = |name: &String| kept.as_ref() == Some(name);
+        let formulas = self.terms.iter().filter(|(name, terms)| terms.formula.is_some() && !is_kept(name));
+        let formulas: Vec<&str> = formulas.map(|(name, _)| name.as_str()).collect();
+        self.constraints.retain(|text| !super::rules::compile::names_any(text, &formulas));
+        self.objectives.retain(|name, _| is_kept(name));
+        self.ranges.retain(|name, _| is_kept(name));
+        self.targets.retain(|name, _| is_kept(name));
+        self.replicates.retain(|name, _| is_kept(name));
+        self.terms.retain(|name, _| is_kept(name));
+        self.terms.values_mut().for_each(|terms| (terms.weight, terms.acceptable, terms.ideal) = (None, None, None));
         self
     }
 

@@ -6,6 +6,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::objective::{Ends, Terms};
 use super::task_descriptors::WrittenDescriptors;
 use super::{ParameterSpec, SpaceSpec};
 use crate::settings::{AcquisitionSettings, ModelSettings};
@@ -45,7 +46,7 @@ enum Noise {
 #[serde(untagged)]
 enum Objective {
     Goal(String),
-    Table(ObjectiveTable),
+    Table(Box<ObjectiveTable>),
 }
 
 #[derive(Default, PartialEq, Serialize, Deserialize)]
@@ -54,13 +55,21 @@ struct ObjectiveTable {
     #[serde(skip_serializing_if = "Option::is_none")]
     goal: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    target: Option<f64>,
+    target: Option<Ends>,
     #[serde(skip_serializing_if = "Option::is_none")]
     columns: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     min: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     max: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    weight: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    acceptable: Option<Ends>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ideal: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    formula: Option<String>,
 }
 
 /// Derived for an untagged enum, this would hide which key of a table is wrong.
@@ -82,7 +91,7 @@ impl<'de> Deserialize<'de> for Objective {
             }
 
             fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Objective, A::Error> {
-                ObjectiveTable::deserialize(MapAccessDeserializer::new(map)).map(Objective::Table)
+                ObjectiveTable::deserialize(MapAccessDeserializer::new(map)).map(|table| Objective::Table(table.into()))
             }
         }
 
@@ -130,14 +139,18 @@ impl From<WrittenSpace> for SpaceSpec {
             }
         }
         for (name, objective) in objectives {
-            let ObjectiveTable { goal, target, columns, min, max } = match objective {
+            let ObjectiveTable { goal, target, columns, min, max, weight, acceptable, ideal, formula } = match objective
+            {
                 Objective::Goal(goal) => ObjectiveTable { goal: Some(goal), ..ObjectiveTable::default() },
-                Objective::Table(table) => table,
+                Objective::Table(table) => *table,
             };
             if min.or(max).is_some() {
                 spec.ranges.insert(name.clone(), [min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY)]);
             }
-            spec.targets.extend(target.map(|target| (name.clone(), target)));
+            let window = target.and_then(Ends::two);
+            let terms = Terms { window, weight, acceptable, ideal, formula };
+            spec.terms.extend((terms != Terms::default()).then(|| (name.clone(), terms)));
+            spec.targets.extend(target.map(|target| (name.clone(), target.middle())));
             spec.replicates.extend(columns.map(|columns| (name.clone(), columns)));
             spec.objectives.insert(name, goal.or(target.map(|_| "target".into())).unwrap_or_default());
         }
@@ -150,12 +163,15 @@ impl From<SpaceSpec> for WrittenSpace {
         let written = |(name, goal): (&String, &String)| {
             let ends = spec.ranges.get(name).map(|range| range.map(|end| end.is_finite().then_some(end)));
             let [min, max] = ends.unwrap_or_default();
-            let (target, columns) = (spec.targets.get(name).copied(), spec.replicates.get(name).cloned());
-            let table = ObjectiveTable { goal: None, target, columns, min, max };
+            let Terms { window, weight, acceptable, ideal, formula } =
+                spec.terms.get(name).cloned().unwrap_or_default();
+            let target = window.map(Ends::Two).or(spec.targets.get(name).copied().map(Ends::One));
+            let columns = spec.replicates.get(name).cloned();
+            let table = ObjectiveTable { goal: None, target, columns, min, max, weight, acceptable, ideal, formula };
             if table == ObjectiveTable::default() {
                 return (name.clone(), Objective::Goal(goal.clone()));
             }
-            (name.clone(), Objective::Table(ObjectiveTable { goal: Some(goal.clone()), ..table }))
+            (name.clone(), Objective::Table(ObjectiveTable { goal: Some(goal.clone()), ..table }.into()))
         };
         let objectives = spec.objectives.iter().map(written).collect();
         let columns = spec.noise.into_iter().map(|(outcome, column)| (outcome, Noise::Column(column)));

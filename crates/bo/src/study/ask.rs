@@ -36,7 +36,9 @@ impl Study {
     /// [`Study::ask`], after which all points of the batch are climbed together on their joint expected improvement.
     pub fn ask_jointly(&mut self, count: usize) -> Result<Vec<Suggestion>> {
         if !self.allows_joint_batch(count) {
-            refuse!("a joint batch is for one objective, one task and at most {MAX_JOINT_BATCH} points");
+            refuse!(
+                "a joint batch is for one objective without a weight, one task and at most {MAX_JOINT_BATCH} points"
+            );
         }
         if self.space.fidelity().is_some() && self.acquisition()?.chooses_fidelity() {
             refuse!(
@@ -49,7 +51,10 @@ impl Study {
     }
 
     fn allows_joint_batch(&self, count: usize) -> bool {
-        self.space.objectives().len() == 1 && self.space.spec().costs.len() <= 1 && count <= MAX_JOINT_BATCH
+        self.space.objectives().len() == 1
+            && !self.space.has_score()
+            && self.space.spec().costs.len() <= 1
+            && count <= MAX_JOINT_BATCH
     }
 
     /// Whether [`Study::ask_jointly`] would climb the acquisition's own value for a batch of `count`.
@@ -96,6 +101,7 @@ impl Study {
         let objectives = self.space.objectives().len();
         let automatic = || {
             acquisitions::by_name(match self.space.fidelity() {
+                _ if self.space.has_score() => "nei",
                 _ if objectives > 1 => "nehvi",
                 // A learning curve is made cheap by stopping it early.
                 Some(_) if !self.space.ties_rows() => "kg",
@@ -105,7 +111,14 @@ impl Study {
             })
         };
         let acquisition = self.options.acquisition.clone().map_or_else(automatic, Ok)?;
-        if !acquisition.objectives().contains(&objectives) {
+        if self.space.has_score() {
+            if !acquisition.weighs_objectives() {
+                refuse!(
+                    "the weighted objectives make one score, which `{}` cannot climb; `nei` can",
+                    acquisition.name()
+                );
+            }
+        } else if !acquisition.objectives().contains(&objectives) {
             refuse!("`{}` cannot handle {objectives} objective(s); `{}` can", acquisition.name(), automatic()?.name());
         }
         Ok(acquisition)
@@ -114,7 +127,8 @@ impl Study {
     /// Whether the model knows enough to beat spreading points evenly.
     fn is_informed(&mut self) -> Result<bool> {
         let model = self.model()?;
-        let is_ready = model.abilities().needs_no_results || learns_from(&self.prior()?.outcomes()[0], &*model);
+        let is_ready = model.abilities().needs_no_results
+            || learns_from(&self.prior()?.outcomes()[self.space.first_measured()], &*model);
         Ok(is_ready || self.target.trials.iter().filter(|trial| trial.is_informative()).count() >= FIRST_RESULTS)
     }
 

@@ -5,9 +5,9 @@ use gp_tensor::draws::{derive_seed, sobol};
 use gp_tensor::optim::in_parallel;
 
 use super::round::Round;
-use crate::acquisitions::{AcquisitionContext, Belief, Score, Scorer, closeness};
+use crate::acquisitions::{AcquisitionContext, Belief, Desirability, Score, Scorer, chance, closeness};
 use crate::models::{Mixture, WarpedProcess};
-use crate::{Outcome, Result};
+use crate::{Outcome, Result, Space};
 
 /// The most recent pending trials are fantasized; older ones only stay unrepeated.
 const FANTASIZED_PENDING: usize = 256;
@@ -19,11 +19,15 @@ fn measured(process: &WarpedProcess, outcome: &Outcome) -> Belief {
     Belief { posterior: process.posterior.clone(), noise: process.noise(), bounds }
 }
 
-/// The belief about what is wanted of an outcome: more of it, or closeness to its target.
-fn wanted(process: &WarpedProcess, outcome: &Outcome) -> Result<Belief> {
-    let measured = measured(process, outcome);
-    match outcome.target {
-        Some(target) => closeness(measured, process.warp().forward(target)),
+/// The belief about what is wanted of an objective: more of it, a pass, or closeness to its target.
+///
+/// In a score, its desirability says what is wanted, and its bounds have a belief of their own.
+fn wanted(process: &WarpedProcess, objective: &Outcome, space: &Space) -> Result<Belief> {
+    let measured = measured(process, objective);
+    match objective.ideal_window() {
+        _ if objective.is_pass_fail => Ok(chance(measured)),
+        _ if space.has_score() => Ok(Belief { bounds: [f64::NEG_INFINITY, f64::INFINITY], ..measured }),
+        Some(window) => closeness(measured, window.map(|end| process.warp().forward(end))),
         None => Ok(measured),
     }
 }
@@ -54,16 +58,30 @@ impl Round<'_> {
     /// What an acquisition is told, given one of the `processes` per outcome.
     fn beliefs_of(&self, processes: &[&WarpedProcess]) -> Result<Vec<Belief>> {
         let space = &self.study.space;
-        let each = processes.iter().zip(space.outcomes());
-        let mut beliefs: Vec<Belief> =
-            each.map(|(process, outcome)| wanted(process, outcome)).collect::<Result<_>>()?;
-        // Bounds on an objective with a target are on the measurement, so they need a belief of their own.
-        for (process, objective) in processes.iter().zip(space.objectives()) {
-            if objective.target.is_some() && objective.is_bounded() {
-                beliefs.push(measured(process, objective));
+        let mut beliefs = Vec::new();
+        let mut of_bounds = Vec::new();
+        for (position, (process, outcome)) in processes.iter().zip(space.outcomes()).enumerate() {
+            if position >= space.objectives().len() {
+                beliefs.push(measured(process, outcome));
+                continue;
             }
+            let wanted = wanted(process, outcome, space)?;
+            // Bounds are on the measurement, so they need a belief of their own unless that is what is wanted.
+            let has_lost_bounds = outcome.is_bounded() && wanted.bounds.iter().all(|bound| bound.is_infinite());
+            of_bounds.extend(has_lost_bounds.then(|| measured(process, outcome)));
+            beliefs.push(wanted);
         }
-        Ok(beliefs)
+        Ok([beliefs, of_bounds].concat())
+    }
+
+    /// The objectives' desirabilities, if they make a score, in the units of what is wanted of these `processes`.
+    pub fn score_for(&self, processes: &[&WarpedProcess]) -> Option<Vec<Desirability>> {
+        let each = self.study.score.as_ref()?.iter().zip(processes).zip(self.study.space.objectives());
+        let in_model_units = each.map(|((desirability, process), objective)| match objective.is_pass_fail {
+            true => desirability.clone(),
+            false => desirability.mapped(|value| process.warp().forward(objective.sign * value)),
+        });
+        Some(in_model_units.collect())
     }
 
     /// The scorers that `prepare` gives for the objectives' processes, averaged as that kind of `score` is.
@@ -76,21 +94,35 @@ impl Round<'_> {
         score: Score,
         prepare: impl Fn(&AcquisitionContext) -> Result<Scorer> + Sync,
     ) -> Result<Scorer> {
+        self.averaged_by_process(likeliest, score, |context, _| prepare(context))
+    }
+
+    /// [`Round::averaged`], where `prepare` is also told each outcome's process.
+    pub fn averaged_by_process(
+        &self,
+        likeliest: AcquisitionContext,
+        score: Score,
+        prepare: impl Fn(&AcquisitionContext, &[&WarpedProcess]) -> Result<Scorer> + Sync,
+    ) -> Result<Scorer> {
         if score == Score::Draw {
-            return prepare(&self.with_one_draw(likeliest)?);
+            let members = self.one_draw(likeliest.seed)?;
+            let members: Vec<&WarpedProcess> = members.iter().collect();
+            return prepare(&AcquisitionContext { beliefs: self.beliefs_of(&members)?, ..likeliest }, &members);
         }
-        let mut contexts = vec![likeliest.clone()];
+        let space = &self.study.space;
+        let mut cases = vec![(likeliest.clone(), self.processes.iter().map(Mixture::likeliest).collect::<Vec<_>>())];
         let mut odds = vec![1.0];
-        for (position, (processes, objective)) in self.processes.iter().zip(self.study.space.objectives()).enumerate() {
+        for (position, (processes, objective)) in self.processes.iter().zip(space.objectives()).enumerate() {
             let highest = processes.iter().map(|(probability, _)| probability).fold(0.0, f64::max);
             for (probability, rival) in processes.iter().skip(1) {
-                let mut context = likeliest.clone();
-                context.beliefs[position] = wanted(rival, objective)?;
-                contexts.push(context);
+                let (mut context, mut processes) = cases[0].clone();
+                context.beliefs[position] = wanted(rival, objective, space)?;
+                processes[position] = rival;
+                cases.push((context, processes));
                 odds.push(probability / highest);
             }
         }
-        let mut scorers = in_parallel(likeliest.compute, &contexts, prepare)?;
+        let mut scorers = in_parallel(likeliest.compute, &cases, |(context, processes)| prepare(context, processes))?;
         if scorers.len() == 1 {
             return Ok(scorers.remove(0));
         }
@@ -101,14 +133,14 @@ impl Round<'_> {
         }))
     }
 
-    /// `context` with one process drawn for each outcome, and one member of that process's ensemble.
-    fn with_one_draw<'c>(&self, context: AcquisitionContext<'c>) -> Result<AcquisitionContext<'c>> {
-        let uniforms = sobol(1, 2 * self.processes.len(), derive_seed(context.seed, "member"));
+    /// For each outcome, one member of one process's ensemble.
+    fn one_draw(&self, seed: u64) -> Result<Vec<WarpedProcess>> {
+        let uniforms = sobol(1, 2 * self.processes.len(), derive_seed(seed, "member"));
         let mut members = Vec::new();
         for (processes, &[of_process, of_member]) in self.processes.iter().zip(uniforms.as_chunks().0) {
             let process = processes.draw(of_process);
             members.push(process.member((of_member * process.count() as f64) as usize)?);
         }
-        Ok(AcquisitionContext { beliefs: self.beliefs_of(&members.iter().collect::<Vec<_>>())?, ..context })
+        Ok(members)
     }
 }

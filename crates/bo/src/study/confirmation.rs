@@ -16,13 +16,17 @@ impl<'a> Round<'a> {
     pub(super) fn pick_or_confirmation(&self, pick: Point, region: &Region<'a>, picks: &[Point]) -> Result<Point> {
         let study = self.study;
         let (space, trials) = (&study.space, &study.target.trials);
-        if !study.options.replicates || space.objectives().len() > 1 || self.target.fidelity().is_some() {
+        if !study.options.replicates
+            || space.objectives().len() > 1
+            || space.has_score()
+            || self.target.fidelity().is_some()
+        {
             return Ok(pick);
         }
         let taken = self.taken(trials, picks);
         let is_allowed = |point: &Point| match self.candidates {
             Some(candidates) => candidates.iter().any(|candidate| candidate.key() == point.key()),
-            None => space.admits(point),
+            None => space.contains(point),
         };
         let mut repeats = study.as_given(trials.iter().filter(|trial| trial.has_succeeded()).map(|trial| &trial.point));
         repeats.retain(|point| taken.allows(point) && is_allowed(point));

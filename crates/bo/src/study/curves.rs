@@ -21,6 +21,9 @@ impl Study {
         if self.space.objectives().len() > 1 {
             refuse!("trials can only be stopped early with one objective, since each may be best at another");
         }
+        if self.space.first_measured() > 0 || self.space.outcomes()[0].is_pass_fail {
+            refuse!("trials can only be stopped early by an objective that is a measured number");
+        }
         if self.space.spec().costs.len() > 1 {
             refuse!("trials cannot be stopped early with [costs], since those of a side task are not meant to win");
         }

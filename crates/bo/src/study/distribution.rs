@@ -1,6 +1,6 @@
 //! What is believed about one outcome at one setting, in the user's units.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use gp_tensor::draws::normal_quantile;
 
@@ -9,6 +9,8 @@ use crate::models::{Mixture, OutcomeScale};
 
 /// The most steps toward a quantile. A dozen usually do; a bracket that spans 10¹¹ takes more.
 const STEPS: usize = 200;
+/// The quantiles of each part from which an expectation is taken.
+const QUANTILES: usize = 64;
 
 /// A Gaussian on a warped scale.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,6 +39,18 @@ impl Distribution {
         [self.outcome.sign * mean + 0.0, sd]
     }
 
+    /// E g(outcome), by the mean of g over evenly spaced quantiles of each part.
+    pub fn expectation(&self, g: impl Fn(f64) -> f64) -> f64 {
+        static NODES: LazyLock<Vec<f64>> = LazyLock::new(|| {
+            (0..QUANTILES).map(|node| normal_quantile((node as f64 + 0.5) / QUANTILES as f64)).collect()
+        });
+        let [min, max] = self.outcome.range;
+        self.parts.expectation(|WarpedNormal { scale, mean, variance }| {
+            let outcome = |node: &f64| self.outcome.sign * scale.warp.inverse(mean + variance.sqrt() * node);
+            NODES.iter().map(|node| g(outcome(node).clamp(min, max))).sum::<f64>() / QUANTILES as f64
+        })
+    }
+
     /// The probability that the oriented outcome, before it is cut off, lies within `ends`.
     fn probability(&self, ends: [f64; 2]) -> f64 {
         // The parts' probabilities add up to 1 only within rounding.
@@ -45,6 +59,9 @@ impl Distribution {
 
     /// The probability that the outcome meets its bounds. A bound at or beyond the end of its range always holds.
     pub fn feasibility(&self) -> f64 {
+        if self.outcome.is_pass_fail && self.outcome.is_bounded() {
+            return self.moments()[0];
+        }
         let [low, high] = self.outcome.oriented_bounds();
         let [min, max] = self.outcome.oriented(self.outcome.range);
         let ends = [if low <= min { f64::NEG_INFINITY } else { low }, if high >= max { f64::INFINITY } else { high }];

@@ -4,7 +4,6 @@ use gp_tensor::draws::{derive_seed, sobol};
 
 use super::round::Round;
 use crate::acquisitions::GapFilling;
-use crate::models::TargetBelief;
 use crate::space::Region;
 use crate::{Point, Result};
 
@@ -12,10 +11,12 @@ use crate::{Point, Result};
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 
 impl<'a> Round<'a> {
-    /// How many of the next `count` picks fill a gap. Each does with the probability that all objectives are only noise.
+    /// How many of the next `count` picks fill a gap. Each does with the probability that all measured objectives are only noise.
     pub(super) fn gap_count(&self, count: usize) -> usize {
-        let objectives = &self.study.beliefs[..self.study.space.objectives().len()];
-        let probability: f64 = objectives.iter().map(TargetBelief::noise_only_probability).product();
+        let objectives = self.study.beliefs.iter().zip(self.study.space.objectives());
+        let measured = objectives.filter(|(_, objective)| !objective.is_formula());
+        let probability =
+            measured.map(|(belief, _)| belief.noise_only_probability()).reduce(|a, b| a * b).unwrap_or(0.0);
         let offset = sobol(1, 1, derive_seed(self.study.options.seed, "gaps"))[0];
         let first = self.study.target.trials.len();
         (first..first + count).filter(|&trial| (offset + trial as f64 * GOLDEN_RATIO).fract() < probability).count()

@@ -17,6 +17,7 @@ mod pool;
 mod predict;
 mod proposal;
 mod round;
+mod score;
 mod shared_setting;
 mod side_tasks;
 mod sources;
@@ -32,9 +33,10 @@ pub use maximize::maximize;
 pub use predict::{Estimate, Prediction};
 pub use proposal::propose;
 
+use crate::acquisitions::{Desirability, Scorer};
 use crate::models::{self, Experience, Fitted, Insight, Model, TargetBelief};
 use crate::prior::task_of;
-use crate::{History, Options, Point, Prior, Result, Space, Status, Trial, refuse};
+use crate::{History, Options, Outcome, Point, Prior, Result, Space, Status, Trial, refuse};
 
 /// A setting to try next.
 #[derive(Clone, Debug, PartialEq)]
@@ -67,6 +69,10 @@ pub struct Study {
     beliefs: Vec<TargetBelief>,
     /// Their summaries with their insights, once those are asked for. Choosing points does not need them.
     explained: Vec<Fitted>,
+    /// Per objective if they make a score, as of those beliefs.
+    score: Option<Vec<Desirability>>,
+    /// If a trial has failed in part, the log of the chance that one does not. A part that fails meets no bound.
+    log_chance_of_whole_result: Option<Arc<Scorer>>,
 }
 
 /// Whether the `model` learns anything from the `past`.
@@ -90,6 +96,8 @@ impl Study {
             horizon: None,
             beliefs: Vec::new(),
             explained: Vec::new(),
+            score: None,
+            log_chance_of_whole_result: None,
         }
     }
 
@@ -147,8 +155,16 @@ impl Study {
     }
 
     /// Reports the outcomes at `point` in the order of [`Space::outcomes`]. NaN or infinity marks a failed trial.
+    ///
+    /// Those that are a formula may be left out. A test is 1 for a pass, and 0 for a fail.
     pub fn tell(&mut self, point: &Point, outcomes: &[f64]) -> Result<()> {
-        self.record(&self.target.task.clone(), self.trial(point.clone(), Status::of(outcomes)))
+        let mut values = outcomes.to_vec();
+        let all = self.space.outcomes();
+        let formulas: Vec<usize> = (0..all.len()).filter(|&position| all[position].is_formula()).collect();
+        if values.len() + formulas.len() == all.len() {
+            formulas.into_iter().for_each(|position| values.insert(position, 0.0));
+        }
+        self.record(&self.target.task.clone(), self.trial(point.clone(), Status::of(&values)))
     }
 
     /// Adds a trial of the target or of another task that can be run, in place of a pending one at its point.
@@ -236,6 +252,9 @@ impl Study {
     ///
     /// Its predictions are then placeholders.
     pub fn knows_nothing_of(&mut self, outcome: usize) -> Result<bool> {
+        if self.space.outcomes()[outcome].is_formula() {
+            return Ok(false);
+        }
         let has_past = learns_from(&self.prior()?.outcomes()[outcome], &*self.model()?);
         Ok(!has_past && crate::curves::as_modelled(&self.space, &self.target.trials, outcome, None).is_empty())
     }
@@ -248,7 +267,10 @@ impl Study {
             let context = self.options.context(&self.space, &self.levels);
             let explained = |(outcome, belief): (usize, &TargetBelief)| {
                 let mut fitted = belief.summary.clone();
-                fitted.insight = model.explain(&prior.experience_for(&*model, outcome), &fitted, &context)?;
+                let Outcome { is_pass_fail, terms, .. } = &self.space.outcomes()[outcome];
+                if !is_pass_fail && terms.formula.is_none() {
+                    fitted.insight = model.explain(&prior.experience_for(&*model, outcome), &fitted, &context)?;
+                }
                 Ok(fitted)
             };
             self.explained = self.beliefs.iter().enumerate().map(explained).collect::<Result<_>>()?;
@@ -264,7 +286,7 @@ impl Study {
             if !self.levels.is_empty() && !model.abilities().context {
                 self.options.monitor.note(&format!("`{}` does not use the context columns; `begp` does", model.name()));
             }
-            let past = &prior.outcomes()[0].tasks;
+            let past = &prior.outcomes()[self.space.first_measured()].tasks;
             let mut notes = notes::on_context(&self.space, &self.levels, past, &self.target.trials);
             if !past.is_empty() {
                 notes.extend(notes::on_descriptors(&self.space, &*model, &self.target.task));
@@ -273,16 +295,35 @@ impl Study {
             let belief = |outcome: usize| self.belief_about(outcome, &prior, &*model);
             self.beliefs = (0..prior.outcomes().len()).map(belief).collect::<Result<_>>()?;
             self.explained.clear();
+            self.update_derived()?;
         }
         Ok(())
     }
 
+    /// Works out what follows from new beliefs.
+    fn update_derived(&mut self) -> Result<()> {
+        self.score = self.desirabilities();
+        let is_bounded = self.space.outcomes().iter().any(Outcome::is_bounded);
+        let measured: Vec<&Trial> =
+            self.target.trials.iter().filter(|trial| is_bounded && trial.is_measured()).collect();
+        self.log_chance_of_whole_result =
+            failures::log_chance_of_success(&self.space, &measured, &self.options)?.map(Arc::new);
+        Ok(())
+    }
+
     fn belief_about(&self, outcome: usize, prior: &Prior, model: &dyn Model) -> Result<TargetBelief> {
+        if self.space.outcomes()[outcome].is_formula() {
+            return Ok(models::formula::belief(&self.space, outcome));
+        }
         let monitor = &*self.options.monitor;
         let name = &self.space.outcomes()[outcome].name;
         let context = models::Context { outcome, ..self.options.context(&self.space, &self.levels) };
         let past = &*prior.experience_for(model, outcome);
         let target = task_of(&self.space, &self.target, outcome, self.horizon, monitor);
+        if self.space.outcomes()[outcome].is_pass_fail {
+            let past = if model.abilities().ignores_past { &[][..] } else { &past.tasks };
+            return models::classifier::belief(&self.space, past, &target, &self.options);
+        }
 
         let stand_in = (past.tasks.is_empty() && !model.abilities().without_past).then(models::without_past);
         if let Some(stand_in) = &stand_in {
@@ -296,8 +337,9 @@ impl Study {
         Ok(belief)
     }
 
-    /// What the first objective's model can tell about the tasks.
+    /// What the model of the first measured outcome can tell about the tasks.
     pub fn insight(&mut self) -> Result<&Insight> {
-        Ok(&self.fitted()?[0].insight)
+        let outcome = self.space.first_measured();
+        Ok(&self.fitted()?[outcome].insight)
     }
 }

@@ -8,6 +8,7 @@ use gp_tensor::{Tensor, read};
 
 use super::Study;
 use super::distribution::{Distribution, WarpedNormal};
+use crate::acquisitions::Desirability;
 use crate::models::Mixture;
 use crate::{Error, Point, Result, refuse};
 
@@ -31,11 +32,16 @@ pub struct Prediction {
     pub outcomes: Vec<Estimate>,
     /// The probability that the bounds on measured columns hold; 1 if there are none.
     pub feasibility: f64,
-    distributions: Vec<Distribution>,
+    /// If the objectives make a score: its expected value, from 0 where any is unacceptable to 1 where all are ideal.
+    pub desirability: Option<f64>,
+    /// The same with its shortfalls and without its ceiling, by which settings are ranked.
+    pub(super) score: Option<f64>,
+    pub(super) distributions: Vec<Distribution>,
 }
 
 impl Prediction {
-    fn new(distributions: Vec<Distribution>) -> Result<Self> {
+    /// From each outcome's distribution, the objectives' `desirabilities`, and the `chance` that no part of a trial fails.
+    fn new(distributions: Vec<Distribution>, desirabilities: Option<&[Desirability]>, chance: f64) -> Result<Self> {
         let mut outcomes = Vec::new();
         for distribution in &distributions {
             let [mean, sd] = distribution.moments();
@@ -45,7 +51,18 @@ impl Prediction {
             }
             outcomes.push(Estimate { mean, sd });
         }
-        Ok(Self { outcomes, feasibility: distributions.iter().map(Distribution::feasibility).product(), distributions })
+        let feasibility = chance * distributions.iter().map(Distribution::feasibility).product::<f64>();
+        // The outcomes are independent, so the expectation of their product is the product of theirs.
+        let expected = desirabilities.map(|desirabilities| {
+            let each = || distributions.iter().zip(desirabilities);
+            let factors = each().map(|(outcome, desirability)| outcome.expectation(|value| desirability.factor(value)));
+            let shortfalls =
+                each().map(|(outcome, desirability)| outcome.expectation(|value| desirability.shortfall(value)));
+            (factors.product::<f64>(), shortfalls.sum::<f64>())
+        });
+        let desirability = expected.map(|(product, _)| product.min(1.0));
+        let score = expected.map(|(product, shortfall)| product - shortfall);
+        Ok(Self { outcomes, feasibility, desirability, score, distributions })
     }
 
     /// Per outcome, the two posterior quantiles between which it lies with the probability `level`, such as 0.9.
@@ -88,7 +105,14 @@ impl Study {
                 let distributions = self.distributions(outcome, &x, with_noise)?;
                 by_point.iter_mut().zip(distributions).for_each(|(all, own)| all.push(own));
             }
-            by_point.into_iter().map(Prediction::new).collect()
+            let chances = match &self.log_chance_of_whole_result {
+                Some(log_chance) => {
+                    read(log_chance(self.options.compute.rows(&x, self.space.parameters().len())).exp())?
+                }
+                None => vec![1.0; chunk.len()],
+            };
+            let prediction = |(distributions, chance)| Prediction::new(distributions, self.score.as_deref(), chance);
+            by_point.into_iter().zip(chances).map(prediction).collect()
         })?;
         Ok(chunks.into_iter().flatten().collect())
     }
@@ -97,6 +121,8 @@ impl Study {
     fn distributions(&self, outcome: usize, x: &[f64], with_noise: bool) -> Result<Vec<Distribution>> {
         let width = self.space.parameters().len();
         let (processes, factor) = self.beliefs[outcome].as_reported();
+        // A test is predicted by its chance, which is the same for a new trial.
+        let with_noise = with_noise && !self.space.outcomes()[outcome].is_pass_fail;
         let mut parts_by_point = vec![Vec::new(); x.len() / width];
         for (probability, process) in processes.iter() {
             let f = process.members().project(self.options.compute.rows(x, width));

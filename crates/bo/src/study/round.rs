@@ -56,7 +56,10 @@ impl<'a> Round<'a> {
         let (results, settings): (Vec<&Trial>, Vec<Point>) =
             succeeded().zip(settings).filter(|(_, setting)| is_within_reach(setting)).unzip();
 
-        let merit = |trial: &&Trial| trial.merit(space).unwrap_or(f64::NEG_INFINITY);
+        let merit = |trial: &&Trial| {
+            let score = study.score.as_ref().and_then(|_| Some(study.measured_gains(trial)?[0]));
+            trial.merit(space).map_or(f64::NEG_INFINITY, |gain| score.unwrap_or(gain))
+        };
         let order = ranking(&results.iter().map(merit).collect::<Vec<_>>());
         let hunch = Hunch::of(study);
         let best_settings = order.into_iter().take(FAVOURITES).map(|row| &settings[row]);
@@ -104,17 +107,16 @@ impl<'a> Round<'a> {
         let pending = space.encode(pending(&self.study.target.trials).chain(picks));
         let encoded = space.encode(&pool.points);
         let context = self.acquisition_context(&pending, &encoded, seed)?;
-        let columns = Columns {
-            space,
-            beliefs: &self.study.beliefs,
-            trials: &self.study.target.trials,
-            compute: context.compute,
+        let Study { beliefs, target, options, .. } = self.study;
+        let prepare = |context: &AcquisitionContext, processes: &[&WarpedProcess]| {
+            let score = self.score_for(processes);
+            let columns = Columns { space, beliefs, trials: &target.trials, compute: &options.compute, score };
+            match self.target.fidelity() {
+                Some(fidelity) => acquisition.prepare_with_fidelity(context, fidelity),
+                None => acquisition.prepare_with_columns(context, &columns),
+            }
         };
-        let prepare = |context: &AcquisitionContext| match self.target.fidelity() {
-            Some(fidelity) => acquisition.prepare_with_fidelity(context, fidelity),
-            None => acquisition.prepare_with_columns(context, &columns),
-        };
-        let gain = self.averaged(context, acquisition.score(), prepare)?;
+        let gain = self.averaged_by_process(context, acquisition.score(), prepare)?;
         let per_cost = self.target.per_cost(acquisition.score());
         Ok(Box::new(move |x| per_cost(gain(x.clone()), x)))
     }

@@ -84,7 +84,11 @@ impl<'a> Round<'a> {
         let Study { space, target, prior, options, .. } = self.study;
         let uses_past =
             |prior: &&Prior| prior.resolve_model(options).is_ok_and(|model| !model.abilities().ignores_past);
-        let past = prior.as_deref().filter(uses_past).into_iter().flat_map(|prior| &prior.outcomes()[0].tasks);
+        let past = prior
+            .as_deref()
+            .filter(uses_past)
+            .into_iter()
+            .flat_map(|prior| &prior.outcomes()[space.first_measured()].tasks);
         let own = space.encode(target.trials.iter().map(|trial| &trial.point));
         let points =
             [&own].into_iter().chain(past.map(|task| &task.rows.x)).flat_map(|x| x.chunks(space.parameters().len()));

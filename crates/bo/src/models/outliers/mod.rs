@@ -34,6 +34,6 @@ impl UsualRange {
 }
 
 /// The least and the greatest of `values`.
-pub(super) fn extremes(values: &[f64]) -> [f64; 2] {
+pub(crate) fn extremes(values: &[f64]) -> [f64; 2] {
     values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &value| [low.min(value), high.max(value)])
 }

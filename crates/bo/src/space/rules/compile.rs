@@ -5,7 +5,7 @@ use headstart_support::names;
 use super::syntax::parse;
 use super::tree::{Affine, Factor, Fault, Kind, Node, Relation};
 use super::{Comparison, Expression, Order, Rule};
-use crate::space::{Linear, Parameter};
+use crate::space::{Linear, Outcome, Parameter};
 use crate::{Error, Result};
 
 type Compiled<T> = std::result::Result<T, Fault>;
@@ -21,6 +21,8 @@ pub enum Demand {
     Linear(Linear),
     /// A measured column lies within bounds.
     Measured { column: String, bounds: [f64; 2] },
+    /// A measured column of pass and fail says pass.
+    Passes(String),
     /// Anything else.
     Rule(Rule),
 }
@@ -40,6 +42,22 @@ pub fn condition(text: &str, parameters: &[Parameter]) -> Result<Rule> {
         Some(_) => Ok(rule),
         None => Err(Error::Input(CONSTANT.into())),
     })
+}
+
+/// The number that `text` makes of the `parameters`.
+pub fn formula(text: &str, parameters: &[Parameter]) -> Result<Expression> {
+    let compiler = Compiler { text, parameters };
+    match parse(text, &compiler.names()).and_then(|node| compiler.expression(&node)) {
+        Ok(Expression::Constant(_)) => Err(Error::Input(CONSTANT.into())),
+        expression => expression.map_err(|fault| fault.in_text(text)),
+    }
+}
+
+/// Whether the constraint `text` bounds any of these `columns`.
+pub fn names_any(text: &str, columns: &[&str]) -> bool {
+    let is_named =
+        |demand: &Demand| matches!(demand, Demand::Measured { column, .. } if columns.contains(&column.as_str()));
+    constraint(text, &[], columns).is_ok_and(|demands| demands.iter().any(is_named))
 }
 
 struct Compiler<'a> {
@@ -86,6 +104,9 @@ impl Compiler<'_> {
 
     /// One comparison that must hold, in its most special form.
     fn demand(&self, left: &Node, relation: Relation, right: &Node) -> Compiled<Demand> {
+        if let Some(demand) = self.test(left, relation, right)?.or(self.test(right, relation, left)?) {
+            return Ok(demand);
+        }
         let general = || Self::general(self.comparison(left, relation, right)?, left);
         let Some((minuend, subtrahend)) = left.affine().zip(right.affine()) else { return general() };
         let Affine { mut terms, constant } = minuend.plus(-1.0, subtrahend);
@@ -124,6 +145,19 @@ impl Compiler<'_> {
                 Ok(Demand::Measured { column: column.into(), bounds: [a.min(b), a.max(b)] })
             }
             None => general(),
+        }
+    }
+
+    /// The demand that a measured `column` passes, if it is compared with a `word` for pass or fail.
+    fn test(&self, column: &Node, relation: Relation, word: &Node) -> Compiled<Option<Demand>> {
+        let (Kind::Name(name), Kind::Text(text) | Kind::Name(text)) = (&column.kind, &word.kind) else {
+            return Ok(None);
+        };
+        let is_measured = self.position(name).is_none() && self.position(text).is_none();
+        match (Outcome::passes(text).filter(|_| is_measured), relation) {
+            (None, _) => Ok(None),
+            (Some(true), Relation::Equal) | (Some(false), Relation::Unequal) => Ok(Some(Demand::Passes(name.clone()))),
+            _ => word.fault(format!("a test can only be asked to pass, as in \"{name} == 'pass'\"")),
         }
     }
 

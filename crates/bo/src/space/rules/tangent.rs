@@ -26,6 +26,11 @@ impl Dual {
 }
 
 impl Expression {
+    /// [`Expression::dual`] as a pair.
+    pub fn value_and_gradient(&self, values: &[f64]) -> Option<(f64, Vec<f64>)> {
+        self.dual(values).map(|dual| (dual.value, dual.gradient))
+    }
+
     /// Its value and gradient at `values`, or `None` if it is empty there.
     fn dual(&self, values: &[f64]) -> Option<Dual> {
         let constant = |value| Dual::constant(value, values.len());
@@ -83,6 +88,17 @@ pub struct Branch<'a> {
     pub comparisons: Vec<&'a Comparison>,
     /// How far the point is from the farthest of them, to first order. It is negative inside them all.
     distance: f64,
+}
+
+impl Branch<'_> {
+    /// Whether moving the free parameters could make it hold.
+    pub fn is_possible(&self) -> bool {
+        self.distance < f64::INFINITY
+    }
+
+    pub fn has_equation(&self) -> bool {
+        self.comparisons.iter().any(|comparison| comparison.order == Order::Equal)
+    }
 }
 
 impl Rule {

@@ -1,0 +1,101 @@
+//! What a gain in hypervolume is measured from: the front so far, and a reference point below it.
+//!
+//! A reference just below the observed front gives no credit for extending that. The ends of the true front are each
+//! objective's own optimum, so the reference also lies below wherever those may be.
+
+use gp_tensor::draws::subset;
+
+use super::{AcquisitionContext, pareto_front};
+use crate::Result;
+use crate::statistics::ranking;
+
+/// Observed points whose true values are drawn.
+const DRAWN_POINTS: usize = 64;
+/// The most points of the pool among which an objective's optimum is sought.
+const SEARCHED_POINTS: usize = 1024;
+/// An optimum may lie where the mean plus so many deviations is highest.
+const HOPE: f64 = 2.0;
+/// Among points that are about as good at one objective, the others decide with this weight.
+const TIE_BREAK: f64 = 0.05;
+/// The reference lies this share of the front's extent below it, and at least this far in the model's units.
+const MARGIN: f64 = 0.1;
+
+pub(super) struct Baseline {
+    /// The observed points that are least likely to be dominated.
+    pub observed: Vec<f64>,
+    /// Per objective: its bound if it has one, and else a value below the whole front.
+    pub reference: Vec<f64>,
+    /// Per objective, how far the front may reach above that.
+    pub extents: Vec<f64>,
+}
+
+/// Per point, each objective's mean and deviation.
+struct Moments(Vec<Vec<[f64; 2]>>);
+
+impl Moments {
+    fn at(points: &[f64], context: &AcquisitionContext) -> Result<Self> {
+        let by_objective = (0..context.objectives).map(|k| context.moments(k, points)).collect::<Result<Vec<_>>>()?;
+        let of_point = |point: usize| by_objective.iter().map(|all| [all[point][0], all[point][1].sqrt()]).collect();
+        Ok(Self((0..context.count(points)).map(of_point).collect()))
+    }
+
+    /// A `point`'s means plus so many `deviations`.
+    fn bound(&self, point: usize, deviations: f64) -> Vec<f64> {
+        self.0[point].iter().map(|[mean, deviation]| mean + deviations * deviation).collect()
+    }
+}
+
+/// The positions of the `points` that are probably feasible, or of all if none is.
+fn likely_feasible(points: &[f64], context: &AcquisitionContext) -> Result<Vec<usize>> {
+    let feasibility = context.feasibility(points)?;
+    let likely: Vec<usize> = (0..feasibility.len()).filter(|&point| feasibility[point] >= 0.5).collect();
+    Ok(if likely.is_empty() { (0..feasibility.len()).collect() } else { likely })
+}
+
+/// Per objective, the means of all objectives at the point that may be its optimum.
+fn ends(context: &AcquisitionContext) -> Result<Vec<Vec<f64>>> {
+    let pool = context.pick(context.pool, subset(context.count(context.pool), SEARCHED_POINTS, context.seed));
+    let points = [context.observed, &pool].concat();
+    let moments = Moments::at(&points, context)?;
+    let likely = likely_feasible(&points, context)?;
+    let hopes: Vec<Vec<f64>> = likely.iter().map(|&point| moments.bound(point, HOPE)).collect();
+    let end = |k: usize| {
+        let merits: Vec<f64> = hopes.iter().map(|hope| hope[k] + TIE_BREAK * hope.iter().sum::<f64>()).collect();
+        moments.bound(likely[ranking(&merits)[0]], 0.0)
+    };
+    Ok((0..context.objectives).map(end).collect())
+}
+
+impl Baseline {
+    pub fn of(context: &AcquisitionContext) -> Result<Self> {
+        let points = if context.observed.is_empty() { context.pool } else { context.observed };
+        let moments = Moments::at(points, context)?;
+        let means: Vec<Vec<f64>> =
+            likely_feasible(points, context)?.into_iter().map(|point| moments.bound(point, 0.0)).collect();
+        let front: Vec<&Vec<f64>> = pareto_front(&means).into_iter().map(|index| &means[index]).collect();
+
+        let are_all_bounded = context.beliefs[..context.objectives].iter().all(|belief| belief.bounds[0].is_finite());
+        let ends = if are_all_bounded { Vec::new() } else { ends(context)? };
+        let (mut reference, mut extents) = (Vec::new(), Vec::new());
+        for (k, belief) in context.beliefs[..context.objectives].iter().enumerate() {
+            let values = || front.iter().copied().chain(&ends).map(|point| point[k]);
+            let (low, high) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
+            let level =
+                if belief.bounds[0].is_finite() { belief.bounds[0] } else { low - MARGIN * (high - low).max(1.0) };
+            reference.push(level);
+            extents.push((high - level).max(MARGIN));
+        }
+
+        // How far a point's optimistic values stick out from the front.
+        let lead = |hope: Vec<f64>| {
+            let over = |rival: &&Vec<f64>| {
+                hope.iter().zip(*rival).map(|(own, rival)| own - rival).fold(f64::NEG_INFINITY, f64::max)
+            };
+            front.iter().map(over).fold(f64::INFINITY, f64::min)
+        };
+        let leads: Vec<f64> =
+            (0..context.count(context.observed)).map(|point| lead(moments.bound(point, 5.0))).collect();
+        let kept = ranking(&leads).into_iter().filter(|&point| leads[point] >= 0.0).take(DRAWN_POINTS);
+        Ok(Self { observed: context.pick(points, kept), reference, extents })
+    }
+}
