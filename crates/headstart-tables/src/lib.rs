@@ -17,5 +17,5 @@ mod trials;
 pub use past::{NOTHING_TO_LEARN, read_past};
 pub use space_file::{build_space, read_space, read_space_beside};
 pub use table::number::{read as read_number, write as write_number};
-pub use table::{Cells, Hints, Table, TableFiles, guard, quote_non_finite};
+pub use table::{Cells, Hints, Line, Table, TableFiles, guard, quote_non_finite};
 pub use trials::{Dataset, ONLY_TASK, name_key, outcome_columns, read_points, with_retired_choices};

@@ -1,6 +1,6 @@
 //! Trials as the cells of a table's row.
 
-use bo::{Point, Space, Status, Trial};
+use bo::{Outcome, Point, Space, Status, Trial};
 use serde_json::Value;
 
 use crate::table::{Cells, number};
@@ -43,13 +43,24 @@ pub fn setting_of(space: &Space, task: &str, trial: &Trial) -> Cells {
     cells
 }
 
+/// The cell for an `outcome`'s measured `value`. The mean of some tests stays a number, unless they agree.
+pub fn measured(outcome: &Outcome, value: f64) -> Value {
+    match value {
+        0.0 if outcome.is_pass_fail => "fail".into(),
+        1.0 if outcome.is_pass_fail => "pass".into(),
+        _ => value.into(),
+    }
+}
+
 /// A trial as a row of a table. Replicates stand in it as their mean, and its standard error if there is one.
 pub fn row_of(space: &Space, task: &str, trial: &Trial) -> Cells {
     let mut cells = setting_of(space, task, trial);
-    for (index, outcome) in space.outcomes().iter().enumerate() {
+    for (index, outcome) in space.outcomes().iter().enumerate().filter(|(_, outcome)| !outcome.is_formula()) {
         let measurement = trial.measurement(index);
         let value = match measurement {
-            Some(own) => own.value.into(),
+            Some(own) => measured(outcome, own.value),
+            // In a test's column, `failed` would be a result.
+            None if trial.status == Status::Failed && outcome.is_pass_fail => "NaN".into(),
             None if trial.status == Status::Failed => "failed".into(),
             None if trial.status == Status::Pruned => "pruned".into(),
             None if trial.failed_in_part => "NaN".into(),

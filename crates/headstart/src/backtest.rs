@@ -123,14 +123,15 @@ fn backtest_with(
     past: Past,
     options: &Options,
 ) -> Result<Frame> {
-    let (monitor, mut spec) = (&*options.monitor, space.spec().clone());
-    if spec.objectives.len() > 1 {
-        monitor.note(&format!("only the first objective, `{}`, is replayed", space.objectives()[0].name));
+    let (monitor, replayed) = (&*options.monitor, space.first_measured());
+    let Some(objective) = space.objectives().get(replayed) else {
+        bo::refuse!("every objective is a formula, so the table has none to replay");
+    };
+    if space.objectives().len() > 1 {
+        let kind = if replayed > 0 { "measured objective" } else { "objective" };
+        monitor.note(&format!("only the first {kind}, `{}`, is replayed", objective.name));
     }
-    spec.objectives.truncate(1);
-    spec.ranges.retain(|name, _| spec.objectives.contains_key(name));
-    spec.targets.retain(|name, _| spec.objectives.contains_key(name));
-    spec.replicates.retain(|name, _| spec.objectives.contains_key(name));
+    let mut spec = space.spec().clone().with_only_objective(replayed);
     spec.costs.clear();
     let noise = std::mem::take(&mut spec.noise);
     let standard_errors = std::mem::take(&mut spec.standard_errors);

@@ -1,10 +1,10 @@
 //! The cells in which a table records what came of a trial.
 
-use bo::{Report, Result, Silent, Space, Trial};
+use bo::{Report, Result, Silent, Space, Status, Trial};
 use serde_json::Value;
 
 use super::journal::Entry;
-use crate::rows::{REPORTS_COLUMN, reports_cell, setting};
+use crate::rows::{REPORTS_COLUMN, reports_cell, row_of, setting};
 use crate::trials::{Ending, EndingReader};
 use crate::{Cells, Table};
 
@@ -16,9 +16,12 @@ impl Entry {
 
     /// Per row, the cells that it sets beside the setting of the `pending` trial. There is at least one row.
     pub(super) fn rows(&self, pending: &Trial, space: &Space, table: &Table) -> Result<Vec<Cells>> {
-        let objective = || space.outcomes()[0].name.clone();
+        let objective = || space.outcomes()[space.first_measured()].name.clone();
         let pruned = || vec![(objective(), Value::from("pruned"))];
-        let failed = || space.outcome_names().into_iter().map(|name| (name.into(), "failed".into())).collect();
+        let failed = || {
+            let row = row_of(space, &self.task, &Trial::new(pending.point.clone(), Status::Failed));
+            row.into_iter().filter(|(name, _)| space.outcome_names().contains(&name.as_str())).collect()
+        };
         let has_status = space.spec().status.as_ref().map(|name| table.find(name)).transpose()?.flatten().is_some();
         let fidelity = space.fidelity().map(|(k, _)| k);
 

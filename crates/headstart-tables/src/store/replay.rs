@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::journal::{Entry, Journal, Waiting};
 use super::{ATTEMPTS, Lock, Store};
-use crate::rows::{REPORTS_COLUMN, row_of};
+use crate::rows::{REPORTS_COLUMN, exact_text, row_of};
 use crate::trials::Place;
 use crate::{Cells, Dataset, Hints, Table, TableFiles, read_points, with_retired_choices};
 
@@ -51,10 +51,12 @@ impl Entry {
     /// Whether `trial` has its result, as when someone has typed that in.
     fn is_result_of(&self, trial: &Trial, space: &Space) -> bool {
         let Ok(cells) = &self.result else { return trial.status == Status::Failed };
-        let given = cells.iter().find(|(name, _)| names::fold(name) == names::fold(&space.outcomes()[0].name));
+        let outcome = space.first_measured();
+        let given = cells.iter().find(|(name, _)| names::fold(name) == names::fold(&space.outcomes()[outcome].name));
+        let number = |value: &Value| value.as_f64().or(bo::Outcome::passes(&exact_text(value)).map(f64::from));
         trial
-            .measurement(0)
-            .is_some_and(|measured| given.is_some_and(|(_, value)| value.as_f64() == Some(measured.value)))
+            .measurement(outcome)
+            .is_some_and(|measured| given.is_some_and(|(_, value)| number(value) == Some(measured.value)))
     }
 }
 

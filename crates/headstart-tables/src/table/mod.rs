@@ -73,6 +73,15 @@ struct Row {
     span: std::ops::Range<usize>,
 }
 
+/// Where a row stands.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Line {
+    /// Its file, or what else its table is called in messages.
+    pub path: PathBuf,
+    /// Its line there, counted from 1.
+    pub number: usize,
+}
+
 /// A header and rows of text.
 #[derive(Clone, Debug)]
 pub struct Table {
@@ -230,6 +239,10 @@ impl Table {
     /// Whether there is no row.
     pub fn is_empty(&self) -> bool {
         self.rows.is_empty()
+    }
+
+    pub(crate) fn line(&self, row: usize) -> Line {
+        Line { path: self.path.clone(), number: self.rows[row].line }
     }
 
     /// The columns' names as they are written.

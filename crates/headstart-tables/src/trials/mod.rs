@@ -16,7 +16,7 @@ use bo::{History, Monitor, Result, Space, Status, Trial, refuse};
 use headstart_support::names;
 use indexmap::IndexMap;
 
-use crate::table::{Hints, Table, number};
+use crate::table::{Hints, Line, Table, number};
 pub use endings::{Ending, EndingReader, is_status};
 pub use omissions::Omissions;
 use points::Unusable;
@@ -32,7 +32,7 @@ pub const ONLY_TASK: &str = "target";
 
 /// The columns that hold the outcomes' values.
 pub fn outcome_columns(space: &Space) -> impl Iterator<Item = &str> {
-    space.outcomes().iter().flat_map(|outcome| {
+    space.outcomes().iter().filter(|outcome| !outcome.is_formula()).flat_map(|outcome| {
         let own = outcome.replicate_columns.is_empty().then_some(&outcome.name);
         own.into_iter().chain(&outcome.replicate_columns).map(String::as_str)
     })
@@ -42,7 +42,7 @@ pub fn outcome_columns(space: &Space) -> impl Iterator<Item = &str> {
 pub fn numeric_columns(space: &Space) -> Vec<String> {
     let parameters = space.parameters().iter().filter(|parameter| parameter.domain.choices().is_none());
     let mut columns: Vec<String> = parameters.map(|parameter| parameter.name.clone()).collect();
-    for outcome in space.outcomes() {
+    for outcome in space.outcomes().iter().filter(|outcome| !outcome.is_formula()) {
         columns.push(outcome.name.clone());
         columns.extend(outcome.replicate_columns.iter().cloned().chain(error_column(outcome)));
     }
@@ -206,11 +206,31 @@ impl<'a> Dataset<'a> {
         Ok(History { task: name.into(), trials: self.trials(name, live)?.0 })
     }
 
+    /// [`Dataset::history`] of a live task, and where each of its trials stands.
+    pub fn history_with_lines(&mut self, name: &str) -> Result<(History, Vec<Line>)> {
+        let (trials, places) = self.trials(name, true)?;
+        let lines = places.into_iter().map(|(table, row)| self.tables[table].line(row));
+        Ok((History { task: name.into(), trials }, lines.collect()))
+    }
+
+    /// The positions of the objectives to maximise or minimise that say `pass` in some row of the task `name`.
+    pub fn labelled(&self, name: &str) -> Vec<usize> {
+        let rows = self.tasks.get(&name_key(name)).map_or(&[][..], |task| &task.rows);
+        let passes = |outcome: usize| {
+            rows.iter().any(|&(table, row)| {
+                self.readers[table].as_ref().is_some_and(|reader| reader.outcomes.passes(row, outcome))
+            })
+        };
+        let plain =
+            self.space.objectives().iter().enumerate().filter(|(_, own)| own.target.is_none() && !own.is_pass_fail);
+        plain.map(|(position, _)| position).filter(|&position| passes(position)).collect()
+    }
+
     /// The trials of [`Dataset::history`], and the table and row of each.
     pub(crate) fn trials(&mut self, name: &str, live: bool) -> Result<(Vec<Trial>, Vec<Place>)> {
         let rows = self.tasks.get(&name_key(name)).map_or(Vec::new(), |task| task.rows.clone());
         let readers = || rows.iter().filter_map(|&(table, row)| Some((self.readers[table].as_ref()?, row)));
-        let labelled = !live && readers().any(|(reader, row)| reader.outcomes.passes(row));
+        let labelled = self.labelled(name);
         // A past task may lack a parameter. A stray empty cell among a number's values is more likely a slip.
         let parameters = self.space.parameters();
         let may_lack = |&k: &usize| {
@@ -221,7 +241,7 @@ impl<'a> Dataset<'a> {
         let (mut trials, mut places) = (Vec::with_capacity(rows.len()), Vec::with_capacity(rows.len()));
         let mut spreads = Vec::new();
         for (table, row) in rows {
-            let Some((trial, own_spreads)) = self.trial(table, row, live, labelled, &optional)? else { continue };
+            let Some((trial, own_spreads)) = self.trial(table, row, live, &labelled, &optional)? else { continue };
             spreads.extend(own_spreads.into_iter().map(|spread| (trials.len(), spread)));
             trials.push(trial);
             places.push((table, row));
@@ -243,7 +263,7 @@ impl<'a> Dataset<'a> {
         table: usize,
         row: usize,
         live: bool,
-        labelled: bool,
+        labelled: &[usize],
         optional: &[usize],
     ) -> Result<Option<(Trial, Vec<replicates::Spread>)>> {
         let Some(reader) = &mut self.readers[table] else { return Ok(None) };

@@ -18,11 +18,11 @@ struct Columns {
 
 enum Cell {
     Empty,
-    /// The word `failed`, which is about the whole trial.
+    /// The word `failed` as an objective, which is about the whole trial.
     Failed,
     /// The word `pruned`, which is too.
     Pruned,
-    /// NaN or an infinity, which is about this outcome.
+    /// NaN, an infinity, or `fail` in a column that is only bounded. That is about this outcome.
     NotFinite,
     Value(f64),
 }
@@ -74,6 +74,9 @@ impl Columns {
 
     /// JSON has no header: a key that no row has yet is an empty column.
     fn find(table: &Table, space: &Space, outcome: &Outcome) -> Result<Self> {
+        if outcome.is_formula() {
+            return Ok(Self { own: None, errors: None, replicates: Vec::new() });
+        }
         let is_json = table.format.has_keys();
         let own = table.find(&outcome.name)?;
         let replicates = outcome.replicate_columns.iter().filter_map(|name| table.find(name).transpose());
@@ -116,23 +119,31 @@ impl<'a> OutcomeReader<'a> {
         numeric
     }
 
-    /// Whether the row's first outcome is the word `pass`.
-    pub fn passes(&self, row: usize) -> bool {
-        self.columns[0].own.is_some_and(|column| label(self.table.cell(row, column)) == Some(true))
+    /// Whether the row has the word `pass` for the `outcome` at that position.
+    pub fn passes(&self, row: usize, outcome: usize) -> bool {
+        self.columns[outcome].own.is_some_and(|column| label(self.table.cell(row, column)) == Some(true))
     }
 
-    /// In a `labelled` task, `pass` and `fail` are the best and the worst outcome.
-    fn cell(&self, row: usize, column: usize, outcome: &Outcome, labelled: bool) -> Result<Cell> {
-        let cell = self.table.cell(row, column);
-        let value = match label(cell).filter(|_| labelled) {
+    /// A cell of the outcome at that `position`. Where that is `labelled`, `pass` and `fail` are the best and the worst value.
+    fn cell(&self, row: usize, column: usize, position: usize, labelled: bool) -> Result<Cell> {
+        let (cell, outcome) = (self.table.cell(row, column), &self.space.outcomes()[position]);
+        let passed = if outcome.is_pass_fail { Outcome::passes(cell) } else { label(cell).filter(|_| labelled) };
+        let value = match passed {
             _ if number::is_missing(cell) => return Ok(Cell::Empty),
             _ if cell.eq_ignore_ascii_case("pruned") => return Ok(Cell::Pruned),
             Some(passed) => label_value(outcome, passed),
             None if cell.bytes().all(|byte| !byte.is_ascii_digit()) && number::is_failure(cell) => {
-                return Ok(if names::fold(cell).starts_with("fail") { Cell::Failed } else { Cell::NotFinite });
+                let is_whole = names::fold(cell).starts_with("fail") && position < self.space.objectives().len();
+                return Ok(if is_whole { Cell::Failed } else { Cell::NotFinite });
             }
+            None if outcome.is_pass_fail => return Err(self.table.fault(row, column, "write `pass` or `fail` here")),
             None if labelled => {
                 return Err(self.table.fault(row, column, "this task's other outcomes are `pass` or `fail`"));
+            }
+            None if label(cell).is_some() => {
+                let cause =
+                    format!("a number is needed; for a test, write the constraint \"{} == 'pass'\"", outcome.name);
+                return Err(self.table.fault(row, column, cause));
             }
             None => self.numbers[&column].get_or_bound(row)?,
         };
@@ -150,12 +161,14 @@ impl<'a> OutcomeReader<'a> {
     }
 
     /// What a row's outcome cells say. A failed replicate among good ones is left out.
-    pub fn results(&self, row: usize, labelled: bool) -> Result<Results> {
+    ///
+    /// `labelled` has the positions of the objectives that are `pass` or `fail` throughout the row's task.
+    pub fn results(&self, row: usize, labelled: &[usize]) -> Result<Results> {
         let mut measurements = Vec::with_capacity(self.columns.len());
         let mut spreads = Vec::new();
         let (mut failed, mut failed_in_part) = (false, false);
         for (index, (columns, outcome)) in self.columns.iter().zip(self.space.outcomes()).enumerate() {
-            let cell = |column: usize| self.cell(row, column, outcome, labelled && index == 0);
+            let cell = |column: usize| self.cell(row, column, index, labelled.contains(&index));
             let replicates: Vec<Cell> = columns.replicates.iter().copied().map(cell).collect::<Result<_>>()?;
             let value_of = |cell: &Cell| if let Cell::Value(value) = cell { Some(*value) } else { None };
             let values: Vec<f64> = replicates.iter().filter_map(value_of).collect();

@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
 
     /// The row's first objective, whatever its status says, if that can be read.
     pub fn value(&self, row: usize) -> Option<f64> {
-        let Status::Measured(measurements) = self.outcomes.results(row, false).ok()?.status else { return None };
+        let Status::Measured(measurements) = self.outcomes.results(row, &[]).ok()?.status else { return None };
         Some(measurements[0]?.value)
     }
 
@@ -83,7 +83,7 @@ impl<'a> Reader<'a> {
     }
 
     /// What came of a row. Its status, if it has one, comes before its outcome cells.
-    pub fn results(&self, row: usize, labelled: bool) -> Result<Results> {
+    pub fn results(&self, row: usize, labelled: &[usize]) -> Result<Results> {
         match self.endings.ending(row)? {
             Some(Ending::Pending) => Ok(Results::only(Status::Pending)),
             Some(Ending::Pruned) => Ok(Results::only(Status::Pruned)),

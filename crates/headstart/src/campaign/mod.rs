@@ -1,9 +1,13 @@
 //! A study fed from tables and answering in tables. The command line and the Python package both go through it.
 
-use bo::{History, Options, Point, Prediction, Prior, Result, Space, Study, Suggestion, Trial, refuse};
+mod best;
+
+use std::collections::BTreeSet;
+
+use bo::{History, Options, Point, Prediction, Prior, Result, Space, SpaceSpec, Study, Suggestion, refuse};
 use headstart_support::names;
-use headstart_tables::rows::{exact_text, row_of, settings};
-use headstart_tables::{Dataset, ONLY_TASK, Table, name_key, read_points, with_retired_choices};
+use headstart_tables::rows::{row_of, settings};
+use headstart_tables::{Dataset, Line, ONLY_TASK, Table, name_key, read_points, with_retired_choices};
 use serde_json::Value;
 
 use crate::device::Device;
@@ -12,6 +16,9 @@ use crate::{given, scope};
 
 /// The level of the intervals in a printed table and in the report.
 pub(crate) const USUAL_LEVEL: f64 = 0.9;
+
+/// The column of the score that weighted objectives make.
+const DESIRABILITY: &str = "desirability";
 
 /// What a campaign is opened with, beside its space and its data.
 #[derive(Clone, Default)]
@@ -35,6 +42,19 @@ pub struct Campaign {
     pub(crate) setup: Setup,
     /// The level of the intervals that results have as further columns.
     interval: Option<f64>,
+    /// Where the target's first trials stand, which are those that were read when it was opened.
+    lines: Vec<Line>,
+}
+
+/// `space`, in which each objective that the `data` show to be a test is one. `None` if there is no such objective.
+///
+/// Past tasks alone may have labels for the first objective, whose target then has numbers.
+fn with_tests(space: &Space, data: &Dataset, target: &str) -> Result<Option<Space>> {
+    let of_past = data.task_names().flat_map(|task| data.labelled(task)).filter(|&objective| objective > 0);
+    let tests: BTreeSet<usize> = data.labelled(target).into_iter().chain(of_past).collect();
+    let name = |objective: usize| space.spec().objectives.get_index(objective).map(|(name, _)| name);
+    let spec = tests.iter().filter_map(|&objective| name(objective)).fold(space.spec().clone(), SpaceSpec::pass);
+    (!tests.is_empty()).then(|| spec.build()).transpose()
 }
 
 impl Campaign {
@@ -47,7 +67,10 @@ impl Campaign {
         let named = data.target(setup.task.as_deref())?;
         let target =
             space.spec().costs.keys().find(|task| name_key(task) == name_key(&named)).cloned().unwrap_or(named);
-        let trials = data.history(&target, true)?.trials;
+        if let Some(space) = with_tests(&space, &data, &target)? {
+            return Self::open(space, tables, setup);
+        }
+        let (History { trials, .. }, lines) = data.history_with_lines(&target)?;
         if trials.is_empty() && (setup.task.is_some() || data.task_names().len() > 0) {
             monitor.note(&format!(
                 "the target `{target}` has no rows yet{}",
@@ -80,7 +103,7 @@ impl Campaign {
         };
         study.set_trials(trials)?;
         setup.context.iter().try_for_each(|(column, level)| given::fix(&mut study, column, level))?;
-        Ok(Self { study, setup, interval: None })
+        Ok(Self { study, setup, interval: None, lines })
     }
 
     /// The study underneath.
@@ -111,7 +134,8 @@ impl Campaign {
         };
         let feasibility = outcomes.iter().any(bo::Outcome::is_bounded).then(|| "p_feasible".into());
         let intervals = pairs(["low", "high"]).filter(|_| self.interval.is_some());
-        pairs(["predicted", "sd"]).chain(feasibility).chain(intervals).collect()
+        let score = self.study.space().has_score().then(|| DESIRABILITY.into());
+        pairs(["predicted", "sd"]).chain(feasibility).chain(score).chain(intervals).collect()
     }
 
     /// Appends each row's predictions as further columns, and adds what JSON tells about the model.
@@ -122,6 +146,7 @@ impl Campaign {
         let is_bounded = outcomes.iter().any(bo::Outcome::is_bounded);
         let is_feasibility_unknown =
             outcomes.iter().zip(&is_unknown).any(|(outcome, &unknown)| unknown && outcome.is_bounded());
+        let is_score_unknown = is_unknown[..self.study.space().objectives().len()].contains(&true);
         // A placeholder would pass for a prediction, so its cell stays empty.
         let cell = |value: f64, is_unknown: bool| if is_unknown { Value::Null } else { value.into() };
         let cells = |pairs: Vec<[f64; 2]>| {
@@ -133,6 +158,7 @@ impl Campaign {
         for (row, prediction) in frame.rows.iter_mut().zip(predictions) {
             row.extend(cells(prediction.outcomes.iter().map(|estimate| [estimate.mean, estimate.sd]).collect()));
             row.extend(is_bounded.then(|| cell(prediction.feasibility, is_feasibility_unknown)));
+            row.extend(prediction.desirability.map(|score| cell(score, is_score_unknown)));
             if let Some(level) = self.interval {
                 row.extend(cells(prediction.intervals(level)?));
             }
@@ -237,63 +263,6 @@ impl Campaign {
             frame.rows.push(kept.iter().map(cell).collect());
         }
         self.with_predictions(frame, predictions.into_iter().map(|(_, prediction)| prediction).collect())
-    }
-
-    /// The measured, feasible row with the best posterior mean, or the Pareto set.
-    pub fn best(&mut self) -> Result<Frame> {
-        let History { task, trials } = self.study.target().clone();
-        if !trials.iter().any(Trial::is_measured) {
-            refuse!("the target `{task}` has no finished trial yet");
-        }
-        let (rows, predictions): (Vec<usize>, Vec<Prediction>) = self.study.best()?.into_iter().unzip();
-        let (space, monitor) = (self.study.space(), &self.setup.options.monitor);
-        given::note_values(&self.study, &self.setup.context, &**monitor);
-        let settings =
-            self.study.as_answered(trials.iter().filter(|trial| trial.is_measured()).map(|trial| &trial.point));
-        if !settings.iter().any(|setting| space.admits(setting)) {
-            monitor
-                .note("no finished trial of the target lies within the space's bounds, steps, choices and constraints");
-        } else if rows.is_empty() {
-            monitor.note("no finished trial of the target is likely to meet the constraints");
-        }
-        let best: Vec<Trial> = rows.iter().map(|&row| self.as_answered(&trials[row])).collect();
-        let frame = self.measured_rows(best.iter());
-        self.with_predictions(frame, predictions)
-    }
-
-    /// `trial`, or else the other setting that it stands for, at which nothing has been measured.
-    fn as_answered(&self, trial: &Trial) -> Trial {
-        let space = self.study.space();
-        let setting = self.study.as_answered([&trial.point]).remove(0);
-        let as_run = settings(space, &trial.point).into_iter().zip(settings(space, &setting));
-        let differences: Vec<String> = as_run
-            .filter(|(run, answered)| run != answered)
-            .map(|((name, value), _)| format!("`{name}` = {}", exact_text(&value)))
-            .collect();
-        if differences.is_empty() {
-            return trial.clone();
-        }
-        let wanted =
-            if space.at_target_fidelity(&trial.point) == setting { "the target fidelity" } else { "the values shown" };
-        self.setup.options.monitor.note(&format!(
-            "a best setting has only been run with {}; its row is a prediction for {wanted}",
-            differences.join(" and ")
-        ));
-        Trial::new(setting, bo::Status::Pending)
-    }
-
-    /// The parameters and outcomes of `trials`.
-    pub(crate) fn measured_rows<'a>(&self, trials: impl Iterator<Item = &'a Trial>) -> Frame {
-        let space = self.study.space();
-        let mut frame = Frame::new([space.parameter_names(), space.outcome_names()].concat());
-        for trial in trials {
-            let outcomes =
-                (0..space.outcomes().len()).map(|outcome| trial.measurement(outcome).map(|own| own.value).into());
-            frame
-                .rows
-                .push(settings(space, &trial.point).into_iter().map(|(_, value)| value).chain(outcomes).collect());
-        }
-        Frame { exact: frame.columns.len(), ..frame }
     }
 
     /// Records the rows of `table`, completing the pending trials at their settings. If any is wrong, none is recorded.

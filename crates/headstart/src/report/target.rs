@@ -43,7 +43,9 @@ pub fn of_campaign(campaign: &mut Campaign) -> Result<Page> {
     };
     let mut sections = vec![next];
     if finished > 0 {
-        let (text, table) = if space.objectives().len() > 1 {
+        let (text, table) = if space.has_score() {
+            ("The feasible trial with the best expected score of the weighted objectives.", campaign.best()?)
+        } else if space.has_front() {
             ("The feasible trials that no other beats on every objective, by posterior mean.", campaign.best()?)
         } else {
             let text =

@@ -64,9 +64,11 @@ fn variable(name: &str) -> String {
 
 /// The columns that a command's last line gives.
 fn outcome_of(line: &str, space: &Space) -> Outcome {
+    let first = &space.outcomes()[space.first_measured()];
     let cells: Cells =
         match (read_number(line).and(line.parse::<f64>().ok()), serde_json::from_str(&quote_non_finite(line))) {
-            (Some(value), _) => vec![(space.outcomes()[0].name.clone(), value.into())],
+            (Some(value), _) => vec![(first.name.clone(), value.into())],
+            _ if first.is_pass_fail && bo::Outcome::passes(line).is_some() => vec![(first.name.clone(), line.into())],
             (_, Ok(Value::Object(columns))) => columns.into_iter().collect(),
             _ => {
                 return Err(format!(
@@ -77,12 +79,20 @@ fn outcome_of(line: &str, space: &Space) -> Outcome {
         };
     let value_of =
         |name: &str| cells.iter().find(|(own, _)| names::fold(own) == names::fold(name)).map(|(_, value)| value);
-    for outcome in space.outcomes() {
+    for (position, outcome) in space.outcomes().iter().enumerate().filter(|(_, outcome)| !outcome.is_formula()) {
+        let passed = value_of(&outcome.name).and_then(|value| bo::Outcome::passes(&exact_text(value)));
+        let has_failed_its_bound =
+            position >= space.objectives().len() && value_of(&outcome.name).is_some_and(|value| value == "fail");
+        if (outcome.is_pass_fail && passed.is_some()) || has_failed_its_bound {
+            continue;
+        }
         let error = outcome.error_column.as_deref().and_then(value_of).filter(|error| !error.is_null());
         let given = [&outcome.name].into_iter().chain(&outcome.replicate_columns).filter_map(|name| value_of(name));
         let values: Vec<f64> = given.filter_map(Value::as_f64).collect();
         if values.is_empty() {
-            return Err(format!("its last line gives no finite number for `{}`", outcome.name));
+            let wanted = if outcome.is_pass_fail { "neither `pass` nor `fail`" } else { "no finite number" };
+            let hint = if passed.is_some() { "; for a test, its goal is \"pass\"" } else { "" };
+            return Err(format!("its last line gives {wanted} for `{}`{hint}", outcome.name));
         }
         for value in values {
             let measurement = bo::Measurement { value, error: error.map(|error| error.as_f64().unwrap_or(f64::NAN)) };
