@@ -11,6 +11,8 @@ use crate::{Outcome, Result, Space};
 
 /// The most recent pending trials are fantasized; older ones only stay unrepeated.
 const FANTASIZED_PENDING: usize = 256;
+/// The most processes, over all objectives, that rival their likeliest ones. Each takes a scorer of its own.
+const MOST_RIVALS: usize = 4;
 
 /// The belief about the measurement itself.
 fn measured(process: &WarpedProcess, outcome: &Outcome) -> Belief {
@@ -86,8 +88,7 @@ impl Round<'_> {
 
     /// The scorers that `prepare` gives for the objectives' processes, averaged as that kind of `score` is.
     ///
-    /// `likeliest` holds each outcome's likeliest process. Each rival of an objective's takes its place in turn, which keeps
-    /// the work linear in the number of objectives.
+    /// `likeliest` holds each outcome's likeliest process. Each rival of an objective's takes its place in turn.
     pub fn averaged(
         &self,
         likeliest: AcquisitionContext,
@@ -112,15 +113,12 @@ impl Round<'_> {
         let space = &self.study.space;
         let mut cases = vec![(likeliest.clone(), self.processes.iter().map(Mixture::likeliest).collect::<Vec<_>>())];
         let mut odds = vec![1.0];
-        for (position, (processes, objective)) in self.processes.iter().zip(space.objectives()).enumerate() {
-            let highest = processes.iter().map(|(probability, _)| probability).fold(0.0, f64::max);
-            for (probability, rival) in processes.iter().skip(1) {
-                let (mut context, mut processes) = cases[0].clone();
-                context.beliefs[position] = wanted(rival, objective, space)?;
-                processes[position] = rival;
-                cases.push((context, processes));
-                odds.push(probability / highest);
-            }
+        for (rival_odds, position, rival) in self.rivals() {
+            let (mut context, mut processes) = cases[0].clone();
+            context.beliefs[position] = wanted(rival, &space.objectives()[position], space)?;
+            processes[position] = rival;
+            cases.push((context, processes));
+            odds.push(rival_odds);
         }
         let mut scorers = in_parallel(likeliest.compute, &cases, |(context, processes)| prepare(context, processes))?;
         if scorers.len() == 1 {
@@ -131,6 +129,19 @@ impl Round<'_> {
         Ok(Box::new(move |x| {
             score.average(Tensor::cat(scorers.iter().map(|scorer| scorer(x.clone())).collect(), 2), &probabilities)
         }))
+    }
+
+    /// The likeliest rivals of the objectives' likeliest processes, each after its odds and its objective's position.
+    fn rivals(&self) -> Vec<(f64, usize, &WarpedProcess)> {
+        let mut rivals = Vec::new();
+        for (position, processes) in self.processes[..self.study.space.objectives().len()].iter().enumerate() {
+            let highest = processes.iter().map(|(probability, _)| probability).fold(0.0, f64::max);
+            rivals
+                .extend(processes.iter().skip(1).map(|(probability, rival)| (probability / highest, position, rival)));
+        }
+        rivals.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rivals.truncate(MOST_RIVALS);
+        rivals
     }
 
     /// For each outcome, one member of one process's ensemble.

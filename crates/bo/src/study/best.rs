@@ -7,6 +7,10 @@ use crate::acquisitions::pareto_front;
 use crate::statistics::mean;
 use crate::{Measurement, Point, Result, Status, Trial};
 
+/// With a fidelity, a setting counts by its lower quartile, which is so many deviations below its mean. Otherwise one that
+/// has hardly been run could displace a proven one by a hair.
+const LOWER_QUARTILE: f64 = 0.674;
+
 /// A trial that could be the best: its position among the target's, and the point that it stands for.
 type Contender = (usize, Point);
 
@@ -74,11 +78,12 @@ impl Study {
 
     /// The numbers by which predictions are compared. Near a target, that is the root of the expected squared miss.
     fn expected_gains(&self, prediction: &Prediction) -> Vec<f64> {
+        let caution = if self.space.fidelity().is_some() { LOWER_QUARTILE } else { 0.0 };
         let each = self.space.objectives().iter().zip(&prediction.outcomes).zip(&prediction.distributions);
         let gains = each.map(|((objective, estimate), distribution)| match (objective.window(), objective.target) {
             (Some(_), _) => -distribution.expectation(|value| objective.gain(value).powi(2)).sqrt(),
             (_, Some(_)) => -objective.gain(estimate.mean).hypot(estimate.sd),
-            _ => objective.gain(estimate.mean),
+            _ => objective.gain(estimate.mean) - caution * estimate.sd,
         });
         prediction.score.map_or_else(|| gains.collect(), |score| vec![score])
     }

@@ -8,7 +8,7 @@ use crate::{Parameter, Point};
 
 /// What a parameter's own balance weighs, beside that of its pairs with all the others together.
 const OWN_WEIGHT: f64 = 8.0;
-/// What a number's linear trend weighs, beside its other shapes. It keeps numbers uncorrelated.
+/// What a number's linear trend weighs in its pairs, beside its other shapes. It keeps numbers uncorrelated.
 const TREND_WEIGHT: f64 = 4.0;
 
 /// The values that one parameter takes where it is active.
@@ -56,15 +56,15 @@ impl Margin {
         0.5 * (below + up_to) as f64 / self.values.len() as f64
     }
 
-    /// κ between two coordinates, which is 0 if either is inactive.
-    fn kernel(&self, a: f64, b: f64) -> f64 {
+    /// κ between two coordinates, as the sum of two parts: all but a linear trend, and that. It is 0 if either is inactive.
+    fn kernel(&self, a: f64, b: f64) -> [f64; 2] {
         let distance = (a - b).abs();
         let wrapped_around = 1.0 - 6.0 * distance * (1.0 - distance);
         match self.kind {
-            _ if distance.is_nan() => 0.0,
-            Kind::Choices { count } => (count * f64::from(a == b) - 1.0) / (count - 1.0),
-            Kind::Circle => wrapped_around,
-            Kind::Line => 0.5 * wrapped_around + 6.0 * TREND_WEIGHT * (a - 0.5) * (b - 0.5),
+            _ if distance.is_nan() => [0.0; 2],
+            Kind::Choices { count } => [(count * f64::from(a == b) - 1.0) / (count - 1.0), 0.0],
+            Kind::Circle => [wrapped_around, 0.0],
+            Kind::Line => [0.5 * wrapped_around, 6.0 * (a - 0.5) * (b - 0.5)],
         }
     }
 }
@@ -89,14 +89,16 @@ impl<'a> Criterion<'a> {
     }
 
     fn kernel(&self, left: &[f64], right: &[f64]) -> f64 {
-        let (mut sum, mut squares) = (0.0, 0.0);
+        let (mut over_singles, mut sum, mut squares) = (0.0, 0.0, 0.0);
         for ((margin, &a), &b) in self.margins.iter().zip(left).zip(right) {
-            let kernel = margin.kernel(a, b);
+            let [shape, trend] = margin.kernel(a, b);
+            let kernel = shape + TREND_WEIGHT * trend;
+            over_singles += shape + trend;
             sum += kernel;
             squares += kernel * kernel;
         }
         let over_pairs = 0.5 * (sum * sum - squares);
-        OWN_WEIGHT * self.margins.len() as f64 * sum + over_pairs
+        OWN_WEIGHT * self.margins.len() as f64 * over_singles + over_pairs
     }
 
     /// The terms in which that `run` takes part.
