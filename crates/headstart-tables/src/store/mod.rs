@@ -13,8 +13,8 @@ use headstart_support::names;
 use serde_json::Value;
 
 use crate::rows::row_of;
-use crate::table::{Cells, Format, Hints, Table, is_workbook, read_bytes};
-use crate::trials::{Dataset, name_key, outcome_columns, with_retired_choices};
+use crate::table::{Cells, Edit, Format, Hints, Table, is_workbook, read_bytes};
+use crate::trials::{Dataset, name_key, with_retired_choices};
 pub use journal::{Claim, Entry, Journal, Slot, Waiting};
 pub use lock::Lock;
 pub use replay::undo_unfinished_writes;
@@ -103,6 +103,9 @@ impl Store {
             return Ok(std::borrow::Cow::Owned(Table::to_create(&self.path.join(format!("{task}.csv")), task)));
         };
         table.check_writable()?;
+        if !is_own(&table) && table.find(self.space.task_column())?.is_none() {
+            refuse!("{}: each sheet is a task; add one named `{task}`, with the same header", self.path.display());
+        }
         if self.space.spec().costs.len() > 1 && table.task.is_none() && !table.header.is_empty() {
             table.require(self.space.task_column())?;
         }
@@ -111,15 +114,23 @@ impl Store {
 
     /// Sets cells of the row `changed` in `table`, and adds the `new` rows, unless its file has changed. Returns whether it did.
     fn write(&self, table: &Table, changed: Option<(usize, &Cells)>, new: &[Cells]) -> Result<bool> {
-        let numeric =
-            self.space.parameters().iter().filter(|own| own.domain.choices().is_none()).map(|own| own.name.as_str());
-        let numeric: Vec<&str> = numeric.chain(outcome_columns(&self.space)).collect();
+        let size = |[low, high]: [f64; 2]| Some(low.abs().max(high.abs())).filter(|size| size.is_finite());
+        let numbers = self.space.parameters().iter().filter(|parameter| parameter.domain.choices().is_none());
+        let mut numeric: Vec<_> =
+            numbers.map(|parameter| (parameter.name.as_str(), size(parameter.domain.bounds()))).collect();
+        for outcome in self.space.outcomes().iter().filter(|outcome| !outcome.is_formula()) {
+            let columns = [&outcome.name].into_iter().chain(&outcome.replicate_columns).chain(&outcome.error_column);
+            numeric.extend(columns.map(|column| (column.as_str(), size(outcome.range))));
+        }
         let changed = changed.map(|(row, cells)| (row, self.placed(table, cells)));
         let new: Vec<Cells> = new.iter().map(|cells| self.placed(table, cells)).collect();
         let changed = changed.as_ref().map(|(row, cells)| (*row, cells));
-        let needed: Vec<&str> =
-            self.space.parameter_names().into_iter().chain(self.space.spec().trial.as_deref()).collect();
-        table.write(changed, &new, &numeric, &needed, &self.hints)
+        let (parameters, label) = (self.space.parameter_names(), self.space.spec().trial.as_deref());
+        let needed: Vec<&str> = parameters.iter().copied().chain(label).collect();
+        table.write(
+            &Edit { changed, new: &new, numeric: &numeric, needed: &needed, parameters: &parameters, label },
+            &self.hints,
+        )
     }
 
     /// `cells` with each outcome under its first replicate's column, if the `table` has those and not its own.
@@ -148,7 +159,15 @@ impl Store {
         let mut highest = 0;
         for (table, name) in tables.iter().zip(self.space.spec().trial.iter().cycle()) {
             let Some(column) = table.find(name)? else { continue };
-            let numbers = (0..table.len()).filter_map(|row| name_key(table.cell(row, column)).parse::<u64>().ok());
+            // Rows that are numbered ahead, and hold no trial yet, keep their numbers for the trials to come.
+            let parameters = self.space.parameter_names().into_iter().filter_map(|name| table.find(name).transpose());
+            let parameters: Vec<usize> = parameters.collect::<Result<_>>()?;
+            let is_used = |&row: &usize| {
+                table.format != Format::Workbook || parameters.iter().any(|&own| !table.cell(row, own).is_empty())
+            };
+            let numbers = (0..table.len())
+                .filter(is_used)
+                .filter_map(|row| name_key(table.cell(row, column)).parse::<u64>().ok());
             highest = numbers.filter(|&number| number < u64::MAX / 2).fold(highest, u64::max);
         }
         Ok(highest + 1)

@@ -12,6 +12,7 @@ use serde_json::Value;
 use super::journal::{Entry, Journal, Waiting};
 use super::{ATTEMPTS, Lock, Store};
 use crate::rows::{REPORTS_COLUMN, exact_text, row_of};
+use crate::table::Edit;
 use crate::trials::Place;
 use crate::{Cells, Dataset, Hints, Table, TableFiles, read_points, with_retired_choices};
 
@@ -155,7 +156,7 @@ impl Store {
         };
         let needs_column = !entry.reports.is_empty() && !entry.takes_rows(&trial) && !table.header.is_empty();
         if needs_column && !table.format.has_keys() && table.find(REPORTS_COLUMN)?.is_none() {
-            table.write(None, &[], &[], &[REPORTS_COLUMN], &self.hints)?;
+            table.write(&Edit { needed: &[REPORTS_COLUMN], ..Edit::default() }, &self.hints)?;
             return Ok(false);
         }
 

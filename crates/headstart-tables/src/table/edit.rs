@@ -7,10 +7,27 @@ use bo::{Error, Result, refuse};
 use headstart_support::files::write_atomically_if;
 use serde_json::Value;
 
+use super::workbook::{self, NEW_SHEET, SheetOfFile};
 use super::{Format, Hints, Table, decode, json_lines, number, read_bytes};
 
 /// Values by column name.
 pub type Cells = Vec<(String, Value)>;
+
+/// A change of a table.
+#[derive(Clone, Copy, Default)]
+pub struct Edit<'a> {
+    /// A row, and the cells that it gets.
+    pub changed: Option<(usize, &'a Cells)>,
+    /// The rows that are added.
+    pub new: &'a [Cells],
+    /// The columns whose style of number is followed, each with the largest size that its values should have.
+    pub numeric: &'a [(&'a str, Option<f64>)],
+    /// The columns that are added if new rows have nowhere else to put them.
+    pub needed: &'a [&'a str],
+    /// The columns that hold a trial's setting, and the one that holds its name.
+    pub parameters: &'a [&'a str],
+    pub label: Option<&'a str>,
+}
 
 /// A spreadsheet would run text that starts like this as a formula.
 fn looks_like_formula(text: &str) -> bool {
@@ -40,12 +57,17 @@ impl Table {
         Self { task: Some(task.into()), ..Self::new(path, Format::Delimited(b',')) }
     }
 
+    /// The file that holds it.
+    pub(crate) fn file(&self) -> &Path {
+        self.sheet.as_ref().map_or(&self.path, |sheet| &sheet.file)
+    }
+
     /// Refuses a table that writing would damage.
     pub(crate) fn check_writable(&self) -> Result<()> {
-        if self.is_partition || !self.format.takes_rows() {
+        if self.is_partition || !(self.format.takes_rows() || self.sheet.is_some()) {
             let kind = if self.is_partition { "a part of a partitioned folder" } else { self.format.describe() };
             refuse!(
-                "{}: rows cannot be added to {kind} without risking the rest of it; save it as CSV and use that file, or leave out --append and paste the printed rows in",
+                "{}: rows cannot be added to {kind} without risking the rest of it; save it as CSV or xlsx and use that file, or leave out --append and paste the printed rows in",
                 self.path.display()
             );
         }
@@ -106,68 +128,64 @@ impl Table {
         Ok(wider + &text[copied..])
     }
 
-    /// Sets cells of the row `changed`, and adds the `new` rows. Returns whether it did, which it does not if
-    /// the file has changed since this table was read: a spreadsheet takes no lock.
-    ///
-    /// `numeric` names the columns whose style of number is followed. The `needed` columns are added if new rows have
-    /// nowhere else to put them.
-    pub(crate) fn write(
-        &self,
-        changed: Option<(usize, &Cells)>,
-        new: &[Cells],
-        numeric: &[&str],
-        needed: &[&str],
-        hints: &Hints,
-    ) -> Result<bool> {
+    /// Makes the `edit`. Returns whether it did, which it does not if the file has changed since this table was read: a
+    /// spreadsheet takes no lock.
+    pub(crate) fn write(&self, edit: &Edit, hints: &Hints) -> Result<bool> {
         self.check_writable()?;
-        let version = || self.path.metadata().ok().map(|metadata| (metadata.len(), metadata.modified().ok()));
+        let path = self.file();
+        let version = || path.metadata().ok().map(|metadata| (metadata.len(), metadata.modified().ok()));
         let version_read = version();
-        let bytes = if self.path.exists() { read_bytes(&self.path)? } else { Vec::new() };
+        let bytes = if path.exists() { read_bytes(path)? } else { Vec::new() };
         if crc32fast::hash(&bytes) != self.checksum {
             return Ok(false);
         }
-        let edit = || {
-            let (text, encoding) = decode(&bytes, hints)?;
-            if encoding.encode(&text)? != bytes {
-                refuse!("writing would change some of its characters; save it as UTF-8");
-            }
-            let mut text = text.trim_end_matches('\u{1a}').to_owned();
-            let line_end = ["\r\n", "\n", "\r"]
-                .into_iter()
-                .filter_map(|end| Some((text.find(end)?, end)))
-                .min_by_key(|(at, _)| *at);
-            let line_end = line_end.map_or("\n", |(_, end)| end);
-            let columns: Vec<usize> = numeric.iter().filter_map(|name| self.find(name).ok().flatten()).collect();
-            let (decimal_comma, mut lines) = (self.writes_decimal_comma(&columns), Vec::new());
-            if let Some((row, cells)) = changed {
-                let span = self.rows[row].span.clone();
-                let rendered = self.render(Some((row, &text[span.clone()])), cells, decimal_comma)?;
-                text.replace_range(span, &rendered);
-            }
-            let mut table = std::borrow::Cow::Borrowed(self);
-            if let (Format::Delimited(separator), true, Some(first)) =
-                (&self.format, self.header.is_empty(), new.first())
-            {
-                table.to_mut().header = first.iter().map(|(name, _)| guard(name)).collect();
-                lines.push(Self::delimited(table.header.clone(), *separator)?);
-            }
-            let missing: Vec<&str> =
-                needed.iter().copied().filter(|name| matches!(table.find(name), Ok(None))).collect();
-            if let (Format::Delimited(separator), None, false) = (&self.format, changed, missing.is_empty()) {
-                text = self.widen(&text, &missing, *separator)?;
-                table.to_mut().header.extend(missing.into_iter().map(guard));
-            }
-            for cells in new {
-                lines.push(table.render(None, cells, decimal_comma)?);
-            }
-            if !(lines.is_empty() || text.is_empty() || text.ends_with(['\n', '\r'])) {
-                text += line_end;
-            }
-            lines.iter().for_each(|line| text.extend([line, line_end]));
-            encoding.encode(&text)
+        let is_new_workbook =
+            bytes.is_empty() && path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xlsx"));
+        let bytes = match &self.sheet {
+            Some(SheetOfFile { name, .. }) => workbook::edited(&bytes, self, name, edit),
+            None if is_new_workbook => workbook::edited(&bytes, self, NEW_SHEET, edit),
+            None => self.edited_text(&bytes, edit, hints),
         };
-        let bytes = edit().map_err(|error| error.at(self.path.display()))?;
+        let bytes = bytes.map_err(|error| error.at(self.path.display()))?;
         let is_unchanged = || Ok(version() == version_read);
-        write_atomically_if(&self.path, |file| file.write_all(&bytes), is_unchanged).map_err(Error::file(&self.path))
+        write_atomically_if(path, |file| file.write_all(&bytes), is_unchanged).map_err(Error::file(path))
+    }
+
+    /// The `bytes` of a table of text after the `edit`.
+    fn edited_text(&self, bytes: &[u8], edit: &Edit, hints: &Hints) -> Result<Vec<u8>> {
+        let Edit { changed, new, numeric, needed, .. } = *edit;
+        let (text, encoding) = decode(bytes, hints)?;
+        if encoding.encode(&text)? != bytes {
+            refuse!("writing would change some of its characters; save it as UTF-8");
+        }
+        let mut text = text.trim_end_matches('\u{1a}').to_owned();
+        let line_end =
+            ["\r\n", "\n", "\r"].into_iter().filter_map(|end| Some((text.find(end)?, end))).min_by_key(|(at, _)| *at);
+        let line_end = line_end.map_or("\n", |(_, end)| end);
+        let columns: Vec<usize> = numeric.iter().filter_map(|(name, _)| self.find(name).ok().flatten()).collect();
+        let (decimal_comma, mut lines) = (self.writes_decimal_comma(&columns), Vec::new());
+        if let Some((row, cells)) = changed {
+            let span = self.rows[row].span.clone();
+            let rendered = self.render(Some((row, &text[span.clone()])), cells, decimal_comma)?;
+            text.replace_range(span, &rendered);
+        }
+        let mut table = std::borrow::Cow::Borrowed(self);
+        if let (Format::Delimited(separator), true, Some(first)) = (&self.format, self.header.is_empty(), new.first()) {
+            table.to_mut().header = first.iter().map(|(name, _)| guard(name)).collect();
+            lines.push(Self::delimited(table.header.clone(), *separator)?);
+        }
+        let missing: Vec<&str> = needed.iter().copied().filter(|name| matches!(table.find(name), Ok(None))).collect();
+        if let (Format::Delimited(separator), None, false) = (&self.format, changed, missing.is_empty()) {
+            text = self.widen(&text, &missing, *separator)?;
+            table.to_mut().header.extend(missing.into_iter().map(guard));
+        }
+        for cells in new {
+            lines.push(table.render(None, cells, decimal_comma)?);
+        }
+        if !(lines.is_empty() || text.is_empty() || text.ends_with(['\n', '\r'])) {
+            text += line_end;
+        }
+        lines.iter().for_each(|line| text.extend([line, line_end]));
+        encoding.encode(&text)
     }
 }

@@ -23,7 +23,7 @@ impl Format {
         matches!(self, Self::JsonLines | Self::JsonArray)
     }
 
-    /// Whether rows can be written without touching the rest of the file.
+    /// Whether rows can be added as lines of text.
     pub fn takes_rows(self) -> bool {
         matches!(self, Self::Delimited(_) | Self::JsonLines)
     }
@@ -34,7 +34,7 @@ impl Format {
             Self::Delimited(_) => "delimited text",
             Self::JsonLines => "JSON Lines",
             Self::JsonArray => "a JSON array",
-            Self::Workbook => "a workbook",
+            Self::Workbook => "this kind of workbook",
             Self::Parquet => "a Parquet file",
             Self::OptunaStorage => "Optuna's storage",
         }

@@ -28,6 +28,7 @@ use headstart_support::names;
 use indexmap::IndexMap;
 
 pub(crate) use buckets::Buckets;
+pub(crate) use edit::Edit;
 pub use edit::{Cells, guard};
 pub(crate) use encoding::decode;
 pub use files::TableFiles;
@@ -106,7 +107,9 @@ pub struct Table {
     pub(crate) format: Format,
     /// Whether it is a file in a folder such as `task=wine`.
     pub(crate) is_partition: bool,
-    /// Of the file's bytes, if it is text that was read whole.
+    /// Its sheet, if it is in an xlsx file.
+    sheet: Option<workbook::SheetOfFile>,
+    /// Of the file's bytes, if it is a workbook, or text that was read whole.
     checksum: u32,
     /// By column, how its numbers are written, where that does not follow from these rows alone.
     styles: BTreeMap<usize, Style>,
@@ -132,6 +135,7 @@ impl Table {
             ends,
             format,
             is_partition: false,
+            sheet: None,
             checksum: crc32fast::hash(&[]),
             styles: BTreeMap::new(),
             decimal_comma: None,

@@ -86,6 +86,15 @@ impl Table {
             .unwrap_or_else(|| !seen(0) && (seen(1) || (self.format == Format::Delimited(b';') && has_comma())))
     }
 
+    /// Whether `45%` is read as 0.45 in that `column`, whose values should be at most `largest` in size.
+    pub(super) fn has_fractions(&self, column: usize, largest: Option<f64>) -> bool {
+        let numbers = self.numbers(&[(column, largest)], &bo::Silent).remove(0);
+        match numbers.style.largest[0] {
+            Some(_) => numbers.percent == Some(100.0),
+            None => largest.is_some_and(|largest| largest <= 1.0),
+        }
+    }
+
     /// Readers for numeric `columns`, each given with the largest size that its values should have, if that is known.
     ///
     /// A column's own cells decide its decimal mark; failing that, those of the other columns do.

@@ -49,10 +49,13 @@ fn a_small_space_runs_out_across_processes() {
 
 #[test]
 fn what_cannot_be_written_safely_is_refused_and_left_alone() {
-    let workbook = std::fs::read(fixture("trials.xlsx")).unwrap();
+    let workbook = std::fs::read(fixture("cases/workbooks/stray.ods")).unwrap();
     let legacy = encoding_rs::WINDOWS_1252.encode(DATA).0.into_owned();
-    for (before, task, expected) in [(workbook, "New", "save it as CSV"), (legacy, "新", "save the file as UTF-8")] {
-        let desk = Desk::with(SPACE, &before);
+    let of_workbook = Desk::with_case("workbooks").read("space.toml");
+    for (space, before, task, expected) in
+        [(&*of_workbook, workbook, "New", "save it as CSV"), (SPACE, legacy, "新", "save the file as UTF-8")]
+    {
+        let desk = Desk::with(space, &before);
         desk.refuses(&format!("suggest FILES --task {task} --append"), &[expected]);
         assert_eq!(desk.bytes("data.csv"), before);
     }

@@ -39,7 +39,7 @@ fn text(value: &Data, is_percentage: bool) -> String {
 }
 
 /// Whether the style shows a number times 100. A per cent sign in quotes or after a backslash is only text.
-fn shows_percentage(style: &Style) -> bool {
+pub fn shows_percentage(style: &Style) -> bool {
     let code = style.number_format.as_ref().map_or("", |format| &format.format_code);
     code.replace("\\%", "").split('"').step_by(2).any(|unquoted| unquoted.contains('%'))
 }
@@ -93,6 +93,11 @@ fn collect<'a, W: Reader<Bytes<'a>>>(
         sheets.push(sheet);
     }
     Ok(sheets)
+}
+
+/// Whether the workbook is an xlsx or xlsm file, whose sheets are XML.
+pub fn is_xlsx(bytes: &[u8]) -> bool {
+    zip::ZipArchive::new(Cursor::new(bytes)).is_ok_and(|archive| archive.index_for_name("xl/workbook.xml").is_some())
 }
 
 pub fn sheets(bytes: &[u8]) -> Result<Vec<Sheet>> {

@@ -3,14 +3,16 @@
 mod excel;
 mod ods;
 mod sheet;
+mod writing;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bo::{Error, Result, refuse};
 use headstart_support::names;
 
 use super::{Format, Hints, Table, header};
 use sheet::Sheet;
+pub use writing::{NEW_SHEET, edited};
 
 /// How the container of the older Excel format starts.
 const COMPOUND_FILE: &[u8] = b"\xd0\xcf\x11\xe0";
@@ -18,6 +20,13 @@ const COMPOUND_FILE: &[u8] = b"\xd0\xcf\x11\xe0";
 /// A ZIP archive, or the container of the older Excel format.
 pub fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(COMPOUND_FILE)
+}
+
+/// The sheet of an xlsx file from which a table was read, and into which its new rows go.
+#[derive(Clone, Debug)]
+pub struct SheetOfFile {
+    pub file: PathBuf,
+    pub name: String,
 }
 
 fn unreadable(error: impl std::fmt::Display) -> Error {
@@ -87,7 +96,20 @@ pub fn read(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Table>> {
     let of_excel = || crate::panics::catch(|| excel::sheets(bytes)).map_err(unreadable)?;
     let sheets = if ods::is_ods(bytes) { ods::sheets(bytes)? } else { of_excel()? };
     let found: Vec<Headed> = wanted(&sheets, hints)?.into_iter().filter_map(|own| Headed::find(own, hints)).collect();
-    let Some(best) = found.iter().rev().max_by_key(|own| own.merit()) else { refuse!("the workbook is empty") };
+    let checksum = crc32fast::hash(bytes);
+    let is_xlsx = excel::is_xlsx(bytes);
+    let placed = |table: Table, sheet: &Sheet| Table {
+        sheet: is_xlsx.then(|| SheetOfFile { file: path.into(), name: sheet.name.clone() }),
+        checksum,
+        ..table
+    };
+    let Some(best) = found.iter().rev().max_by_key(|own| own.merit()) else {
+        // A campaign may start from an empty workbook.
+        let Some(sheet) = wanted(&sheets, hints)?.first().copied().filter(|_| !hints.columns.is_empty()) else {
+            refuse!("the workbook is empty");
+        };
+        return Ok(vec![placed(Table::new(path, Format::Workbook), sheet)]);
+    };
     let (chosen, others): (Vec<&Headed>, Vec<&Headed>) = found.iter().partition(|own| own.is_like(best));
 
     let mut tables = Vec::new();
@@ -98,7 +120,7 @@ pub fn read(path: &Path, bytes: &[u8], hints: &Hints) -> Result<Vec<Table>> {
             table.path = format!("{}, sheet `{name}`", path.display()).into();
             table.task = Some(name.trim().into());
         }
-        tables.push(table);
+        tables.push(placed(table, own.sheet));
     }
 
     let list = |sheets: &[&Headed]| names::list(sheets.iter().map(|own| &own.sheet.name));
