@@ -206,6 +206,12 @@ fn are_complete(py: Python, space: Source, settings: Vec<HashMap<String, String>
     })
 }
 
+/// Whether `text` says that a test has passed or that it has failed, if it says either.
+#[pyfunction]
+fn passes(text: &str) -> Option<bool> {
+    bo::Outcome::passes(text.trim())
+}
+
 #[pyfunction]
 fn write_atomically(py: Python, path: PathBuf, contents: PyBackedBytes) -> PyResult<()> {
     Listener::default().run(py, || files::write_atomically(&path, &contents).map_err(bo::Error::file(&path)))
@@ -248,5 +254,5 @@ mod _native {
     #[pymodule_export]
     use super::pruner::StoppingRule;
     #[pymodule_export]
-    use super::{Campaign, ExhaustedError, are_complete, backtest, main, read_space, write_atomically};
+    use super::{Campaign, ExhaustedError, are_complete, backtest, main, passes, read_space, write_atomically};
 }

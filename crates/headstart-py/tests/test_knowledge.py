@@ -100,3 +100,22 @@ def test_the_sampler_reads_a_given_value_from_the_trial():
 def test_the_sampler_starts_at_a_guess():
     space = LINE | {"parameters": {"x": {"min": 0, "max": 1, "guess": 0.83}}}
     assert first_pick(HeadstartSampler(space)) == pytest.approx(0.83)
+
+
+def test_a_study_and_the_sampler_take_weights_a_formula_and_a_test():
+    price = {"goal": "minimize", "formula": "2*x", "weight": 1, "acceptable": 2, "ideal": 0}
+    space = LINE | {"objectives": {"price": price, "y": {"target": [0.4, 0.9]}}, "constraints": ["stable == 'pass'"]}
+    study = headstart.Study(space)
+    for x in GRID:
+        study.tell({"x": x}, x, stable=x > 0.55)
+    (best,) = pickle.loads(pickle.dumps(study)).best()
+    assert (best["x"], best["price"], best["stable"]) == (0.625, 1.25, "pass")
+
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        trial.set_user_attr("stable", "pass" if x > 0.55 else "fail")
+        return 2 * x, x
+
+    tuned = optuna.create_study(directions=["minimize", "maximize"], sampler=HeadstartSampler(space))
+    tuned.optimize(objective, n_trials=12)
+    assert 0.55 < min(trial.params["x"] for trial in tuned.best_trials) < 0.62

@@ -18,16 +18,18 @@ Reports = list[tuple[float, float]]
 
 @dataclass(frozen=True)
 class Teachings:
-    """The past that a stopping rule is learned from, and the objective's `target` if it has one."""
+    """The past that a stopping rule is learned from, and the ends of the objective's `target`."""
 
     prior: _native.OpenPrior | None = None
     studies: Sequence[Record] = ()
-    target: float | None = None
+    target: Sequence[float] | None = None
 
     def _gain(self, value: float, record: Record) -> float:
         if not math.isfinite(value):
             return math.nan
-        return record.signs[0] * value if self.target is None else -abs(value - self.target)
+        if self.target is None:
+            return record.signs[0] * value
+        return -max(self.target[0] - value, value - self.target[1], 0.0)
 
     def gains(self, trial: FrozenTrial, record: Record) -> Reports:
         """The reports of a `trial` of that `record`, such that more is better."""

@@ -41,7 +41,9 @@ class Study:
         self._prior = None if prior is None else _native.OpenPrior(prior_source(prior))
         described = json.loads(_native.read_space(space_source(space), self._prior))
         self._space = encode(described["spec"])
-        self._outcomes: list[str] = [name for name, *_ in described["outcomes"]]
+        goals = described["spec"]["objectives"]
+        formulas = [name for name, goal in goals.items() if isinstance(goal, dict) and "formula" in goal]
+        self._outcomes: list[str] = [name for name, *_ in described["outcomes"] if name not in formulas]
         self._context = [(column, str(level)) for column, level in (context or {}).items()]
         if isinstance(model, str):
             self._flags = flags(model, acquisition, device, seed, replicates)
@@ -79,7 +81,7 @@ class Study:
         given = columns if outcome is None else columns | {self._outcomes[0]: outcome}
         context = dict(self._context)
         told = [context | row | given for row in rows_of(rows)]
-        objective = next(iter(json.loads(self._space)["objectives"].values()))
+        objective = json.loads(self._space)["objectives"].get(self._outcomes[0])
         replicates = objective.get("columns", []) if isinstance(objective, dict) else []
         results = {name.casefold() for name in [self._outcomes[0], *replicates]}
         if any(results.isdisjoint(str(name).strip().casefold() for name in row) for row in told):
@@ -103,7 +105,7 @@ class Study:
         return _rows(self._campaign.predict(table_source(at), with_noise, interval))
 
     def best(self, *, interval: float | None = None) -> list[Row]:
-        """The finished, feasible trial with the best posterior mean, or with several objectives the Pareto set."""
+        """The finished, feasible trial with the best posterior mean or weighted score, or the Pareto set."""
         return _rows(self._campaign.best(interval))
 
     def insight(self) -> dict[str, Any]:

@@ -59,8 +59,10 @@ class CheckedSpace:
         return self.outcomes[: len(self.spec["objectives"])]
 
     @property
-    def targets(self) -> list[float | None]:
-        return [goal.get("target") if isinstance(goal, dict) else None for goal in self.spec["objectives"].values()]
+    def targets(self) -> list[Sequence[float] | None]:
+        """Per objective, the two ends of its window, which are equal for a single target value."""
+        targets = [goal.get("target") if isinstance(goal, dict) else None for goal in self.spec["objectives"].values()]
+        return [[target, target] if isinstance(target, int | float) else target for target in targets]
 
 
 @dataclass(frozen=True)

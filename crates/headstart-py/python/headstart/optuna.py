@@ -39,6 +39,14 @@ def _as_cells(setting: Row) -> Row:
     return {name: as_cell(value) for name, value in setting.items()}
 
 
+def _as_number(result: Any) -> float:
+    """A test's `pass` is 1. Any other word is a failure, which meets no bound."""
+    try:
+        return float(result)
+    except ValueError:
+        return 1.0 if _native.passes(result) else math.nan
+
+
 def _completed(past: PastStudies) -> list[FrozenTrial]:
     return [trial for record in past.records for trial in record.completed]
 
@@ -253,7 +261,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             if low is None and high is None:
                 continue
             if measured.get(name) is not None:
-                value = float(measured[name])
+                value = _as_number(measured[name])
                 excess = max(-math.inf if low is None else low - value, -math.inf if high is None else value - high)
                 excesses[name] = math.inf if math.isnan(value) else excess
             elif CONSTRAINT + name not in trial.system_attrs:
