@@ -14,6 +14,7 @@ mod guesses;
 mod helpers;
 mod large_pasts;
 mod lbfgs;
+mod many_objectives;
 mod measured_columns;
 mod models;
 mod noise;

@@ -9,8 +9,10 @@ mod endings;
 mod exports;
 #[cfg(target_os = "linux")]
 mod faults;
+mod first_design;
 mod fuzz;
 mod given;
+mod goals;
 mod init;
 mod init_cases;
 mod intervals;
@@ -21,10 +23,13 @@ mod misreads;
 mod noise;
 mod parquet;
 mod reading;
+mod record;
 mod report;
 #[cfg(unix)]
 mod run;
 mod spaces;
 mod streaming;
 mod task_descriptors;
+#[cfg(unix)]
+mod tutorials;
 mod workbooks;

@@ -1,0 +1,44 @@
+//! The estimate of a gain in hypervolume along rays, against volumes that are known.
+
+use std::sync::Arc;
+
+use bo::acquisitions::{AcquisitionContext, Belief, by_name};
+use bo::models::adaptation::KnownFunction;
+use bo::{AcquisitionSettings, Compute};
+use gp_tensor::{Tensor, read};
+
+/// Each objective is one coordinate, exactly. So a point adds its own box, less the part that the tried point has.
+#[test]
+fn gains_along_rays_are_in_proportion_to_the_volumes_that_points_add() {
+    const OBJECTIVES: usize = 5;
+    let coordinate = |k: usize| Belief {
+        posterior: Arc::new(KnownFunction(move |x: Tensor| x.narrow(2, k, 1))),
+        noise: 0.0,
+        bounds: [0.0, f64::INFINITY],
+    };
+    let tried = [0.8, 0.6, 0.7, 0.5, 0.9];
+    let points =
+        [[0.9, 0.8, 0.8, 0.7, 1.0], [0.5, 0.9, 0.9, 0.8, 0.6], [0.8, 0.6, 0.7, 0.8, 0.9], [0.7, 0.5, 0.6, 0.4, 0.8]];
+    let (compute, mut settings) = (Compute::cpu(), AcquisitionSettings::default());
+    settings.draws = 1024;
+    let context = AcquisitionContext {
+        beliefs: (0..OBJECTIVES).map(coordinate).collect(),
+        objectives: OBJECTIVES,
+        width: OBJECTIVES,
+        observed: &tried,
+        pending: &[],
+        pool: points.as_flattened(),
+        settings: &settings,
+        compute: &compute,
+        seed: 0,
+    };
+    let score = by_name("nehvi").unwrap().prepare(&context).unwrap();
+    let gains = read(score(compute.rows(points.as_flattened(), OBJECTIVES)).exp()).unwrap();
+
+    let added = |point: [f64; OBJECTIVES]| {
+        point.iter().product::<f64>() - point.iter().zip(tried).map(|(a, b)| a.min(b)).product::<f64>()
+    };
+    for (gain, point) in gains.iter().zip(points) {
+        assert!((gain / gains[0] - added(point) / added(points[0])).abs() < 0.03, "{gains:?}");
+    }
+}
