@@ -6,9 +6,11 @@ from pathlib import Path
 
 import bbob
 import campaigns
+import coating
 import conditional
 import descriptors
 import fidelity
+import fronts
 import intervals
 import meta_datasets
 import million
@@ -95,6 +97,10 @@ def main() -> None:
     epochs = sections.add_parser("curves", help="sampler and pruner on tables of curves (5 minutes per table and seed)")
     epochs.add_argument("folders", nargs="+", type=Path)
     epochs.add_argument("--seeds", type=int, default=3)
+    front = sections.add_parser("fronts", help="hypervolume beside Optuna and BoTorch (4 minutes per seed)")
+    front.add_argument("--seeds", type=int, default=20)
+    recipe = sections.add_parser("coating", help="runs within specification on a simulated coating, without peers")
+    recipe.add_argument("--seeds", type=int, default=10)
     coco = sections.add_parser("bbob", help="COCO's 24 functions without a past, beside Optuna and HEBO (2 hours)")
     coco.add_argument("--widths", nargs="+", type=int, choices=bbob.TRIALS_BY_WIDTH, default=list(bbob.TRIALS_BY_WIDTH))
     coco.add_argument("--instances", nargs="+", type=int, default=list(bbob.INSTANCES))
@@ -120,6 +126,10 @@ def main() -> None:
         fidelity.main(arguments.seeds, arguments.peer_seeds, arguments.timed)
     elif arguments.section == "descriptors":
         descriptors.main(arguments.folders, arguments.past_rows)
+    elif arguments.section == "fronts":
+        fronts.main(arguments.seeds)
+    elif arguments.section == "coating":
+        coating.main(arguments.seeds)
     elif arguments.section == "bbob":
         bbob.main(arguments.widths, arguments.instances, arguments.hebo, arguments.release)
     elif arguments.section == "scale":
