@@ -51,11 +51,12 @@ def test_each_study_is_a_task_with_its_trials(stored):
     path, second = stored
     study = headstart.Study(SPACE, path, task="second")
     assert len(study.trials) == 10
+    expected = {"RUNNING": None, "COMPLETE": "NaN", "PRUNED": "pruned"}
     for row, trial in zip(study.trials, second.trials, strict=True):
         assert (row["x"], row["n"], row["kind"]) == (trial.params["x"], trial.params["n"], str(trial.params["kind"]))
         if trial.state.name == "COMPLETE" and trial.value < float("inf"):
             assert (row["loss"], row["seconds"]) == (trial.value, trial.user_attrs["seconds"])
         else:
-            assert row["loss"] == {"RUNNING": None, "COMPLETE": "NaN"}.get(trial.state.name, "failed")
+            assert row["loss"] == expected.get(trial.state.name, "failed")
     with pytest.raises(ValueError, match="hold 2 tasks.*`first`, `second`"):
         headstart.Study(SPACE, path)
