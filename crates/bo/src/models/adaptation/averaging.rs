@@ -4,6 +4,7 @@
 //! While the rows leave the hyperparameters open, the likeliest of each relation is then sampled, which gives its evidence.
 
 use gp_tensor::Rows;
+use gp_tensor::ops::Profile;
 use gp_tensor::optim::in_parallel;
 
 use super::TaskPrior;
@@ -64,7 +65,8 @@ fn at_modes<'a>(
     let target_prior = |relation: Relation| match relation {
         _ if relation.prior(prior, assumptions) <= 0.0 => None,
         Relation::Alike | Relation::Opposite => related.clone(),
-        Relation::Unrelated => Some(TargetPrior::unrelated(context)),
+        Relation::Unrelated => Some(TargetPrior::unrelated(Profile::Matern52, context)),
+        Relation::Smooth => Some(TargetPrior::unrelated(Profile::Rbf, context)),
         Relation::NoiseOnly => Some(TargetPrior::noise_only(context)),
     };
     let fit = |candidates: &[(Relation, Vec<&'a TransformedRows>)], chosen: &[usize]| {
@@ -89,8 +91,17 @@ fn at_modes<'a>(
     if first.len() == chosen.len() {
         return Ok(families);
     }
-    let finalists = |family: Family<'a>| (family[0].relation, vec![family[0].transformed]);
-    fit(&contenders(families, assumptions).into_iter().map(finalists).collect::<Vec<_>>(), &chosen)
+    let leader = &leader(&families)[0];
+    let smooth = (leader.relation == Relation::Unrelated && can_tell_smoothness(chosen.len(), context))
+        .then(|| (Relation::Smooth, vec![leader.transformed]));
+    let finalist = |family: Family<'a>| (family[0].relation, vec![family[0].transformed]);
+    fit(&contenders(families, assumptions).into_iter().map(finalist).chain(smooth).collect::<Vec<_>>(), &chosen)
+}
+
+/// Whether so many `rows` are asked how smooth the target is. Fewer would let a smooth fit be too sure between them.
+fn can_tell_smoothness(rows: usize, context: &Context) -> bool {
+    let is_chosen_by_user = context.kernel.is_some() || context.settings().kernel.is_some();
+    rows > context.assumptions.most_sampled_rows && !is_chosen_by_user
 }
 
 /// The rows on which hyperparameters are fitted. They include the extremes, which decide between transforms.
@@ -130,12 +141,17 @@ fn log_total<'h, 'a: 'h>(hypotheses: impl IntoIterator<Item = &'h Hypothesis<'a>
     highest + log_weights().map(|log_weight| (log_weight - highest).exp()).sum::<f64>().ln()
 }
 
+/// The likeliest of the `families`.
+fn leader<'f, 'a>(families: &'f [Family<'a>]) -> &'f Family<'a> {
+    &families[ranking(&families.iter().map(log_total).collect::<Vec<_>>())[0]]
+}
+
 /// Whether `family`, one of the `families` at their modes, might count once each has paid for its hyperparameters.
 ///
 /// A mode overstates the evidence by about half a nat per hyperparameter, and the leader may have that many more.
 fn might_count(family: &Family, families: &[Family], assumptions: &Assumptions) -> bool {
-    let leader = &families[ranking(&families.iter().map(log_total).collect::<Vec<_>>())[0]];
-    let more_hyperparameters = leader[0].free_hyperparameters().saturating_sub(family[0].free_hyperparameters());
+    let more_hyperparameters =
+        leader(families)[0].free_hyperparameters().saturating_sub(family[0].free_hyperparameters());
     let log_probability = log_total(family) - log_total(families.iter().flatten());
     log_probability + 0.5 * more_hyperparameters as f64 >= assumptions.negligible.ln()
 }

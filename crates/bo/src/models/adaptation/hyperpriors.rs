@@ -6,7 +6,7 @@ use gp_tensor::kernels::Stationary;
 use gp_tensor::ops::Profile;
 use gp_tensor::{Hyperparameter, Rows, SharedKernel};
 
-use super::kernel::{VARIANCES, usual_kernel};
+use super::kernel::{VARIANCES, kernel_without_past};
 use super::{SharedFunction, TaskPrior};
 use crate::models::{Assumptions, Context, Spread};
 use crate::statistics::median;
@@ -46,9 +46,9 @@ impl TargetPrior {
         }
     }
 
-    /// For a target that the past says nothing about.
-    pub fn unrelated(context: &Context) -> Self {
-        let kernel = usual_kernel(Spread::new(1.0, 0.0), context);
+    /// For a target that the past says nothing about. The user's kernel replaces that `profile`.
+    pub fn unrelated(profile: Profile, context: &Context) -> Self {
+        let kernel = kernel_without_past(profile, Spread::new(1.0, 0.0), context);
         // A distance in the user's own kernel may be a period, which must not be stretched.
         let stretch_log_sd = if context.kernel.is_some() { 0.0 } else { context.assumptions.shared_lengthscale_log_sd };
         Self {

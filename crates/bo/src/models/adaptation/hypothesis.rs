@@ -26,6 +26,8 @@ pub enum Relation {
     Alike,
     Opposite,
     Unrelated,
+    /// Unrelated, and infinitely differentiable.
+    Smooth,
     /// No parameter has any effect.
     NoiseOnly,
 }
@@ -41,6 +43,7 @@ impl Relation {
             Self::Alike => past_tells * (1.0 - opposite - unrelated),
             Self::Opposite => past_tells * opposite,
             Self::Unrelated => on_its_own / (1.0 + noise_only_odds),
+            Self::Smooth => Self::Unrelated.prior(prior, assumptions) * assumptions.smooth_odds,
             Self::NoiseOnly => on_its_own * noise_only_odds / (1.0 + noise_only_odds),
         }
     }

@@ -24,12 +24,16 @@ pub struct KernelRecipe<'a> {
 impl KernelRecipe<'_> {
     /// The user's kernel, or else Matérn 5⁄2 with these hyperpriors.
     pub fn kernel(&self, context: &Context) -> SharedKernel {
+        self.kernel_with(Profile::Matern52, context)
+    }
+
+    fn kernel_with(&self, default: Profile, context: &Context) -> SharedKernel {
         if let Some(kernel) = context.kernel {
             return kernel.clone();
         }
         let assumptions = context.assumptions;
         let inputs = context.space.inputs();
-        let profile = context.settings().profile(Profile::Matern52);
+        let profile = context.settings().profile(default);
         let fidelity = context.space.fidelity().map(|(k, _)| k);
 
         let growth = (inputs.width() as f64).sqrt();
@@ -60,7 +64,13 @@ impl KernelRecipe<'_> {
 
 /// The user's kernel, or else the one that a target without a past has, with that `variance`.
 pub fn usual_kernel(variance: Spread, context: &Context) -> SharedKernel {
+    kernel_without_past(Profile::Matern52, variance, context)
+}
+
+/// The same with another `default` profile.
+pub fn kernel_without_past(default: Profile, variance: Spread, context: &Context) -> SharedKernel {
     let number_lengthscale = context.assumptions.number_lengthscale;
     let is_constant_along = &|_| false;
-    KernelRecipe { variance, number_lengthscale, hyperprior: Spread::by_median, is_constant_along }.kernel(context)
+    KernelRecipe { variance, number_lengthscale, hyperprior: Spread::by_median, is_constant_along }
+        .kernel_with(default, context)
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gp_tensor::draws::subset;
 use gp_tensor::gps::Gp;
 use gp_tensor::initial_values;
+use gp_tensor::ops::Profile;
 use gp_tensor::posterior::Centred;
 
 use super::TaskPrior;
@@ -24,7 +25,7 @@ pub fn process(prior: Option<&TaskPrior>, past: &[Task], context: &Context) -> R
     let compute = context.compute;
     let target_prior = match prior {
         Some(prior) => TargetPrior::related(prior, context.assumptions),
-        None => TargetPrior::unrelated(context),
+        None => TargetPrior::unrelated(Profile::Matern52, context),
     };
     let gp = TargetGp::new(target_prior, None, 0.0, context.assumptions);
     let theta = gp.on_unit_scale(initial_values(&gp.parameters()));

@@ -109,6 +109,8 @@ pub struct Assumptions {
     pub unrelated: f64,
     /// The odds that such a target's results are only noise, and the same for the past tasks' results.
     pub noise_only_odds: f64,
+    /// The odds that such a target is infinitely smooth, which is weighed once it has more than `most_sampled_rows`.
+    pub smooth_odds: f64,
     /// The chance that the past, or the look of noise, is wrong about the untried part of the space. Trials may all agree
     /// with it where they are. So "unrelated" keeps this share, as in Herbster and Warmuth's tracking of the best expert.
     pub wrong_elsewhere: f64,
@@ -182,6 +184,7 @@ impl Default for Assumptions {
             opposite: 0.005,
             unrelated: 0.06,
             noise_only_odds: 1.0,
+            smooth_odds: 1.0,
             wrong_elsewhere: 0.02,
             tie: 0.5,
 

@@ -33,6 +33,7 @@ impl Assumptions {
             ("unrelated", self.unrelated, SHARE),
             ("opposite", self.opposite, 0.0..=1.0 - self.unrelated),
             ("noise_only_odds", self.noise_only_odds, FROM_ZERO),
+            ("smooth_odds", self.smooth_odds, FROM_ZERO),
             ("wrong_elsewhere", self.wrong_elsewhere, SHARE),
             ("tie", self.tie, *POSITIVE.start()..=1.0),
             ("tail_votes[0]", no_tail, POSITIVE),

@@ -17,11 +17,12 @@ use problems::Problem;
 /// A mechanism's name, the problem on which it is judged, and how it is turned off.
 type Mechanism = (&'static str, Problem, fn(&mut Assumptions));
 
-const MECHANISMS: [Mechanism; 14] = [
+const MECHANISMS: [Mechanism; 15] = [
     ("sampling", Problem::NoisyPredictions, |off| off.most_sampled_rows = 0),
     ("only noise", Problem::HillOnNoise, |off| off.noise_only_odds = 0.0),
     ("ties", Problem::HillOnFlatFloor, |off| off.tie = 1.0),
     ("shared lengthscale factor", Problem::SmoothPredictions, |off| off.shared_lengthscale_log_sd = 0.0),
+    ("smoothness", Problem::ManyRows, |off| off.smooth_odds = 0.0),
     ("wider scale with few rows", Problem::FewRows, |off| off.few_rows_scale_boost = 0.0),
     ("heavy-tailed noise", Problem::LuckyRows, |off| off.row_noise_log_sd = 0.0),
     ("tails", Problem::LongTail, |off| off.tail_votes[1..].fill(0.0)),

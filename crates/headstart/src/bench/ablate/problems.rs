@@ -17,6 +17,7 @@ pub enum Problem {
     NoisyPredictions,
     SmoothPredictions,
     FewRows,
+    ManyRows,
     NoRows,
     LuckyRows,
     HillOnNoise,
@@ -41,6 +42,7 @@ impl Problem {
             Self::NoisyPredictions => ("16 rows with noise 0.6", "share missed by 90% intervals"),
             Self::SmoothPredictions => ("24 rows of a quadratic", DENSITY),
             Self::FewRows => ("2 to 4 rows of Hartmann 3-D", "share missed by 90% intervals"),
+            Self::ManyRows => ("200 exact rows of the Ishigami function", "RMSE"),
             Self::NoRows => ("no row, and 3 past tasks on other scales", "share missed by 90% intervals"),
             Self::LuckyRows => ("40 noisy rows, of which 3 are off by 6 deviations", "RMSE"),
             Self::HillOnNoise => ("a hill on a floor of noise", "trials to find it"),
@@ -93,6 +95,7 @@ impl Problem {
                 Ok(Scenario::draw(Family::Quadratic, 0, 0, seed).accuracy(options, &[24])?[0].nlpd)
             }
             Self::FewRows => missed(Scenario::draw(Family::Hartmann3, 0, 0, seed), &[2, 3, 4]),
+            Self::ManyRows => Ok(alone(Function::new(3, ishigami)).accuracy(options, &[200])?[0].rmse),
             Self::NoRows => missed(Scenario::draw(Family::Quadratic, 3, 24, seed), &[0]),
             Self::LuckyRows => error_with_lucky_rows(options, seed),
             Self::HillOnNoise => hill(0.4),
@@ -111,6 +114,11 @@ impl Problem {
             }
         }
     }
+}
+
+fn ishigami(x: &[f64]) -> f64 {
+    let [a, b, c] = [0, 1, 2].map(|k| std::f64::consts::PI * (2.0 * x[k] - 1.0));
+    a.sin() * (1.0 + 0.1 * c.powi(4)) + 7.0 * b.sin().powi(2)
 }
 
 fn diverging_bowl(x: &[f64]) -> f64 {
