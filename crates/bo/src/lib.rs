@@ -53,6 +53,9 @@ pub use space::{
     DescriptorTable, Domain, Fidelity, Outcome, Parameter, ParameterSpec, Point, Space, SpaceSpec, TaskDescriptors,
     Value,
 };
-pub use study::{Estimate, Prediction, Study, Suggestion, maximize, propose};
+pub use study::{
+    Estimate, HeldOutRow, Importance, Lessons, Noise, NoiseBasis, Outlook, Prediction, Purpose, Skill, Study,
+    Suggestion, Suspect, Suspicion, Uncertain, maximize, propose,
+};
 pub use trial::{History, Measurement, Status, Trial};
 pub use warp::Warp;

@@ -78,7 +78,7 @@ impl Desirability {
 }
 
 /// The score with smooth edges, from one tensor of `values` per objective. All have one shape, and so has the score.
-fn smooth_score(desirabilities: &[Desirability], values: impl Iterator<Item = Tensor>) -> Tensor {
+pub(super) fn smooth_score(desirabilities: &[Desirability], values: impl Iterator<Item = Tensor>) -> Tensor {
     let terms = desirabilities.iter().zip(values).flat_map(|(Desirability { weight, ramps }, values)| {
         ramps.iter().map(move |ramp| {
             let position = (values.clone() - ramp.start) / (ramp.end - ramp.start);

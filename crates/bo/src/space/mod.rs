@@ -16,6 +16,7 @@ mod region;
 mod rules;
 mod spec;
 mod task_descriptors;
+mod variation;
 mod written;
 
 use gp_tensor::Inputs;

@@ -26,11 +26,12 @@ impl Space {
 
     /// [`Space::satisfies`] for a setting as it was recorded.
     pub(crate) fn satisfies_as_recorded(&self, point: &Point) -> bool {
-        self.broken_rule(&self.complete(point)).is_none()
+        self.broken_rule(point).is_none()
     }
 
-    /// The first demand of [`Space::satisfies`] that the complete `point` fails by more than its recording explains.
-    fn broken_rule(&self, point: &Point) -> Option<String> {
+    /// The first demand of [`Space::satisfies`] that `point` fails by more than its recording explains, as a clause.
+    pub fn broken_rule(&self, point: &Point) -> Option<String> {
+        let point = &self.complete(point);
         if let Some(k) = self.lacking(point).next() {
             return Some(format!("`{}` has no value", self.parameters[k].name));
         }

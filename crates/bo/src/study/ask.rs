@@ -6,7 +6,7 @@ use gp_tensor::Tensor;
 use gp_tensor::draws::derive_seed;
 
 use super::round::{Round, pending};
-use super::{Study, Suggestion, learns_from};
+use super::{Purpose, Study, Suggestion, learns_from};
 use crate::acquisitions::{self, Acquisition, Score, batch_improvement};
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Status, refuse};
@@ -17,6 +17,9 @@ const MAX_BATCH: usize = 1000;
 const MAX_JOINT_BATCH: usize = 32;
 /// Without past tasks, points follow a design until there are this many results.
 const FIRST_RESULTS: usize = 3;
+
+/// A task, the point to run it at, and what that is for.
+type Pick = (String, Point, Purpose);
 
 impl Study {
     /// Suggests `count` distinct settings, each chosen with the others and the pending trials in mind, and records
@@ -45,9 +48,10 @@ impl Study {
                 "a joint batch does not weigh a fidelity's cost; name an acquisition such as `nei` to run it at the target"
             );
         }
-        let greedy: Vec<Point> = self.choose(count, None)?.into_iter().map(|(_, point)| point).collect();
+        let picks = self.choose(count, None)?;
+        let greedy: Vec<Point> = picks.iter().map(|(_, point, _)| point.clone()).collect();
         let batch = if self.is_informed()? { self.improve_jointly(greedy)? } else { greedy };
-        self.hold(batch.into_iter().map(|point| (self.target.task.clone(), point)).collect())
+        self.hold(picks.into_iter().zip(batch).map(|((task, _, purpose), point)| (task, point, purpose)).collect())
     }
 
     fn allows_joint_batch(&self, count: usize) -> bool {
@@ -125,7 +129,7 @@ impl Study {
     }
 
     /// Whether the model knows enough to beat spreading points evenly.
-    fn is_informed(&mut self) -> Result<bool> {
+    pub(super) fn is_informed(&mut self) -> Result<bool> {
         let model = self.model()?;
         let is_ready = model.abilities().needs_no_results
             || learns_from(&self.prior()?.outcomes()[self.space.first_measured()], &*model);
@@ -141,8 +145,7 @@ impl Study {
         )
     }
 
-    /// Pairs of task and point.
-    fn choose(&mut self, count: usize, candidates: Option<&[Point]>) -> Result<Vec<(String, Point)>> {
+    fn choose(&mut self, count: usize, candidates: Option<&[Point]>) -> Result<Vec<Pick>> {
         if !(1..=MAX_BATCH).contains(&count) {
             refuse!("{count} suggestions were asked for; the number must be from 1 to {MAX_BATCH}");
         }
@@ -193,17 +196,33 @@ impl Study {
             points.push(point);
         }
         self.options.monitor.progress("choosing points", count, count);
-        Ok(tasks.into_iter().zip(points).collect())
+        let purpose = |pick: usize| match acquisition {
+            _ if chooses_task => Purpose::Gain,
+            _ if self
+                .target
+                .trials
+                .iter()
+                .map(|trial| &trial.point)
+                .chain(&points[..pick])
+                .any(|point| *point == points[pick]) =>
+            {
+                Purpose::Repeat
+            }
+            Some(_) if pick >= first_gap => Purpose::Gap,
+            Some(_) => Purpose::Gain,
+            None => Purpose::Design,
+        };
+        Ok(tasks.into_iter().enumerate().map(|(pick, task)| (task, points[pick].clone(), purpose(pick))).collect())
     }
 
     /// Predicts at `picks`, and holds them as pending.
-    fn hold(&mut self, picks: Vec<(String, Point)>) -> Result<Vec<Suggestion>> {
-        let predictions = self.predict(&picks.iter().map(|(_, point)| point.clone()).collect::<Vec<_>>())?;
+    fn hold(&mut self, picks: Vec<Pick>) -> Result<Vec<Suggestion>> {
+        let predictions = self.predict(&picks.iter().map(|(_, point, _)| point.clone()).collect::<Vec<_>>())?;
         let mut suggestions = Vec::new();
-        for ((task, point), prediction) in picks.into_iter().zip(predictions) {
+        for ((task, point, purpose), prediction) in picks.into_iter().zip(predictions) {
             let trial = self.trial(point.clone(), Status::Pending);
             self.trials_mut(&task, false)?.push(trial);
-            suggestions.push(Suggestion { point, task, prediction });
+            suggestions.push(Suggestion { point, task, prediction, purpose });
         }
         Ok(suggestions)
     }

@@ -68,6 +68,12 @@ impl Distribution {
         if ends.iter().all(|end| end.is_infinite()) { 1.0 } else { self.probability(ends) }
     }
 
+    /// The probability of an outcome beyond `value`, on the side where that is less.
+    pub fn tail(&self, value: f64) -> f64 {
+        let below = self.probability([f64::NEG_INFINITY, self.outcome.sign * value]);
+        below.min(1.0 - below)
+    }
+
     /// The oriented outcome with that much `probability` below it. It lies between the parts' own quantiles.
     fn quantile(&self, probability: f64) -> f64 {
         let z = normal_quantile(probability);

@@ -7,6 +7,7 @@ mod confirmation;
 mod curves;
 mod design;
 mod distribution;
+mod explain;
 mod failures;
 mod gaps;
 mod given;
@@ -29,6 +30,7 @@ use std::sync::Arc;
 
 use headstart_support::names;
 
+pub use explain::{HeldOutRow, Importance, Lessons, Noise, NoiseBasis, Outlook, Skill, Suspect, Suspicion, Uncertain};
 pub use maximize::maximize;
 pub use predict::{Estimate, Prediction};
 pub use proposal::propose;
@@ -48,6 +50,22 @@ pub struct Suggestion {
     pub task: String,
     /// What the target is expected to give there.
     pub prediction: Prediction,
+    /// What it is for.
+    pub purpose: Purpose,
+}
+
+/// What a suggestion is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Purpose {
+    /// It is a part of the first design, which no result has guided.
+    Design,
+    /// It fills a gap between the trials, since the results may be only noise.
+    Gap,
+    /// It repeats a setting, to measure the noise or to confirm a result.
+    Repeat,
+    /// The acquisition expects most of it.
+    Gain,
 }
 
 /// The optimization of one target task.

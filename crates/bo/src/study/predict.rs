@@ -118,7 +118,7 @@ impl Study {
     }
 
     /// One outcome's distribution at each of the encoded points `x`.
-    fn distributions(&self, outcome: usize, x: &[f64], with_noise: bool) -> Result<Vec<Distribution>> {
+    pub(super) fn distributions(&self, outcome: usize, x: &[f64], with_noise: bool) -> Result<Vec<Distribution>> {
         let width = self.space.parameters().len();
         let (processes, factor) = self.beliefs[outcome].as_reported();
         // A test is predicted by its chance, which is the same for a new trial.

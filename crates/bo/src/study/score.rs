@@ -88,14 +88,23 @@ impl Study {
 
     /// What a `trial` has measured, as the numbers by which trials are compared: its score, or else each objective's gain.
     pub(super) fn measured_gains(&self, trial: &Trial) -> Option<Vec<f64>> {
-        let objectives = self.space.objectives();
-        let values: Vec<f64> =
-            (0..objectives.len()).map(|k| Some(trial.measurement(k)?.value)).collect::<Option<_>>()?;
+        let values = (0..self.space.objectives().len()).map(|k| Some(trial.measurement(k)?.value));
+        Some(self.gains_of(&values.collect::<Option<Vec<_>>>()?))
+    }
+
+    /// The same for the `values` of the outcomes.
+    pub(super) fn gains_of(&self, values: &[f64]) -> Vec<f64> {
         let Some(score) = &self.score else {
-            return Some(objectives.iter().zip(values).map(|(objective, value)| objective.gain(value)).collect());
+            return self
+                .space
+                .objectives()
+                .iter()
+                .zip(values)
+                .map(|(objective, &value)| objective.gain(value))
+                .collect();
         };
-        let each = || score.iter().zip(&values);
+        let each = || score.iter().zip(values);
         let product: f64 = each().map(|(desirability, &value)| desirability.factor(value)).product();
-        Some(vec![product - each().map(|(desirability, &value)| desirability.shortfall(value)).sum::<f64>()])
+        vec![product - each().map(|(desirability, &value)| desirability.shortfall(value)).sum::<f64>()]
     }
 }
