@@ -89,6 +89,24 @@ pub struct Interval {
     pub level: Option<f64>,
 }
 
+#[derive(Args, Clone, Copy)]
+pub struct NextTrials {
+    /// How many trials would be run next
+    #[arg(short = 'n', default_value_t = 4, value_name = "N")]
+    pub count: usize,
+    /// The least gain over the best row that counts, in the objective's units
+    #[arg(long, default_value_t = 0.0, value_name = "GAIN", value_parser = margin, allow_negative_numbers = true)]
+    pub margin: f64,
+}
+
+fn margin(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|gain| (0.0..f64::INFINITY).contains(gain)).ok_or("give 0 or a positive number".into())
+}
+
+fn chance(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|&chance| chance > 0.0 && chance < 1.0).ok_or("give a probability, such as 0.05".into())
+}
+
 fn level(text: &str) -> Result<f64, String> {
     let level = text.parse().map_err(|_| "give a probability, such as 0.9")?;
     bo::Prediction::check_level(level).map(|()| level).map_err(|error| error.to_string())
@@ -126,6 +144,9 @@ pub enum Command {
         /// Add the suggestions to DATA as pending rows
         #[arg(long)]
         append: bool,
+        /// Add `p_improve`, the chance of beating the best row, and `why`, a word for the kind of pick
+        #[arg(long)]
+        why: bool,
         #[command(flatten)]
         interval: Interval,
     },
@@ -176,6 +197,14 @@ pub enum Command {
         #[command(flatten)]
         interval: Interval,
     },
+    /// Say what the model has learned, and whether more trials are worth it
+    #[command(after_help = "Example:\n  headstart explain space.toml trials.csv --task new -n 8 --margin 2")]
+    Explain {
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        next: NextTrials,
+    },
     /// Optimise a command: suggest, run, record, repeat
     #[command(
         after_help = "Example:\n  headstart run space.toml trials.csv --task new --budget 30 --workers 4 -- python train.py --rate {rate}"
@@ -189,6 +218,8 @@ pub enum Command {
     Report {
         #[command(flatten)]
         target: Target,
+        #[command(flatten)]
+        next: NextTrials,
         /// The file to write
         #[arg(short, long, value_name = "FILE.html")]
         output: PathBuf,
@@ -250,6 +281,12 @@ pub struct Run {
     /// Read a JSON line per step from each trial, and stop those that will not win
     #[arg(long)]
     pub stop_early: bool,
+    /// Stop once the chance that the next trials beat the best row by --margin is below this
+    #[arg(long, value_name = "P", value_parser = chance)]
+    pub min_chance: Option<f64>,
+    /// The least gain that counts for --min-chance, in the objective's units [default: 0]
+    #[arg(long, value_name = "GAIN", value_parser = margin, requires = "min_chance")]
+    pub margin: Option<f64>,
     /// Where failed trials' output is kept [default: DATA.logs]
     #[arg(long, value_name = "FOLDER")]
     pub logs: Option<PathBuf>,

@@ -9,9 +9,9 @@ use bo::{Error, Monitor, Options, Prior, Result, refuse};
 use clap::{CommandFactory, Parser};
 use headstart_support::files::write_atomically;
 
-use crate::campaign::USUAL_LEVEL;
 use crate::cli::{Backtest, Cli, Command, Files, Target};
 use crate::console::Console;
+use crate::frame::Style;
 use crate::invocation::Invocation;
 use crate::{Campaign, FileFit, Protocol, TableFiles, bench, device, init, report, run};
 
@@ -65,8 +65,16 @@ impl Invocation {
             self.console.note("--threads has no effect, as this process already has its threads");
         }
         match command {
-            Command::Suggest { target, count, candidates, append, interval } => {
-                self.suggest(&target, count, candidates.as_deref(), append, self.level(interval))
+            Command::Suggest { target, count, candidates, append, why, interval } => {
+                self.suggest(&target, count, candidates.as_deref(), append, why, self.level(interval))
+            }
+            Command::Explain { target, next } => {
+                let explanation = self.campaign(&target, None)?.1.explain(next.count, next.margin)?;
+                match self.common.format {
+                    Some(Style::Json) => print_text(format!("{:#}\n", explanation.to_json()).as_bytes()),
+                    Some(Style::Csv) => self.print(&explanation.shares()),
+                    _ => print_text(explanation.to_string().as_bytes()),
+                }
             }
             Command::Predict { target, at, with_noise, interval } => {
                 let (store, mut campaign) = self.campaign(&target, self.level(interval))?;
@@ -82,12 +90,13 @@ impl Invocation {
             }
             Command::Run(arguments) => run::run(self, &arguments),
             Command::Backtest(arguments) => self.backtest(arguments),
-            Command::Report { target, output } => {
+            Command::Report { target, next, output } => {
                 check_output(
                     &output,
                     &[&target.files.space, &target.files.data, target.prior.as_ref().unwrap_or(&target.files.data)],
                 )?;
-                self.write_report(report::of_campaign(&mut self.campaign(&target, Some(USUAL_LEVEL))?.1)?, &output)
+                let mut campaign = self.campaign(&target, None)?.1;
+                self.write_report(report::of_campaign(&mut campaign, next.count, next.margin)?, &output)
             }
             Command::Init(arguments) => print_text(init::draft(self, arguments)?.as_bytes()),
             Command::Bench(arguments) => {
@@ -111,6 +120,7 @@ impl Invocation {
         count: usize,
         candidates: Option<&Path>,
         append: bool,
+        why: bool,
         interval: Option<f64>,
     ) -> Result<()> {
         let setup = self.setup(target)?;
@@ -124,6 +134,7 @@ impl Invocation {
         let tables = store.read_if_there(&*self.console)?;
         let mut campaign = Campaign::open(store.space.clone(), &tables, setup)?;
         campaign.set_interval(interval)?;
+        campaign.set_why(why);
         if append {
             store.destination(&tables, &campaign.study.target().task)?;
         }
@@ -133,11 +144,12 @@ impl Invocation {
             self.console.say(&format!("added {} pending row(s) to {}", suggestions.len(), store.path.display()));
         }
         self.print(&campaign.present(suggestions)?)?;
-        self.explain(&mut campaign)
+        campaign.note_suspects()?;
+        self.name_past_tasks(&mut campaign)
     }
 
     /// Says which past tasks counted most.
-    fn explain(&self, campaign: &mut Campaign) -> Result<()> {
+    fn name_past_tasks(&self, campaign: &mut Campaign) -> Result<()> {
         const SHOWN: usize = 5;
         let tasks = campaign.study.prior()?.task_count();
         let weights = &campaign.study.insight()?.weights;

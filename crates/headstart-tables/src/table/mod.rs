@@ -245,7 +245,11 @@ impl Table {
         self.rows.is_empty()
     }
 
-    pub(crate) fn line(&self, row: usize) -> Line {
+    /// Where a `row` stands.
+    ///
+    /// # Panics
+    /// If there is no such row.
+    pub fn line(&self, row: usize) -> Line {
         Line { path: self.path.clone(), number: self.rows[row].line }
     }
 

@@ -10,12 +10,16 @@ use crate::given;
 
 /// The column that counts the runs of a best setting, if any has several.
 const REPLICATES: &str = "replicates";
-/// The most rows that one note names.
-const NAMED_ROWS: usize = 12;
 
 impl Campaign {
     /// The measured, feasible row with the best posterior mean or score, or the Pareto set.
     pub fn best(&mut self) -> Result<Frame> {
+        let (frame, _) = self.answer()?;
+        self.note_suspects().map(|()| frame)
+    }
+
+    /// That table, and the positions of its rows among the target's trials.
+    pub(crate) fn answer(&mut self) -> Result<(Frame, Vec<usize>)> {
         let History { task, trials } = self.study.target().clone();
         if !trials.iter().any(Trial::is_measured) {
             refuse!("the target `{task}` has no finished trial yet");
@@ -47,7 +51,7 @@ impl Campaign {
             frame.columns.push(REPLICATES.into());
             frame.rows.iter_mut().zip(counts).for_each(|(row, count)| row.push(count.into()));
         }
-        Ok(frame)
+        Ok((frame, rows))
     }
 
     /// Names the rows that measured better than the `best` ones and could not be the answer, with the reason.
@@ -65,30 +69,6 @@ impl Campaign {
             self.setup.options.monitor.note(&format!("{}: {verdict}, since {reason}", self.places(&rows)));
         }
         Ok(())
-    }
-
-    /// Where the target's trials at these `rows` stand, such as "trials.csv, line 4, line 9".
-    pub(crate) fn places(&self, rows: &[usize]) -> String {
-        let mut places = Vec::new();
-        let mut file = None;
-        for &row in rows.iter().take(NAMED_ROWS) {
-            let name = self.study.target().trials[row].name.as_ref();
-            match self.lines.get(row) {
-                Some(line) => {
-                    places.extend(
-                        (file.replace(&line.path) != Some(&line.path)).then(|| line.path.display().to_string()),
-                    );
-                    places.push(format!(
-                        "line {}{}",
-                        line.number,
-                        name.map(|name| format!(" (trial {name})")).unwrap_or_default()
-                    ));
-                }
-                None => places.push(format!("trial {}", name.cloned().unwrap_or((row + 1).to_string()))),
-            }
-        }
-        places.extend((rows.len() > NAMED_ROWS).then(|| format!("and {} more", rows.len() - NAMED_ROWS)));
-        places.join(", ")
     }
 
     /// The mean and the number of the runs of the trial at that `row`, or else the other setting that it stands for, at

@@ -1,6 +1,8 @@
 //! A study fed from tables and answering in tables. The command line and the Python package both go through it.
 
 mod best;
+mod doubts;
+mod why;
 
 use std::collections::BTreeSet;
 
@@ -37,13 +39,16 @@ pub struct Setup {
 }
 
 /// The optimization of one target task.
+#[derive(Clone)]
 pub struct Campaign {
     pub(crate) study: Study,
     pub(crate) setup: Setup,
     /// The level of the intervals that results have as further columns.
     interval: Option<f64>,
     /// Where the target's first trials stand, which are those that were read when it was opened.
-    lines: Vec<Line>,
+    pub(crate) lines: Vec<Line>,
+    /// Whether suggestions say what they are for.
+    says_why: bool,
 }
 
 /// `space`, in which each objective that the `data` show to be a test is one. `None` if there is no such objective.
@@ -103,7 +108,7 @@ impl Campaign {
         };
         study.set_trials(trials)?;
         setup.context.iter().try_for_each(|(column, level)| given::fix(&mut study, column, level))?;
-        Ok(Self { study, setup, interval: None, lines })
+        Ok(Self { study, setup, interval: None, lines, says_why: false })
     }
 
     /// The study underneath.
@@ -139,7 +144,7 @@ impl Campaign {
     }
 
     /// Appends each row's predictions as further columns, and adds what JSON tells about the model.
-    fn with_predictions(&mut self, mut frame: Frame, predictions: Vec<Prediction>) -> Result<Frame> {
+    pub(crate) fn with_predictions(&mut self, mut frame: Frame, predictions: Vec<Prediction>) -> Result<Frame> {
         let outcomes = self.study.space().outcomes().to_vec();
         let is_unknown: Vec<bool> =
             (0..outcomes.len()).map(|k| self.study.knows_nothing_of(k)).collect::<Result<_>>()?;
@@ -209,7 +214,9 @@ impl Campaign {
             let values = settings(space, point).into_iter().map(|(_, value)| value);
             frame.rows.push(values.chain(chooses_task.then(|| task.as_str().into())).collect());
         }
-        self.with_predictions(frame, suggestions.into_iter().map(|suggestion| suggestion.prediction).collect())
+        let frame =
+            self.with_predictions(frame, suggestions.iter().map(|suggestion| suggestion.prediction.clone()).collect())?;
+        if self.says_why { self.with_reasons(frame, &suggestions) } else { Ok(frame) }
     }
 
     /// The next `count` settings, from among the `candidates` if there are any. They become pending.
@@ -226,6 +233,7 @@ impl Campaign {
         if points != written {
             given::note_values(&self.study, &self.setup.context, &*self.setup.options.monitor);
         }
+        self.note_broken_rules(at, &points);
         let context = space.spec().context.iter().map(|name| Ok(at.find(name)?.map(|column| (name, column))));
         let context: Vec<(&String, usize)> = context.filter_map(Result::transpose).collect::<Result<_>>()?;
         let mut groups = indexmap::IndexMap::<Vec<(&String, &str)>, Vec<usize>>::new();

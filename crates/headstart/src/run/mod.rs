@@ -6,6 +6,7 @@
 
 mod output;
 mod process;
+mod prospects;
 mod runner;
 mod steps;
 mod system;

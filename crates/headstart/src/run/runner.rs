@@ -9,7 +9,7 @@ use headstart_tables::store::{Claim, Entry, Journal, Lock, Slot, Store};
 use headstart_tables::{Dataset, Table, name_key};
 
 use super::process::{Outcome, Process};
-use super::steps;
+use super::{prospects, steps};
 use crate::Campaign;
 use crate::cli::Run;
 use crate::console::Console;
@@ -50,6 +50,7 @@ pub struct Runner<'a> {
     /// Failures of this run while no trial has ever worked, and the error once they are too many.
     early_failures: usize,
     broken: Option<Error>,
+    /// Whether no setting is left, or none that is worth a trial.
     is_exhausted: bool,
     /// Last, so that the slots are gone when the journal is tidied.
     _claims: Vec<Claim>,
@@ -180,7 +181,7 @@ impl<'a> Runner<'a> {
         if !has_room || self.broken.is_some() {
             return Ok(false);
         }
-        if self.abandoned().is_none() && !self.is_exhausted {
+        if self.abandoned().is_none() && !self.is_exhausted && self.is_worth_going_on()? {
             self.suggest(&lock, tables)?;
         }
         drop(lock);
@@ -217,6 +218,24 @@ impl<'a> Runner<'a> {
         }
         let trials = Dataset::new(tables, space, &target, &bo::Silent)?.history(&target, true)?.trials;
         self.campaign.study.set_trials(trials)
+    }
+
+    /// Whether the chance of a gain is still what `--min-chance` asks for. Once it is not, no further trial starts.
+    fn is_worth_going_on(&mut self) -> Result<bool> {
+        let Some(least) = self.arguments.min_chance else { return Ok(true) };
+        let margin = self.arguments.margin.unwrap_or(0.0);
+        let left = self.arguments.budget - self.finished() - self.running.len();
+        let Some((chance, trials)) = prospects::chance_of_gain(&mut self.campaign.study, left, margin)? else {
+            return Ok(true);
+        };
+        if chance < least {
+            self.console.say(&format!(
+                "stopping: the chance that the next {trials} trial(s) beat the best by more than {margin} is {:.1}%",
+                100.0 * chance
+            ));
+            self.is_exhausted = true;
+        }
+        Ok(chance >= least)
     }
 
     /// Adds the next pending rows.

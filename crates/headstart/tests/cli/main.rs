@@ -6,6 +6,7 @@ mod curves;
 mod desk;
 mod devices;
 mod endings;
+mod explain;
 mod exports;
 #[cfg(target_os = "linux")]
 mod faults;
