@@ -1,7 +1,12 @@
-//! Self-contained HTML pages. They hold no script and fetch nothing, and the template escapes all text.
+//! Self-contained HTML pages. They fetch nothing, and the template escapes all text. The one script only looks values up.
 
 mod chart;
+mod effects;
+mod field;
+mod labels;
+mod profiler;
 mod target;
+mod trials;
 
 use std::path::Path;
 
@@ -12,6 +17,7 @@ pub use chart::{Chart, Mark, Series};
 pub use target::of_campaign;
 
 use crate::Frame;
+use profiler::Profiler;
 
 #[derive(Clone, Default)]
 pub struct Page {
@@ -26,6 +32,7 @@ pub struct Section {
     text: String,
     table: Frame,
     charts: Vec<Chart>,
+    profiler: Option<Profiler>,
 }
 
 impl Section {
@@ -41,27 +48,50 @@ impl Section {
 type Drawn<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 fn figure(chart: &Chart) -> Drawn<Value> {
-    let named = chart.series.iter().zip(chart::PALETTE.iter().cycle()).filter(|(series, _)| !series.name.is_empty());
-    let legend: Vec<Value> = named
-        .map(|(series, (r, g, b))| json!({ "name": series.name, "colour": format!("#{r:02x}{g:02x}{b:02x}") }))
-        .collect();
+    let entry = |(name, (r, g, b)): (String, (u8, u8, u8))| json!({ "name": name, "colour": format!("#{r:02x}{g:02x}{b:02x}") });
+    let legend: Vec<Value> = chart.legend().into_iter().map(entry).collect();
     // Inside HTML the namespace is implied, and without it the page names no address at all.
     let svg = chart.svg()?.replacen(" xmlns=\"http://www.w3.org/2000/svg\"", "", 1);
     Ok(json!({ "title": chart.title, "legend": legend, "svg": svg }))
 }
 
+/// The header and the rows of a `table`. One that is too wide for a page, and has few rows, is turned on its side.
+fn upright(table: &Frame) -> (Vec<String>, Vec<Vec<String>>) {
+    const WIDEST: usize = 12;
+    let rows = table.readable();
+    if table.columns.len() <= WIDEST || rows.len() >= WIDEST {
+        return (table.columns.clone(), rows);
+    }
+    let column =
+        |(k, name): (usize, &String)| [name].into_iter().chain(rows.iter().map(|row| &row[k])).cloned().collect();
+    let mut turned: Vec<Vec<String>> = table.columns.iter().enumerate().map(column).collect();
+    // A first column without a name labels the rows. Otherwise they are numbered.
+    let numbers = || [String::new()].into_iter().chain((1..=rows.len()).map(|number| number.to_string())).collect();
+    let header = if table.columns[0].is_empty() { turned.remove(0) } else { numbers() };
+    (header, turned)
+}
+
 impl Page {
     pub fn render(&self) -> Result<String> {
-        let section = |Section { title, text, table, charts }: &Section| -> Drawn<Value> {
+        let section = |Section { title, text, table, charts, profiler }: &Section| -> Drawn<Value> {
             let charts = charts.iter().map(figure).collect::<Drawn<Vec<_>>>()?;
-            Ok(
-                json!({ "title": title, "text": text, "columns": table.columns, "rows": table.readable(), "charts": charts }),
-            )
+            let (columns, rows) = upright(table);
+            Ok(json!({
+                "title": title,
+                "text": text,
+                "columns": columns,
+                "rows": rows,
+                "charts": charts,
+                "profiler": profiler.as_ref().map(Profiler::for_page),
+            }))
         };
         let render = || -> Drawn<String> {
             let sections = self.sections.iter().map(section).collect::<Drawn<Vec<_>>>()?;
             let page = json!({ "title": self.title, "summary": self.summary, "sections": sections });
-            Ok(minijinja::Environment::new().render_named_str("page.html", include_str!("page.html"), page)?)
+            let mut environment = minijinja::Environment::new();
+            // Sentences put names in backticks, as notes do.
+            environment.add_filter("pieces", |text: &str| text.split('`').map(str::to_owned).collect::<Vec<_>>());
+            Ok(environment.render_named_str("page.html", include_str!("page.html"), page)?)
         };
         render().map_err(|error| Error::file("the report")(std::io::Error::other(error.to_string())))
     }

@@ -1,214 +1,197 @@
-//! The report on one target task.
+//! The report on one target task: the answer and how far to trust it, and then each outcome.
 
-use bo::models::Insight;
 use bo::statistics::ranking;
-use bo::{Error, Point, Prediction, Result, Space, Status, Study, Trial};
+use bo::{Importance, Point, Result, Space, Study};
 
-use super::{Chart, Mark, Page, Section, Series};
-use crate::Campaign;
-use crate::campaign::USUAL_LEVEL;
+use super::profiler::{Profiler, SLIDERS};
+use super::{Chart, Mark, Page, Section, Series, effects, trials};
+use crate::explanation::SLIGHT;
+use crate::{Campaign, Explanation, Frame};
 
-/// Rows that are each left out in turn, and tasks or choices shown in one chart.
-const LEFT_OUT: usize = 30;
-const SHOWN: usize = 30;
+/// Per outcome, the most bars of importance, curves of effects, and contour plots.
+const BARS: usize = 15;
+const EFFECTS: usize = 12;
+const CONTOURS: usize = 2;
+/// The rows that follow the best one.
+const RUNNERS_UP: usize = 4;
 
-/// A chart's point at `x`: one outcome's predicted value, and the ends of its interval.
-fn with_interval(x: f64, prediction: &Prediction, outcome: usize) -> Result<[f64; 4]> {
-    let [low, high] = prediction.intervals(USUAL_LEVEL)?[outcome];
-    Ok([x, prediction.outcomes[outcome].mean, low, high])
+impl Campaign {
+    /// One offline HTML page with all that [`Campaign::explain`] says, and its charts.
+    pub fn report(&mut self, count: usize, margin: f64) -> Result<String> {
+        of_campaign(self, count, margin)?.render()
+    }
 }
 
-fn value(trial: &Trial, outcome: usize) -> Option<f64> {
-    trial.measurement(outcome).map(|own| own.value)
-}
-
-pub fn of_campaign(campaign: &mut Campaign) -> Result<Page> {
-    let (space, target) = (campaign.study.space().clone(), campaign.study.target().clone());
-    let (model, past) = (campaign.study.model()?, campaign.study.prior()?.task_count());
-    let count = |status: Status| target.trials.iter().filter(|trial| trial.status == status).count();
-    let (pending, failed) = (count(Status::Pending), count(Status::Failed));
-    let finished = target.trials.len() - pending - failed;
-    let summary = format!(
-        "{finished} finished trials, {pending} pending and {failed} failed. Model: {}, with {past} past tasks.",
-        model.name()
+/// The report, whose next plate has `count` trials. A gain counts from that `margin` on.
+pub fn of_campaign(campaign: &mut Campaign, count: usize, margin: f64) -> Result<Page> {
+    let explanation = campaign.explain(count, margin)?;
+    let (space, target) = (&explanation.space, campaign.study.target().clone());
+    let mut summary = vec![explanation.on_answer()];
+    summary.extend(
+        (0..space.objectives().len()).filter(|&k| !space.outcomes()[k].is_formula()).map(|k| explanation.on_skill(k)),
     );
+    summary.extend(explanation.on_suspects().into_iter().chain(explanation.on_outlook()).chain([explanation.basis()]));
 
-    let mut study = campaign.study.clone();
-    let best: Vec<&Trial> = study.best()?.iter().map(|(row, _)| &target.trials[*row]).collect();
-    let next = match campaign.suggest(4, None) {
-        Err(error @ Error::Exhausted(_)) => Section::of_charts("Next suggestions", error.to_string(), Vec::new()),
-        frame => {
-            Section::of_table("Next suggestions", "Four settings to run side by side, with 90% intervals.", frame?)
-        }
-    };
-    let mut sections = vec![next];
-    if finished > 0 {
-        let (text, table) = if space.has_score() {
-            ("The feasible trial with the best expected score of the weighted objectives.", campaign.best()?)
-        } else if space.has_front() {
-            ("The feasible trials that no other beats on every objective, by posterior mean.", campaign.best()?)
-        } else {
-            let text =
-                "The first is the feasible trial with the best posterior mean; the others have the best measurements.";
-            let gains: Vec<f64> = target.trials.iter().map(|trial| trial.merit(&space).unwrap_or(f64::NAN)).collect();
-            let others = ranking(&gains).into_iter().filter(|&row| !gains[row].is_nan()).map(|row| &target.trials[row]);
-            (
-                text,
-                campaign
-                    .measured_rows(best.iter().copied().chain(others.filter(|trial| !best.contains(trial))).take(5)),
-            )
-        };
-        sections.push(Section::of_table("Best rows", text, table));
-    }
-    let mut overview = if finished > 0 { progress(&space, &target.trials) } else { Vec::new() };
-    overview.extend(pareto_fronts(&space, &target.trials, &best));
-    let (calibration, verdict) = calibration(&study)?.unzip();
-    overview.extend(calibration.into_iter().chain(tasks(study.insight()?)));
-    if !overview.is_empty() {
-        sections.push(Section::of_charts("Progress and trust", verdict.unwrap_or_default(), overview));
-    }
-    let suggested = campaign.study.target().trials.last();
-    if let Some(centre) = best.first().copied().or(suggested) {
-        let held = if best.is_empty() { "a suggested setting" } else { "the best row" };
+    let mut sections = answer(campaign, &explanation);
+    if !explanation.next.rows.is_empty() {
         let text =
-            format!("The prediction and its 90% interval as one parameter varies, with the others held at {held}.");
-        sections.push(Section::of_charts(
-            "Each parameter's effect",
-            text,
-            effects(&mut study, &campaign.study.as_answered([&centre.point])[0])?,
-        ));
+            "To run side by side, with 90% intervals, each one's chance of beating the best row, and what it is for.";
+        sections.push(Section::of_table("Next suggestions", text, without_deviations(&explanation.next)));
     }
-    Ok(Page { title: format!("headstart: {}", target.task), summary: vec![summary], sections })
-}
+    let study = &mut campaign.study;
+    let centre = explanation
+        .centre
+        .as_ref()
+        .filter(|_| study.knows_nothing_of(space.first_measured()).is_ok_and(|nothing| !nothing));
+    let held = if explanation.best_rows.is_empty() { "the first suggestion" } else { "the best row" };
+    sections.extend(centre.map(|centre| profiler(study, &explanation, centre, held)).transpose()?.flatten());
 
-fn progress(space: &Space, trials: &[Trial]) -> Vec<Chart> {
-    let chart = |(index, objective): (usize, &bo::Outcome)| {
-        let measured = || {
-            trials
-                .iter()
-                .zip(1u32..)
-                .filter_map(|(trial, number)| Some((trial, [f64::from(number), value(trial, index)?])))
+    let mut effects = centre.map_or(Ok(Vec::new()), |centre| all_effects(study, &explanation, centre))?.into_iter();
+    for (outcome, lessons) in explanation.lessons.iter().enumerate() {
+        let name = &space.outcomes()[outcome].name;
+        let mut charts = Vec::from_iter(
+            lessons.importance.as_ref().map(|importance| bars(space, importance, &explanation.ranked(outcome))),
+        );
+        charts.extend(lessons.skill.as_ref().map(trials::calibration));
+        charts.extend(trials::progress(space, &target.trials, outcome));
+        let sentences = [explanation.on_skill(outcome)]
+            .into_iter()
+            .chain(explanation.on_noise(outcome))
+            .chain(explanation.on_importance(outcome));
+        sections.push(Section::of_charts(name, sentences.collect::<Vec<_>>().join(" "), charts));
+
+        let Some(charts) = effects.next().filter(|_| study.knows_nothing_of(outcome).is_ok_and(|nothing| !nothing))
+        else {
+            continue;
         };
-        let records = measured().filter(|(trial, _)| trial.merit(space).is_some()).scan(
-            None,
-            |best: &mut Option<f64>, (_, [number, value])| {
-                let record = best.filter(|&best| objective.gain(best) >= objective.gain(value)).unwrap_or(value);
-                Some([number, *best.insert(record)])
-            },
+        let text = format!(
+            "The prediction and its 90% interval as parameters vary from {held}. Others move only as the rules demand: in a mixture, they keep their proportions."
         );
-        let series = vec![
-            Series::exact("trials", Mark::Dots, measured().map(|(_, point)| point)),
-            Series::exact("best so far", Mark::Line, records),
-        ];
-        Chart::new("Progress", "trial", &objective.name, series)
-    };
-    space.objectives().iter().enumerate().map(chart).collect()
+        sections.push(Section::of_charts(&format!("{name}: each parameter's effect"), text, charts));
+    }
+    let past = trials::tasks(study.insight()?);
+    if !(past.is_empty() && explanation.on_past().is_empty()) {
+        sections.push(Section::of_charts("The past", explanation.on_past().join(" "), past));
+    }
+    Ok(Page { title: format!("headstart: {}", target.task), summary, sections })
 }
 
-fn pareto_fronts(space: &Space, trials: &[Trial], front: &[&Trial]) -> Vec<Chart> {
-    let objectives = space.objectives();
-    let pairs =
-        (0..objectives.len()).flat_map(|first| (first + 1..objectives.len()).map(move |second| (first, second)));
-    let chart = |(first, second): (usize, usize)| {
-        let place = |trial: &Trial| Some([value(trial, first)?, value(trial, second)?]);
-        let all = Series::exact("trials", Mark::Dots, trials.iter().filter_map(place));
-        let front = Series::exact("front", Mark::Dots, front.iter().copied().filter_map(place));
-        Chart::new("Pareto front", &objectives[first].name, &objectives[second].name, vec![all, front])
-    };
-    pairs.filter(|_| !front.is_empty()).map(chart).collect()
+/// `frame` without its columns `sd_*`, since it has intervals.
+fn without_deviations(frame: &Frame) -> Frame {
+    let kept: Vec<usize> =
+        (0..frame.columns.len()).filter(|&k| k < frame.exact || !frame.columns[k].starts_with("sd_")).collect();
+    let rows = frame.rows.iter().map(|row| kept.iter().map(|&k| row[k].clone()).collect()).collect();
+    Frame { rows, exact: frame.exact, ..Frame::new(kept.iter().map(|&k| frame.columns[k].as_str())) }
 }
 
-/// Each of some rows, predicted by a model that was refitted without it.
-fn calibration(study: &Study) -> Result<Option<(Chart, String)>> {
-    let (trials, mut study, mut points) = (&study.target().trials, study.clone(), Vec::new());
-    let measured: Vec<(usize, f64)> =
-        trials.iter().enumerate().filter_map(|(row, trial)| Some((row, value(trial, 0)?))).collect();
-    if measured.len() < 3 {
-        return Ok(None);
-    }
-    // Large targets are slow to refit, so fewer of their rows take a turn.
-    let turns = if measured.len() > 200 { LEFT_OUT / 3 } else { LEFT_OUT };
-    for &(row, observed) in measured.iter().step_by(measured.len().div_ceil(turns)) {
-        study.set_trials([&trials[..row], &trials[row + 1..]].concat())?;
-        let prediction = study.predict_with_noise(std::slice::from_ref(&trials[row].point))?.remove(0);
-        points.push(with_interval(observed, &prediction, 0)?);
-    }
-    let inside = points.iter().filter(|[observed, _, low, high]| (low..=high).contains(&observed)).count();
-    let verdict = format!(
-        "Left out one at a time, {inside} of {} trials fell inside the 90% interval predicted for them.",
-        points.len()
-    );
-    let ends = [f64::min, f64::max].map(|end| [points.iter().map(|point| point[0]).reduce(end).unwrap_or_default(); 2]);
-    let series = vec![Series::new("", Mark::Dots, points), Series::exact("perfect", Mark::Line, ends)];
-    Ok(Some((Chart::new("Leave-one-out calibration", "measured", "predicted", series), verdict)))
-}
-
-fn tasks(insight: &Insight) -> Vec<Chart> {
-    let (weights, mut charts) = (insight.weights.iter().take(SHOWN), Vec::new());
-    if weights.len() > 0 {
-        let bars =
-            weights.clone().zip(0u32..).map(|(own, position)| [f64::from(position), own.weight, 0.0, own.weight]);
-        let chart = Chart::new("Which past tasks matter", "", "weight", vec![Series::new("", Mark::Dots, bars)]);
-        charts.push(Chart { categories: weights.map(|own| own.task.clone()).collect(), ..chart });
-    }
-    for feature in insight.embeddings.iter().map(|own| &own.feature).collect::<indexmap::IndexSet<_>>() {
-        let levels: Vec<_> = insight.embeddings.iter().filter(|own| own.feature == *feature).collect();
-        let last = levels[0].mean.len().min(2) - 1;
-        let points = levels
+/// The best rows, and the model's optimum.
+fn answer(campaign: &Campaign, explanation: &Explanation) -> Vec<Section> {
+    let (space, all, best) = (&explanation.space, &campaign.study.target().trials, &explanation.best_rows);
+    let mut sections = Vec::new();
+    if !best.is_empty() {
+        let (text, others) = match space.objectives().len() {
+            1 => {
+                let gains: Vec<f64> = all.iter().map(|trial| trial.merit(space).unwrap_or(f64::NAN)).collect();
+                let others = ranking(&gains)
+                    .into_iter()
+                    .filter(|&row| !gains[row].is_nan() && all[row].point != all[best[0]].point);
+                (
+                    "The first is the feasible trial with the best posterior mean; the others have the best measurements.",
+                    others.take(RUNNERS_UP).collect(),
+                )
+            }
+            _ if space.has_score() => {
+                ("The feasible trial with the best expected score of the weighted objectives.", Vec::new())
+            }
+            _ => (
+                "The feasible trials that no other beats on every objective, by posterior mean. Rest the pointer on one for its recipe.",
+                Vec::new(),
+            ),
+        };
+        let rows: Vec<_> = best
             .iter()
-            .map(|own| [own.mean[0], own.mean[last], own.mean[last] - own.sd[last], own.mean[last] + own.sd[last]]);
-        let across = levels.iter().filter(|_| levels.len() <= 4 * SHOWN).map(|own| own.level.clone());
-        let chart = Chart::new(
-            format!("Map of {feature}"),
-            "latent 1",
-            &format!("latent {} ± sd", last + 1),
-            vec![Series::new("", Mark::Dots, points)],
-        );
-        charts.push(Chart { labels: across.collect(), ..chart });
+            .map(|&row| campaign.study.with_replicates(row).0)
+            .chain(others.iter().map(|&row| all[row].clone()))
+            .collect();
+        let charts = trials::pareto_fronts(space, all, best);
+        sections.push(Section { charts, ..Section::of_table("Best rows", text, campaign.measured_rows(rows.iter())) });
     }
-    charts
+    if !explanation.optima.rows.is_empty() {
+        let text =
+            "Where the posterior mean is best, whether or not that has been tried. Run it before you rely on it.";
+        sections.push(Section::of_table("The model's optimum", text, explanation.best_and_optima()));
+    }
+    sections
 }
 
-/// A chart per objective and parameter that is active at `centre`.
-fn effects(study: &mut Study, centre: &Point) -> Result<Vec<Chart>> {
-    let (space, mut charts) = (study.space().clone(), Vec::new());
-    let active = || space.parameters().iter().enumerate().filter(|(index, _)| centre.get(*index).is_some());
-    // Varying one parameter may make another active, which is then in the middle of its range.
-    let filled =
-        space.parameters().iter().enumerate().map(|(k, own)| centre.get(k).unwrap_or(own.domain.quantile(0.5)));
-    let centre = Point(filled.collect());
-    for (outcome, objective) in space.objectives().iter().enumerate() {
-        let first = charts.len();
-        for (index, bo::Parameter { name, domain, .. }) in active() {
-            let categories: Vec<String> = domain.choices().unwrap_or_default().iter().take(SHOWN).cloned().collect();
-            let mut values: Vec<f64> = match categories.len() {
-                0 => (0..=48).map(|step| domain.quantile(f64::from(step) / 48.0)).collect(),
-                count => (0..count).map(|position| position as f64).collect(),
-            };
-            values.dedup();
-            let points: Vec<Point> = values
-                .iter()
-                .map(|&value| Point([&centre.0[..index], &[value], &centre.0[index + 1..]].concat()))
-                .collect();
-            let place = |(&value, own): (&f64, bo::Prediction)| {
-                with_interval(if domain.is_log() { value.log10() } else { value }, &own, outcome)
-            };
-            let mark = if categories.is_empty() && values.len() > 8 { Mark::Line } else { Mark::Dots };
-            let series = Series::new(
-                "",
-                mark,
-                values.iter().zip(study.predict(&points)?).map(place).collect::<Result<Vec<_>>>()?,
-            );
-            charts.push(Chart {
-                log_x: domain.is_log(),
-                categories,
-                ..Chart::new(name, name, &objective.name, vec![series])
-            });
-        }
-        let ends =
-            || charts[first..].iter().flat_map(|chart| &chart.series[0].points).flat_map(|point| [point[2], point[3]]);
-        let shared = [ends().fold(f64::MAX, f64::min), ends().fold(f64::MIN, f64::max)];
-        charts[first..].iter_mut().for_each(|chart| chart.y_range = Some(shared));
+/// The parameters that can vary at `centre`, in the given `order` and then in the space's.
+fn varying(space: &Space, centre: &Point, order: Vec<usize>) -> Vec<usize> {
+    let all: indexmap::IndexSet<usize> = order.into_iter().chain(0..centre.0.len()).collect();
+    all.into_iter().filter(|&k| centre.get(k).is_some() && space.parameters()[k].domain.count() != Some(1)).collect()
+}
+
+fn profiler(study: &mut Study, explanation: &Explanation, centre: &Point, held: &str) -> Result<Option<Section>> {
+    let importances: Vec<&Importance> =
+        explanation.lessons.iter().filter_map(|lessons| lessons.importance.as_ref()).collect();
+    let weights: Vec<f64> =
+        (0..centre.0.len()).map(|k| importances.iter().map(|importance| importance.totals[k].estimate).sum()).collect();
+    let mut parameters = varying(&explanation.space, centre, ranking(&weights));
+    parameters.truncate(SLIDERS);
+    let which = if importances.is_empty() { "the first parameters" } else { "the parameters that matter most" };
+    let text = format!("Move {which}. The others stay as in {held}, unless a rule moves them.");
+    let profiler = (!parameters.is_empty()).then(|| Profiler::new(study, centre, &parameters)).transpose()?;
+    Ok(profiler
+        .map(|profiler| Section { profiler: Some(profiler), ..Section::of_charts("Profiler", text, Vec::new()) }))
+}
+
+fn bars(space: &Space, importance: &Importance, ranked: &[usize]) -> Chart {
+    let shown = &ranked[..ranked.len().min(BARS)];
+    let names: Vec<String> = shown.iter().map(|&k| space.parameters()[k].name.clone()).collect();
+    let points = shown
+        .iter()
+        .map(|&k| importance.totals[k])
+        .zip(0u32..)
+        .map(|(total, bar)| [bar.into(), total.estimate, total.low, total.high]);
+    let series = Series { hovers: names.clone(), ..Series::new("", Mark::Bars, points) };
+    Chart {
+        categories: names,
+        y_range: Some([0.0; 2]),
+        ..Chart::new("Importance", "", "share of the variance", vec![series])
     }
-    Ok(charts)
+}
+
+/// Per outcome, the effects of its leading parameters and of the context, and the contours of its strongest pairs.
+fn all_effects(study: &mut Study, explanation: &Explanation, centre: &Point) -> Result<Vec<Vec<Chart>>> {
+    let space = &explanation.space;
+    let of_context = effects::of_context(study, centre)?;
+    let mut of_parameter = vec![None; centre.0.len()];
+    let mut by_outcome = Vec::new();
+    for (outcome, lessons) in explanation.lessons.iter().enumerate() {
+        let parameters = varying(space, centre, explanation.ranked(outcome));
+        let mut charts = Vec::new();
+        for &k in parameters.iter().take(EFFECTS) {
+            if of_parameter[k].is_none() {
+                of_parameter[k] = Some(effects::of_parameter(study, centre, k)?);
+            }
+            charts.extend(of_parameter[k].iter().map(|charts| charts[outcome].clone()));
+        }
+        charts.extend(of_context.iter().map(|charts| charts[outcome].clone()));
+        effects::on_one_scale(&mut charts);
+
+        if let Some(importance) = &lessons.importance {
+            // Where no pair interacts, that of the two leading parameters still shows where the good settings lie.
+            let strong =
+                importance.interactions.iter().filter(|(_, share)| share.estimate >= SLIGHT).map(|(pair, _)| *pair);
+            let mut pairs: Vec<[usize; 2]> =
+                strong.filter(|pair| pair.iter().all(|k| parameters.contains(k))).take(CONTOURS).collect();
+            if pairs.is_empty() {
+                pairs.extend(parameters.first_chunk::<2>());
+            }
+            for pair in pairs {
+                charts.extend(effects::of_pair(study, centre, pair, outcome)?);
+            }
+        }
+        by_outcome.push(charts);
+    }
+    Ok(by_outcome)
 }
