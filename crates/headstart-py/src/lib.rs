@@ -135,13 +135,30 @@ impl Campaign {
         Ok(Self { inner: Mutex::new(inner), space, listener })
     }
 
-    fn suggest(&self, py: Python, count: usize, candidates: Option<Source>, interval: Option<f64>) -> PyResult<String> {
+    fn suggest(
+        &self,
+        py: Python,
+        count: usize,
+        candidates: Option<Source>,
+        interval: Option<f64>,
+        why: bool,
+    ) -> PyResult<String> {
         self.listener.run(py, || {
-            json(
-                self.with_interval(interval)?
-                    .suggest(count, candidates.map(|source| source.table(&self.space)).transpose()?.as_ref()),
-            )
+            let candidates = candidates.map(|source| source.table(&self.space)).transpose()?;
+            let mut campaign = self.with_interval(interval)?;
+            campaign.set_why(why);
+            json(campaign.suggest(count, candidates.as_ref()))
         })
+    }
+
+    /// The explanation as JSON, and as text.
+    fn explain(&self, py: Python, count: usize, margin: f64) -> PyResult<(String, String)> {
+        let explanation = self.listener.run(py, || self.lock().explain(count, margin))?;
+        Ok((explanation.to_json().to_string(), explanation.to_string()))
+    }
+
+    fn report(&self, py: Python, count: usize, margin: f64) -> PyResult<String> {
+        self.listener.run(py, || self.lock().report(count, margin))
     }
 
     fn tell(&self, py: Python, rows: Source) -> PyResult<()> {
@@ -245,6 +262,9 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 
 #[pymodule]
 mod _native {
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
     #[pymodule_export]
     use super::gp::search::{maximize, propose};
     #[pymodule_export]

@@ -44,6 +44,18 @@ impl OpenPrior {
         self.0.spec().task_descriptors().into_iter().flat_map(TaskDescriptors::columns).collect()
     }
 
+    /// Its model, its numbers of tasks and of rows, and the names of its parameters and of its objectives.
+    fn summary(&self) -> (&str, usize, usize, Vec<&String>, Vec<&String>) {
+        let (prior, spec) = (&self.0, self.0.spec());
+        (
+            prior.model(),
+            prior.task_count(),
+            prior.row_count(),
+            spec.parameters.keys().collect(),
+            spec.objectives.keys().collect(),
+        )
+    }
+
     /// It is pickled as its file's bytes.
     fn __getnewargs__(&self, py: Python) -> PyResult<(Vec<u8>,)> {
         Listener::default().run(py, || Ok((self.0.to_bytes()?,)))

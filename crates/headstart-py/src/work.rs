@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, OnceLock, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bo::Error;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
@@ -12,17 +12,30 @@ use pyo3::prelude::*;
 
 pyo3::create_exception!(headstart, ExhaustedError, PyValueError, "Every feasible setting is tried or pending.");
 
+/// Work shows its progress once it has taken this long, and then that often.
+const PATIENCE: Duration = Duration::from_secs(1);
+const REFRESH: Duration = Duration::from_millis(250);
+
 #[derive(Default)]
 pub struct Listener {
     stopping: AtomicBool,
     /// Every note so far, and those not yet passed on.
     notes: Mutex<(HashSet<String>, Vec<String>)>,
+    /// The outermost stage under way, its finished steps and all its steps.
+    stage: Mutex<Option<(String, usize, usize)>>,
 }
 
 impl bo::Monitor for Listener {
     fn note(&self, text: &str) {
         let (said, waiting) = &mut *self.notes.lock().unwrap_or_else(PoisonError::into_inner);
         waiting.extend(said.insert(text.into()).then(|| text.into()));
+    }
+
+    fn progress(&self, name: &str, done: usize, total: usize) {
+        let mut stage = self.stage.lock().unwrap_or_else(PoisonError::into_inner);
+        if stage.as_ref().is_none_or(|(current, ..)| current == name) {
+            *stage = (done < total).then(|| (name.into(), done, total));
+        }
     }
 
     fn interrupted(&self) -> bool {
@@ -52,8 +65,17 @@ fn with_threads<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 }
 
 impl Listener {
+    /// Has Python show the stage under way, or clear what it has shown once the work `has_ended`.
+    fn show_progress(&self, py: Python, has_ended: bool) -> PyResult<()> {
+        let stage = self.stage.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let stage = (!has_ended).then(|| stage.unwrap_or(("working".into(), 0, 0)));
+        py.import("headstart._progress")?.call_method1("show", (stage,)).map(drop)
+    }
+
     /// Runs `work` on a thread of its own while this one watches for signals, which only Python's main thread sees.
     pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> bo::Result<T> + Send) -> PyResult<T> {
+        let first_due = Instant::now() + PATIENCE;
+        let mut due = first_due;
         let (result, signal) = py.detach(|| {
             std::thread::scope(|scope| {
                 let (alive, watch) = channel::<()>();
@@ -64,7 +86,13 @@ impl Listener {
                 let mut signal = Ok(());
                 while signal.is_ok() && watch.recv_timeout(Duration::from_millis(20)) == Err(RecvTimeoutError::Timeout)
                 {
-                    signal = Python::attach(|py| py.check_signals());
+                    signal = Python::attach(|py| {
+                        if Instant::now() >= due {
+                            due = Instant::now() + REFRESH;
+                            self.show_progress(py, false)?;
+                        }
+                        py.check_signals()
+                    });
                 }
                 self.stopping.fetch_or(signal.is_err(), Ordering::Relaxed);
                 let result = worker.join();
@@ -72,7 +100,11 @@ impl Listener {
                 (result, signal)
             })
         });
+        *self.stage.lock().unwrap_or_else(PoisonError::into_inner) = None;
         signal?;
+        if due > first_due {
+            self.show_progress(py, true)?;
+        }
         let notes = std::mem::take(&mut self.notes.lock().unwrap_or_else(PoisonError::into_inner).1);
         for note in notes {
             py.import("logging")?.call_method1("getLogger", ("headstart",))?.call_method1("warning", ("%s", note))?;

@@ -6,13 +6,15 @@ Notes, such as approximations that were made, go to the logger `headstart`.
 from typing import TYPE_CHECKING, Any
 
 from headstart import hyperpriors, kernels
-from headstart._native import ExhaustedError
+from headstart._native import VERSION, ExhaustedError
 from headstart._priors import backtest, fit, merge
 from headstart._search import maximize, propose
 from headstart._study import Study
 
 if TYPE_CHECKING:
     from headstart._estimators import GPClassifier, GPRegressor
+
+__version__ = VERSION
 
 __all__ = [
     "ExhaustedError",

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
 from headstart import _native
 from headstart._arrays import Array, finite, from_bytes, to_bytes
 from headstart._columns import Columns
-from headstart._inputs import encode
+from headstart._inputs import encode, seed_of
+from headstart._results import html_text
 from headstart.hyperpriors import Hyperprior
 from headstart.kernels import Kernel, _spec_of
 
@@ -59,7 +61,7 @@ def _hyperprior_spec(name: str, hyperprior: object) -> tuple[str, object]:
 class Estimator(BaseEstimator):  # type: ignore[misc]
     kernel: Kernel | str = "matern52"
     device: str = "auto"
-    seed: int = 0
+    seed: int | None = 0
     _: KW_ONLY
     likelihood: str = "gaussian"
     mean: str = "constant"
@@ -76,6 +78,19 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _fitted_models(self) -> list[Model]:
         raise NotImplementedError
+
+    @property
+    def _repr_html_(self) -> Any:
+        """A fitted model shows its summary, and any other scikit-learn's diagram of its parameters."""
+        try:
+            check_is_fitted(self)
+        except NotFittedError:
+            return super()._repr_html_
+        return lambda: html_text("\n\n".join(model.native.summary() for model in self._fitted_models()))
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**options)
+        return bundle | {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else bundle
 
     def _checked(self, X: ArrayLike, reset: bool) -> Array:
         """`X` as numbers. Unless it is to `reset` them, it must have the fit's features, by name and in order."""
@@ -99,6 +114,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         """What the native module builds the GP from, with some parameters changed."""
         settings: dict[str, Any] = self.get_params(deep=False) | changes
         settings |= {"width": width, "columns": columns.spec(width), "kernel": _spec_of(self.kernel, columns)}
+        settings["seed"] = seed_of(None) if settings["seed"] is None else settings["seed"]
         settings["likelihood"] = str(self.likelihood).replace("_", "-")
         for name in ("initial", "fixed", "bounds"):
             settings[name] = [(key, _numbers(name, key, value)) for key, value in dict(settings[name] or {}).items()]

@@ -32,7 +32,7 @@ class FunctionDraw:
         """Its gradients there, as `[n, d]`."""
         return self._gradients(self._model._points(X))
 
-    def optimum(self, bounds: Bounds, goal: str = "minimize", *, seed: int = 0) -> tuple[NDArray[Any], float]:
+    def optimum(self, bounds: Bounds, goal: str = "minimize", *, seed: int | None = 0) -> tuple[NDArray[Any], float]:
         """Where it is best within `bounds`, which are those of `propose`, and its value there."""
         if goal not in ("minimize", "maximize"):
             raise ValueError(f"`goal` is 'minimize' or 'maximize', not {goal!r}")

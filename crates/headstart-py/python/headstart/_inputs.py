@@ -5,6 +5,7 @@ import json
 import operator
 import os
 import re
+import secrets
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
@@ -197,7 +198,14 @@ def table_source(table: Table) -> bytes | str:
     return _as_parquet(table) if _is_columnar(table) else encode(rows_of(table))
 
 
-def flags(model: str, acquisition: str, device: str, seed: int, replicates: bool = False, gp: object = None) -> str:
+def seed_of(seed: int | None) -> int:
+    """`None` is a fresh random seed."""
+    return secrets.randbits(32) if seed is None else operator.index(seed)
+
+
+def flags(
+    model: str, acquisition: str, device: str, seed: int | None, replicates: bool = False, gp: object = None
+) -> str:
     """`gp` describes a GP of the user's own, which takes the place of the `model`."""
     chosen = {"model": model, "gp": gp, "acquisition": acquisition, "device": device}
-    return encode(chosen | {"seed": operator.index(seed), "replicates": replicates}).decode()
+    return encode(chosen | {"seed": seed_of(seed), "replicates": replicates}).decode()

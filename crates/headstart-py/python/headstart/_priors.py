@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from headstart import _native
 from headstart._inputs import Path, Prior, Space, Table, flags, is_storage_url, prior_source, space_source, table_source
+from headstart._results import FittedPrior, Rows
 
 if TYPE_CHECKING:
     from optuna import Study
@@ -28,10 +29,10 @@ def names_of(names: str | Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _saved(prior: bytes, output: Path | None) -> bytes:
+def _saved(prior: bytes, output: Path | None) -> FittedPrior:
     if output is not None:
         _native.write_atomically(os.fspath(output), prior)
-    return prior
+    return FittedPrior(prior)
 
 
 def fit(
@@ -43,7 +44,7 @@ def fit(
     shard: tuple[int, int] | None = None,
     model: str = "auto",
     device: str = "auto",
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> bytes:
     """Fits the past tasks, or part I of N of them, and returns a prior file's bytes.
 
@@ -53,10 +54,10 @@ def fit(
     checkpoint = None if output is None else f"{os.fspath(output)}.checkpoint"
     chosen = flags(model, "auto", device, seed)
     prior = _native.fit(*_sources(space, data), names_of(exclude), shard, chosen, checkpoint)
-    _saved(prior, output)
+    saved = _saved(prior, output)
     if checkpoint is not None and model == "deep" and os.path.exists(checkpoint):
         os.remove(checkpoint)
-    return prior
+    return saved
 
 
 def merge(shards: Iterable[Prior], output: Path | None = None) -> bytes:
@@ -75,8 +76,9 @@ def backtest(
     source_tasks: int | None = None,
     acquisition: str = "auto",
     device: str = "auto",
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> dict[str, Any]:
     """Replays `data` with each task in turn as the target: regret by trial in `rows`, a `summary` and a `verdict`."""
     sizes, chosen = [budget, repeats, source_rows, source_tasks], flags("auto", acquisition, device, seed)
-    return dict(json.loads(_native.backtest(*_sources(space, data), names_of(models), sizes, chosen)))
+    result = dict(json.loads(_native.backtest(*_sources(space, data), names_of(models), sizes, chosen)))
+    return result | {"rows": Rows(result["rows"]), "summary": Rows(result["summary"])}

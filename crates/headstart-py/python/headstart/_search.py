@@ -1,7 +1,6 @@
 """The next points from a fitted GP, and the best point of any differentiable score."""
 
 import json
-import operator
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from headstart import _native
 from headstart._arrays import Array, from_bytes, to_bytes
 from headstart._columns import Columns, label
-from headstart._inputs import Space, encode, flags, space_source
+from headstart._inputs import Space, encode, flags, seed_of, space_source
 
 if TYPE_CHECKING:
     from headstart._estimator import Estimator
@@ -101,7 +100,7 @@ class Region:
             cells[:, column] = [np.nan if cell is None else labels.index(label(cell)) for cell in cells[:, column]]
         return cells[:, np.argsort(self.order)].astype(np.float64)
 
-    def maximize(self, score: Score, seed: int) -> tuple[Array, float]:
+    def maximize(self, score: Score, seed: int | None) -> tuple[Array, float]:
         """The best point `[1, d]` of a `score` on points, and its value."""
 
         def with_gradient(buffer: bytes) -> bytes:
@@ -114,7 +113,7 @@ class Region:
                 )
             return to_bytes(np.column_stack(result))
 
-        point, value = _native.maximize(with_gradient, self.source, operator.index(seed))
+        point, value = _native.maximize(with_gradient, self.source, seed_of(seed))
         return np.array([point]), value
 
 
@@ -126,7 +125,7 @@ def propose(
     goal: str | Sequence[str] | None = None,
     *,
     pending: Any = None,
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> NDArray[Any]:
     """The next `n` points as `[n, d]`, by climbing an `acquisition` on a fitted GP from many starts at once.
 
@@ -153,7 +152,7 @@ def propose(
     return region.rows(from_bytes(points).reshape(-1, len(region.order)))
 
 
-def maximize(score: Score, bounds: Bounds, *, seed: int = 0) -> tuple[Array, float]:
+def maximize(score: Score, bounds: Bounds, *, seed: int | None = 0) -> tuple[Array, float]:
     """The point with the highest `score`, and that score, by the search that climbs acquisitions.
 
     `score` takes points `[q, d]`, and returns their values `[q]` and gradients `[q, d]`. `bounds` has a (low, high)

@@ -7,10 +7,25 @@ from typing import TYPE_CHECKING, Any
 
 from headstart import _native
 from headstart._columns import Columns
-from headstart._inputs import Prior, Row, Space, Table, encode, flags, prior_source, rows_of, space_source, table_source
+from headstart._inputs import (
+    Path,
+    Prior,
+    Space,
+    Table,
+    encode,
+    flags,
+    prior_source,
+    rows_of,
+    space_source,
+    table_source,
+)
+from headstart._results import Explanation, Report, Rows, html_text
 
 if TYPE_CHECKING:
     from headstart._estimator import Estimator
+
+# The trials that a notebook shows of a study.
+_LATEST_TRIALS = 8
 
 
 class Study:
@@ -34,7 +49,7 @@ class Study:
         model: "str | Estimator" = "auto",
         acquisition: str = "auto",
         device: str = "auto",
-        seed: int = 0,
+        seed: int | None = 0,
         context: Mapping[str, str | float] | None = None,
         replicates: bool = False,
     ) -> None:
@@ -61,11 +76,15 @@ class Study:
         vars(self).update(state)
         self._open(*state["_campaign"])
 
-    def suggest(self, n: int = 1, *, candidates: Table | None = None, interval: float | None = None) -> list[Row]:
-        """The next `n` settings, with `predicted_*` and `sd_*`. They stay pending until `tell` reports on them."""
-        if n < 1:
-            raise ValueError(f"n is {n}, and must be at least 1")
-        return _rows(self._campaign.suggest(n, None if candidates is None else table_source(candidates), interval))
+    def suggest(
+        self, n: int = 1, *, candidates: Table | None = None, interval: float | None = None, why: bool = False
+    ) -> Rows:
+        """The next `n` settings, with `predicted_*` and `sd_*`. They stay pending until `tell` reports on them.
+
+        With `why`, they also have `p_improve`, their chance of beating the best row, and a word for their kind.
+        """
+        among = None if candidates is None else table_source(candidates)
+        return _rows(self._campaign.suggest(_count(n), among, interval, why))
 
     def tell(self, rows: Table, outcome: float | str | None = None, /, **columns: Any) -> None:
         """Records finished trials: `tell(row, 0.93)`, `tell(row, loss=0.1, seconds=40)`, or a table with outcomes.
@@ -100,13 +119,43 @@ class Study:
         pairs = sorted(reports.items()) if isinstance(reports, Mapping) else enumerate(reports, start=1)
         return self._campaign.should_stop([(float(step), float(value)) for step, value in pairs])
 
-    def predict(self, at: Table, *, with_noise: bool = False, interval: float | None = None) -> list[Row]:
+    def predict(self, at: Table, *, with_noise: bool = False, interval: float | None = None) -> Rows:
         """The rows of `at` with `predicted_*` and `sd_*`: of the function, or `with_noise` of a new measurement."""
         return _rows(self._campaign.predict(table_source(at), with_noise, interval))
 
-    def best(self, *, interval: float | None = None) -> list[Row]:
+    def best(self, *, interval: float | None = None) -> Rows:
         """The finished, feasible trial with the best posterior mean or weighted score, or the Pareto set."""
         return _rows(self._campaign.best(interval))
+
+    def explain(self, n: int = 4, *, margin: float = 0.0) -> Explanation:
+        """What the model has learned, and the chance that the next `n` trials beat the best by that `margin`."""
+        contents, text = self._campaign.explain(_count(n), margin)
+        return Explanation(json.loads(contents), text)
+
+    def report(self, path: Path | None = None, n: int = 4, *, margin: float = 0.0) -> Report:
+        """All of `explain` and its charts as one offline HTML page, which is also written to `path`."""
+        page = self._campaign.report(_count(n), margin)
+        if path is not None:
+            _native.write_atomically(os.fspath(path), page.encode())
+        return Report(page)
+
+    def _summary(self) -> str:
+        """It fits nothing, so that showing a study takes no time."""
+        space = json.loads(self._space)
+        results = [trial[self._outcomes[0]] for trial in self.trials]
+        pending = results.count(None)
+        return (
+            f"study of `{self._campaign.task()}` "
+            f"with {len(results) - pending} finished trial(s) and {pending} pending; "
+            f"objectives: {', '.join(space['objectives'])}; parameters: {', '.join(space['parameters'])}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<{self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        latest = Rows(self.trials[-_LATEST_TRIALS:])
+        return html_text(self._summary()) + ("<p>The latest trials:</p>" + latest._repr_html_() if latest else "")
 
     def insight(self) -> dict[str, Any]:
         """The `model` in use, and what it can tell about the tasks: `weights`, `embeddings` or `correlations`."""
@@ -114,9 +163,9 @@ class Study:
         return {key: value for key, value in result.items() if key != "rows"}
 
     @property
-    def trials(self) -> list[Row]:
+    def trials(self) -> Rows:
         """The target's trials, pending ones included."""
-        return list(json.loads(self._campaign.trials(False)))
+        return Rows(json.loads(self._campaign.trials(False)))
 
 
 def _gp_on(spec: dict[str, Any], model: "Estimator") -> object:
@@ -129,5 +178,11 @@ def _gp_on(spec: dict[str, Any], model: "Estimator") -> object:
     return model._spec(columns, len(parameters))
 
 
-def _rows(result: str) -> list[Row]:
-    return list(json.loads(result)["rows"])
+def _count(n: int) -> int:
+    if n < 1:
+        raise ValueError(f"n is {n}, and must be at least 1")
+    return n
+
+
+def _rows(result: str) -> Rows:
+    return Rows(json.loads(result)["rows"])

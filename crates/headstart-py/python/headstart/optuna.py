@@ -13,7 +13,7 @@ from headstart import ExhaustedError, Study, _native, fit
 from headstart._attributes import with_target_described
 from headstart._branches import with_branches
 from headstart._distributions import allows, as_cell, distribution_of, nearest, parameters_of, rule_for, stands_for
-from headstart._inputs import Prior, Row, Space, Table, encode, is_prior, prior_source
+from headstart._inputs import Prior, Row, Space, Table, encode, is_prior, prior_source, seed_of
 from headstart._notes import said_once
 from headstart._past_studies import PastStudies
 from headstart._pruner import HeadstartPruner, Teachings
@@ -76,9 +76,10 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         model: str = "auto",
         acquisition: str = "auto",
         device: str = "auto",
-        seed: int = 0,
+        seed: int | None = 0,
         constraints_func: Callable[[FrozenTrial], Iterable[float]] | None = None,
     ) -> None:
+        seed = seed_of(seed)
         self._given = None if space is None else CheckedSpace.read(space)
         self._fitting: dict[str, Any] = {"model": model, "device": device, "seed": seed}
         self._acquisition = acquisition
@@ -153,6 +154,21 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         runs_in_full = is_unasked or (bool(space.fidelities) and self._given is not None and self._given.has_curves)
         return "nei" if self._acquisition == "auto" and runs_in_full and len(record.signs) == 1 else self._acquisition
 
+    def _for_target(self, record: Record, space: CheckedSpace, past: PastStudies, spec: Row) -> tuple[Row, Row]:
+        """What a `Study` of the `record` is made from: the `spec` with its descriptors, and the options."""
+        prior = self._prior_for(space, past)
+        described = with_target_described(spec, record, dict(prior.descriptor_columns()) if prior else {})
+        return described, self._fitting | {"acquisition": self._acquisition_for(record, space), "prior": prior}
+
+    def study(self, study: optuna.Study) -> Study:
+        """The trials of an Optuna `study` so far, as this sampler sees them, to `explain` or `report` on."""
+        record = Record.of(study)
+        past = self._past_of(record, {})
+        space = self._space_for(record, {}, past)
+        record.check_directions(space)
+        spec, options = self._for_target(record, space, past, space.spec)
+        return Study(spec, rows_of_trials(record.trials, space), **options)
+
     def _suggest(self, record: Record, trial: FrozenTrial, fixed: Row, name: str, within: BaseDistribution) -> Row:
         """The best setting that keeps the `fixed` values and has `name` `within` the objective's distribution."""
         asked = trial.distributions | {name: within}
@@ -175,12 +191,10 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
             warnings.warn(f"no setting of the space has {fixed}, so its constraints may not hold", stacklevel=2)
 
         rows = rows_of_trials(record.trials, space)
-        prior = self._prior_for(space, past)
-        spec = with_target_described(spec, record, dict(prior.descriptor_columns()) if prior else {})
+        spec, options = self._for_target(record, space, past, spec)
         known = trial.user_attrs | fixed
         context = {own: known[own] for own in [*space.spec["context"], *space.given] if known.get(own) is not None}
-        acquisition = self._acquisition_for(record, space)
-        options: Row = self._fitting | {"acquisition": acquisition, "prior": prior, "context": context}
+        options |= {"context": context}
         try:
             (row,) = Study(spec, rows, **options).suggest()
         except ExhaustedError:

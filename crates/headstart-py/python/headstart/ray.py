@@ -49,7 +49,7 @@ def fit(
     exclude: str | Iterable[str] = (),
     model: str = "auto",
     device: str = "auto",
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> bytes:
     """`headstart.fit`, as one Ray task per shard. Every node must be able to read the paths that it is given.
 
