@@ -9,6 +9,7 @@ import campaigns
 import coating
 import conditional
 import descriptors
+import explanations
 import fidelity
 import fronts
 import intervals
@@ -101,6 +102,9 @@ def main() -> None:
     front.add_argument("--seeds", type=int, default=20)
     recipe = sections.add_parser("coating", help="runs within specification on a simulated coating, without peers")
     recipe.add_argument("--seeds", type=int, default=10)
+    trust = sections.add_parser("explanations", help="how far `explain` can be trusted, without peers (4 minutes)")
+    trust.add_argument("--tables", type=int, default=60)
+    trust.add_argument("--campaigns", type=int, default=200)
     coco = sections.add_parser("bbob", help="COCO's 24 functions without a past, beside Optuna and HEBO (2 hours)")
     coco.add_argument("--widths", nargs="+", type=int, choices=bbob.TRIALS_BY_WIDTH, default=list(bbob.TRIALS_BY_WIDTH))
     coco.add_argument("--instances", nargs="+", type=int, default=list(bbob.INSTANCES))
@@ -130,6 +134,8 @@ def main() -> None:
         fronts.main(arguments.seeds)
     elif arguments.section == "coating":
         coating.main(arguments.seeds)
+    elif arguments.section == "explanations":
+        explanations.main(arguments.tables, arguments.campaigns)
     elif arguments.section == "bbob":
         bbob.main(arguments.widths, arguments.instances, arguments.hebo, arguments.release)
     elif arguments.section == "scale":
