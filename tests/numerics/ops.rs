@@ -183,6 +183,52 @@ fn normal_tails_have_the_right_values_and_gradients() {
     check!(log_improvement, [1, 9, 2], |x, _fixed| log_improvement(x * 6.0 - 3.0));
 }
 
+#[test]
+fn normal_tails_match_erfc_between_the_nodes_of_their_series() {
+    let z: Vec<f64> = (-3000..=900).map(|step| f64::from(step) / 100.0).collect();
+    let logs = values(ops::log_normal_cdf(Compute::cpu().row(&z)));
+    for (&z, log) in z.iter().zip(logs) {
+        let expected = draws::normal_cdf(z).ln();
+        assert!((log - expected).abs() <= 1e-13 * expected.abs().max(1.0), "{log} for {expected} at {z}");
+    }
+}
+
+#[test]
+fn ops_on_rows_and_sums_have_the_right_values_and_gradients() {
+    let fixed = |x: &Tensor, shape| random(&Compute::of(x), shape, 2);
+    check("norms", [2, 3, 21], ops::squared_norms, |x| x.square().sum_dim(2));
+    let other = |x: &Tensor| fixed(x, [2, 3, 21]);
+    check("dots", [2, 3, 21], |x| ops::row_dots(other(&x), x), |x| (other(&x) * x).sum_dim(2));
+    check("exp", [2, 3, 21], |x| ops::exp_of_negative(x * -9.0), |x| (x * -9.0).exp());
+
+    for (base, term) in [([3, 5, 7], [1, 5, 7]), ([1, 5, 7], [3, 5, 7]), ([3, 5, 7], [1, 1, 1])] {
+        let part = |x: &Tensor, [batch, n, m]: [usize; 3]| x.clone().slice([0..batch, 0..n, 0..m]);
+        let parts = |x: Tensor| (part(&x, base).square(), part(&x, [3, 1, 1]).exp(), part(&x, term));
+        let fused = |(base, factor, term)| ops::add_scaled(base, factor, term);
+        let plain = |(base, factor, term): (Tensor, Tensor, Tensor)| base + term * factor;
+        check("scaled sum", [3, 5, 7], |x| fused(parts(x)), |x| plain(parts(x)));
+    }
+}
+
+#[test]
+fn a_product_with_a_triangle_is_the_whole_product_however_that_is_stored() {
+    for (n, is_view, batches) in [(5, false, [2, 2]), (97, false, [2, 1]), (130, true, [1, 2])] {
+        let parts = |x: Tensor| {
+            let square = x.clone().slice([0..batches[1], 0..n]);
+            (x.slice([0..batches[0], 0..260]), if is_view { square.tril(0).transpose() } else { square.triu(0) })
+        };
+        let input = random(&Compute::cpu(), [2, 260, n], 1);
+        let [fused, whole] = [ops::times_upper, Tensor::matmul].map(|product| {
+            weighted_gradient(&input, |x| {
+                let (left, upper) = parts(x);
+                product(left, upper)
+            })
+        });
+        assert_same(fused.0, whole.0, 1e-12, "product");
+        assert_same(fused.1, whole.1, 1e-12, "its gradient");
+    }
+}
+
 pub fn assert_tails_match_mpmath(compute: &Compute, tolerance: f64) {
     let z = reference("tails", "z");
     for (name, op) in

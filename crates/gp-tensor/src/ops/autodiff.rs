@@ -142,6 +142,47 @@ impl<B: FusedOps, C: CheckpointStrategy> FusedOps for Autodiff<B, C> {
         (output, whitener.clone(), whitener)
     }
 
+    fn row_dots(left: FloatTensor<Self>, right: FloatTensor<Self>) -> FloatTensor<Self> {
+        let inputs = [&left, &right];
+        let [left, right] = inputs.map(|input| input.primitive().clone());
+        record::<B, C, 2>(inputs, B::row_dots(left.clone(), right.clone()), move |upstream, [in_left, in_right]| {
+            [in_left.then(|| B::float_mul(right, upstream.clone())), in_right.then(|| B::float_mul(left, upstream))]
+        })
+    }
+
+    fn add_scaled(base: FloatTensor<Self>, factor: FloatTensor<Self>, term: FloatTensor<Self>) -> FloatTensor<Self> {
+        let inputs = [&base, &factor, &term];
+        let [base, factor, term] = inputs.map(|input| input.primitive().clone());
+        let shapes = [base.shape(), factor.shape(), term.shape()];
+        let sum = B::add_scaled(base, factor.clone(), term.clone());
+        record::<B, C, 3>(inputs, sum, move |upstream, [in_base, in_factor, in_term]| {
+            let in_factor = in_factor.then(|| B::inner_products(upstream.clone(), term));
+            let in_term = in_term.then(|| B::float_mul(upstream.clone(), factor));
+            let mut pulled = [in_base.then_some(upstream), in_factor, in_term];
+            std::array::from_fn(|i| pulled[i].take().map(|gradient| broadcast_shape::<B>(gradient, &shapes[i])))
+        })
+    }
+
+    fn times_triangle(left: FloatTensor<Self>, triangle: FloatTensor<Self>, is_upper: bool) -> FloatTensor<Self> {
+        let inputs = [&left, &triangle];
+        let [left, triangle] = inputs.map(|input| input.primitive().clone());
+        let product = B::times_triangle(left.clone(), triangle.clone(), is_upper);
+        record::<B, C, 2>(inputs, product, move |upstream, [in_left, in_triangle]| {
+            let (left_shape, triangle_shape) = (left.shape(), triangle.shape());
+            let in_left = in_left.then(|| B::times_triangle(upstream.clone(), B::float_transpose(triangle), !is_upper));
+            let in_triangle = in_triangle.then(|| B::float_matmul(B::float_transpose(left), upstream));
+            [
+                in_left.map(|gradient| broadcast_shape::<B>(gradient, &left_shape)),
+                in_triangle.map(|gradient| broadcast_shape::<B>(gradient, &triangle_shape)),
+            ]
+        })
+    }
+
+    fn exp_of_negative(exponents: FloatTensor<Self>) -> FloatTensor<Self> {
+        let value = B::exp_of_negative(exponents.primitive().clone());
+        record::<B, C, 1>([&exponents], value.clone(), move |upstream, _| [Some(B::float_mul(upstream, value))])
+    }
+
     fn normal_tail(z: FloatTensor<Self>, tail: Tail) -> (FloatTensor<Self>, FloatTensor<Self>) {
         let (value, slope) = B::normal_tail(z.primitive().clone(), tail);
         let kept = slope.clone();

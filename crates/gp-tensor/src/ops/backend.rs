@@ -118,6 +118,28 @@ pub trait FusedOps: Backend {
         super::inducing::gradient::<Self>(whitener, mean, change, whitened, product, upstream, phi).into()
     }
 
+    fn row_dots(left: FloatTensor<Self>, right: FloatTensor<Self>) -> FloatTensor<Self> {
+        Self::float_sum_dim(Self::float_mul(left, right), 2)
+    }
+
+    /// Per member of `left`, the sum of its products with `right`, which is as large or one number.
+    fn inner_products(left: FloatTensor<Self>, right: FloatTensor<Self>) -> FloatTensor<Self> {
+        Self::float_sum_dim(Self::float_sum_dim(Self::float_mul(left, right), 2), 1)
+    }
+
+    fn add_scaled(base: FloatTensor<Self>, factor: FloatTensor<Self>, term: FloatTensor<Self>) -> FloatTensor<Self> {
+        Self::float_add(base, Self::float_mul(term, factor))
+    }
+
+    /// `left` times a `triangle`, whose other entries are zero.
+    fn times_triangle(left: FloatTensor<Self>, triangle: FloatTensor<Self>, _is_upper: bool) -> FloatTensor<Self> {
+        Self::float_matmul(left, triangle)
+    }
+
+    fn exp_of_negative(exponents: FloatTensor<Self>) -> FloatTensor<Self> {
+        Self::float_exp(exponents)
+    }
+
     /// The value and its slope.
     fn normal_tail(z: FloatTensor<Self>, tail: Tail) -> (FloatTensor<Self>, FloatTensor<Self>);
 }

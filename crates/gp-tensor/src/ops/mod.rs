@@ -1,6 +1,7 @@
 //! The fused, batched, differentiable ops. Everything else in this crate is ordinary burn code on top of them.
 //!
-//! Each runs on the CPU (faer and SIMD, f64 or f32) and on GPUs (CubeCL, f32), and has a twin in [`plain`].
+//! Each runs on the CPU (faer and SIMD, f64 or f32) and on GPUs (CubeCL, f32), and has a twin in [`plain`] unless
+//! that is a one-liner.
 //! A batch axis of length one is broadcast. Matrices to factorise must be symmetric; their gradient is held in the
 //! upper triangle.
 
@@ -152,6 +153,39 @@ pub fn inducing_moments(among: Tensor, cross: Tensor, mean: Tensor, change: Tens
     );
     let moments = Tensor::from_dispatch(moments);
     InducingMoments { mean: moments.clone().narrow(2, 0, 1), variance: moments.narrow(2, 1, 1), whitener, failed }
+}
+
+/// The dot product of each row of `left` with the same row of `right`: `[B, n, m]` each → `[B, n, 1]`.
+pub fn row_dots(left: Tensor, right: Tensor) -> Tensor {
+    assert_eq!(left.dims(), right.dims(), "both sides need the same shape");
+    Tensor::from_dispatch(Dispatch::row_dots(left.into_dispatch(), right.into_dispatch()))
+}
+
+/// The squared length of each row: `[B, n, m]` → `[B, n, 1]`.
+pub fn squared_norms(rows: Tensor) -> Tensor {
+    row_dots(rows.clone(), rows)
+}
+
+/// `base` `[B, n, m]` plus a `factor` `[B, 1, 1]` times a `term`, which is `[B, n, m]` or `[B, 1, 1]`.
+///
+/// The factor's gradient is a sum over all entries, which burn's own backward pass takes slowly on the CPU.
+pub fn add_scaled(base: Tensor, factor: Tensor, term: Tensor) -> Tensor {
+    assert_eq!(factor.dims()[1..], [1, 1], "the factor is one number per member");
+    assert!([&base.dims()[1..], &[1, 1]].contains(&&term.dims()[1..]), "the term is a whole matrix, or one number");
+    common_batch(&[&base, &factor, &term]);
+    Tensor::from_dispatch(Dispatch::add_scaled(base.into_dispatch(), factor.into_dispatch(), term.into_dispatch()))
+}
+
+/// `left` `[B, q, n]` times `upper` `[B, n, n]`, which is zero below its diagonal. That halves the work.
+pub fn times_upper(left: Tensor, upper: Tensor) -> Tensor {
+    assert_eq!(upper.dims()[1..], [left.dims()[2]; 2], "the triangle needs a row and a column per column");
+    common_batch(&[&left, &upper]);
+    Tensor::from_dispatch(Dispatch::times_triangle(left.into_dispatch(), upper.into_dispatch(), true))
+}
+
+/// exp x, elementwise, for shares of a whole: x is at most about 0, and shares under 10⁻⁵² (10⁻¹³ in f32) may be rounded up.
+pub fn exp_of_negative(exponents: Tensor) -> Tensor {
+    Tensor::from_dispatch(Dispatch::exp_of_negative(exponents.into_dispatch()))
 }
 
 /// log Φ(z), elementwise, accurate with its gradient far into the lower tail.

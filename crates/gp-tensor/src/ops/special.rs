@@ -8,7 +8,7 @@ pub fn log_mean_exp(values: Tensor, axis: usize) -> Tensor {
         return values;
     }
     let peak = values.clone().without_autodiff().max_dim(axis);
-    (values - peak.clone()).exp().mean_dim(axis).log() + peak
+    super::exp_of_negative(values - peak.clone()).mean_dim(axis).log() + peak
 }
 
 /// The sum over the batch: `[B, n, m]` → `[1, n, m]`. A batch of one adds nothing to the autodiff graph.

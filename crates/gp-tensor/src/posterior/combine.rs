@@ -1,6 +1,7 @@
 //! Posteriors made of other posteriors.
 
 use super::{Posterior, Projection, SharedPosterior};
+use crate::ops::squared_norms;
 use crate::{Compute, Tensor};
 
 fn project_each(parts: &[SharedPosterior], x: Tensor, join: impl Fn(Vec<Tensor>) -> Tensor) -> Projection {
@@ -155,7 +156,7 @@ impl Posterior for Mixture {
         let mut saved = Vec::new();
         if let Some(root) = &self.weight_root {
             saved.push(members.mean.clone().swap_dims(0, 2).matmul(root.clone()));
-            variance = variance + saved[0].clone().square().sum_dim(2);
+            variance = variance + squared_norms(saved[0].clone());
         }
         Projection { mean, variance, saved, inner: vec![members] }
     }

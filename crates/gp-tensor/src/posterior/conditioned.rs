@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Draw, POINTS_PER_CHUNK, Posterior, Projection, SharedPosterior};
 use crate::kernels::FeatureSource;
-use crate::ops::{broadcast, cholesky, invert_lower};
+use crate::ops::{broadcast, cholesky, invert_lower, squared_norms, times_upper};
 use crate::{Batch, Compute, Result, Tensor};
 
 /// With L Lᵀ the covariance of the anchors and v(x) = k(x, anchors) L⁻ᵀ, this process has
@@ -140,7 +140,7 @@ impl Conditioned {
 
     /// v(x), `[B, q, n]`.
     fn whiten(&self, points: &Projection) -> Tensor {
-        self.prior.covariance(points, &self.anchors).matmul(self.whitener.clone())
+        times_upper(self.prior.covariance(points, &self.anchors), self.whitener.clone())
     }
 
     /// For exact conditioning: K⁻¹(y − m) `[B, n, S]` and the diagonal of K⁻¹ `[B, n, 1]`, where K includes the noise.
@@ -156,11 +156,11 @@ impl Posterior for Conditioned {
         let prior = self.prior.project(x);
         let whitened = self.whiten(&prior);
         let mean = prior.mean.clone() + whitened.clone().matmul(self.weights.clone());
-        let mut variance = prior.variance.clone() - whitened.clone().square().sum_dim(2);
+        let mut variance = prior.variance.clone() - squared_norms(whitened.clone());
         let mut saved = vec![whitened.clone()];
         if let Some(leftover) = &self.leftover {
             saved.push(whitened.matmul(leftover.clone()));
-            variance = variance + saved[1].clone().square().sum_dim(2);
+            variance = variance + squared_norms(saved[1].clone());
         }
         Projection { mean, variance, saved, inner: vec![prior] }
     }

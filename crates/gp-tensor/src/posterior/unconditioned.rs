@@ -1,6 +1,7 @@
 //! Processes that have seen no data: from a kernel, and from features with Gaussian weights.
 
 use super::{Posterior, Projection};
+use crate::ops::squared_norms;
 use crate::{SharedKernel, Tensor, ops::broadcast};
 
 /// GP(mean, k_θ).
@@ -30,7 +31,7 @@ pub struct FeatureProcess<F>(pub F);
 impl<F: Fn(Tensor) -> (Tensor, Tensor) + Send + Sync> Posterior for FeatureProcess<F> {
     fn project(&self, x: Tensor) -> Projection {
         let (mean, features) = (self.0)(x);
-        Projection { mean, variance: features.clone().square().sum_dim(2), saved: vec![features], inner: vec![] }
+        Projection { mean, variance: squared_norms(features.clone()), saved: vec![features], inner: vec![] }
     }
 
     fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{KernelAt, Levels, OFFSET_VARIANCE};
 use crate::gps::inducing_nugget;
-use crate::ops::{cholesky, invert_lower, solve_lower, solve_lower_transposed};
+use crate::ops::{cholesky, invert_lower, solve_lower, solve_lower_transposed, squared_norms};
 use crate::{Batch, Compute, Result, Rows, Tensor};
 
 /// Rows that are worked on at once. Their features then fit in the cache.
@@ -163,7 +163,7 @@ impl Basis {
             let data = Batch::new(&[&rows.select(&part)], &compute);
             let features = cross(&data.x).matmul(whitener.clone());
             let variance = shared.diagonal(&data.x) + own.diagonal(&data.x) + OFFSET_VARIANCE;
-            let missed = (variance - features.clone().square().sum_dim(2)).clamp_min(0.0);
+            let missed = (variance - squared_norms(features.clone())).clamp_min(0.0);
             let scale = (missed + self.levels.noise_of(&data)).sqrt().recip();
             sum = sum.plus(Information::of(features * scale.clone(), data.y * scale));
         }

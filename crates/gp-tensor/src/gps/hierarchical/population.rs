@@ -3,7 +3,7 @@
 use super::blocks::{Basis, Block, Information, batches, size_class, whitener};
 use super::{HierarchicalGp, Levels};
 use crate::error::refuse;
-use crate::ops::{cholesky, invert_lower};
+use crate::ops::{cholesky, invert_lower, squared_norms};
 use crate::optim::in_parallel;
 use crate::{Compute, Error, Monitor, Posterior, Projection, Result, Rows, Tensor, read};
 
@@ -281,7 +281,7 @@ impl Posterior for Population {
         let cross = self.levels.shared.gram(&x, &self.inducing);
         let mean = cross.clone().matmul(self.mean_weights.clone());
         let explained = cross.matmul(self.explained.clone());
-        let variance = self.levels.shared.diagonal(&x) - explained.clone().square().sum_dim(2);
+        let variance = self.levels.shared.diagonal(&x) - squared_norms(explained.clone());
         Projection { mean, variance, saved: vec![x, explained], inner: vec![] }
     }
 

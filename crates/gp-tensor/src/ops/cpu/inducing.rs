@@ -7,7 +7,7 @@ use faer::linalg::matmul::triangular::BlockStructure::{self, Rectangular, Triang
 use faer::linalg::matmul::triangular::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-use super::{real::Real, run_jobs};
+use super::{real::Real, rows::dot, run_jobs};
 
 /// Rows that make one job. It is fixed so that sums do not depend on the thread count.
 const BLOCK_ROWS: usize = 256;
@@ -26,17 +26,6 @@ type Part<M> = (M, BlockStructure);
 
 fn multiply<T: Real>(output: Part<MatMut<T>>, left: Part<MatRef<T>>, right: Part<MatRef<T>>, factor: f64) {
     matmul(output.0, output.1, Accum::Replace, left.0, left.1, right.0, right.1, T::of(factor), Par::Seq);
-}
-
-/// In eight independent sums, which the compiler can vectorise.
-fn dot<T: Real>(left: &[T], right: &[T]) -> T {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<8>(), right.as_chunks::<8>());
-    let mut sums = [T::ZERO; 8];
-    for (left, right) in left.iter().zip(right) {
-        sums = std::array::from_fn(|lane| sums[lane] + left[lane] * right[lane]);
-    }
-    let rest = left_rest.iter().zip(right_rest).map(|(&left, &right)| left * right);
-    sums.into_iter().chain(rest).fold(T::ZERO, |sum, term| sum + term)
 }
 
 fn add_scaled<T: Real>(sums: &mut [T], factor: T, terms: &[T]) {

@@ -74,6 +74,22 @@ pub fn invert_lower<T: Real>(factor: &[T], n: usize, output: &mut [T]) {
     invert_upper_triangular(MatMut::from_column_major_slice_mut(output, n, n), transposed, threads(n * n * n));
 }
 
+/// Writes the row-major `rows` times the `triangle` into `output`.
+pub fn times_triangle<T: Real>(rows: &[T], triangle: MatRef<T>, is_upper: bool, output: &mut [T]) {
+    let (n, count) = (triangle.nrows(), rows.len() / triangle.nrows());
+    matmul(
+        MatMut::from_column_major_slice_mut(output, n, count),
+        BlockStructure::Rectangular,
+        Accum::Replace,
+        triangle.transpose(),
+        if is_upper { BlockStructure::TriangularLower } else { BlockStructure::TriangularUpper },
+        MatRef::from_column_major_slice(rows, n, count),
+        BlockStructure::Rectangular,
+        T::of(1.0),
+        Par::Seq,
+    );
+}
+
 /// The log-density of `residual`, which may be shorter than `noise` when the rest is padding.
 ///
 /// With α = K⁻¹r, the zeroed `gradients` receive ½(ααᵀ − K⁻¹) folded onto the upper triangle, its diagonal, and −α.

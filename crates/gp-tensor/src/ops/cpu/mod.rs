@@ -5,22 +5,28 @@ mod inducing;
 mod jobs;
 mod linalg;
 mod real;
+mod rows;
 mod sweep;
 mod tail;
 
+use burn::backend::ops::FloatTensorOps;
 use burn::backend::{Flex, TensorMetadata};
 use burn::tensor::{DType, TensorData};
 use burn_flex::FlexTensor;
+use faer::MatRef;
 
 use super::backend::{FusedOps, Metric, Tail};
 use inducing::Inducing;
 use jobs::{run_jobs, worth_threads};
 use real::Real;
+use rows::Vectorised;
 
-/// Rows of a Gram matrix that make one job. It is fixed so that sums do not depend on the thread count.
-const GRAM_ROWS: usize = 256;
+/// Rows of a Gram matrix or of a product that make one job. It is fixed so that sums do not depend on the thread count.
+const JOB_ROWS: usize = 256;
 /// From this many rows on, mirroring one triangle is faster than computing both.
 const SYMMETRIC_ROWS: usize = 96;
+/// From this many rows on, skipping a triangle's zeros is faster than multiplying by them.
+const TRIANGULAR_ROWS: usize = 96;
 
 macro_rules! by_precision {
     ($tensor:ident, $function:ident($($argument:expr),*)) => {
@@ -89,6 +95,25 @@ impl FusedOps for Flex {
         upstream: FlexTensor,
     ) -> (FlexTensor, FlexTensor, FlexTensor, FlexTensor) {
         by_precision!(mean, inducing_moments_gradient([whitener, mean, change, whitened, product, upstream]))
+    }
+
+    fn row_dots(left: FlexTensor, right: FlexTensor) -> FlexTensor {
+        by_precision!(left, row_dots([left, right]))
+    }
+
+    fn inner_products(left: FlexTensor, right: FlexTensor) -> FlexTensor {
+        by_precision!(left, inner_products([left, right]))
+    }
+
+    fn times_triangle(left: FlexTensor, triangle: FlexTensor, is_upper: bool) -> FlexTensor {
+        if triangle.shape()[1] < TRIANGULAR_ROWS {
+            return Self::float_matmul(left, triangle);
+        }
+        by_precision!(left, times_triangle(left, triangle, is_upper))
+    }
+
+    fn exp_of_negative(exponents: FlexTensor) -> FlexTensor {
+        by_precision!(exponents, exp_of_negative(exponents))
     }
 
     fn normal_tail(z: FlexTensor, tail: Tail) -> (FlexTensor, FlexTensor) {
@@ -187,7 +212,7 @@ fn gram<T: Real>(inputs: [FlexTensor; 3], metric: &Metric) -> FlexTensor {
     let batch = left.dims[0].max(right.dims[0]).max(scales.dims[0]);
     let mut entries = vec![T::ZERO; batch * n * m];
     let jobs = entries.chunks_mut(n * m).enumerate().flat_map(|(member, matrix)| {
-        let blocks = left.get::<T>(member).chunks(GRAM_ROWS * d).zip(matrix.chunks_mut(GRAM_ROWS * m));
+        let blocks = left.get::<T>(member).chunks(JOB_ROWS * d).zip(matrix.chunks_mut(JOB_ROWS * m));
         blocks.map(move |block| (member, block))
     });
     run_jobs(jobs, batch * n * m * 16, |(member, (rows, block))| {
@@ -205,7 +230,7 @@ fn gram_gradient<T: Real>(
     let [left, right, scales, upstream] = inputs.map(Members::new);
     let ([batch, n, m], d) = (upstream.dims, left.dims[2]);
     let jobs = (0..batch).flat_map(|member| {
-        let blocks = left.get::<T>(member).chunks(GRAM_ROWS * d).zip(upstream.get(member).chunks(GRAM_ROWS * m));
+        let blocks = left.get::<T>(member).chunks(JOB_ROWS * d).zip(upstream.get(member).chunks(JOB_ROWS * m));
         blocks.map(move |block| (member, block))
     });
     let blocks = run_jobs(jobs, batch * n * m * 32, |(member, (rows, block))| {
@@ -250,9 +275,51 @@ fn inducing_moments_gradient<T: Real>(inputs: [FlexTensor; 6]) -> (FlexTensor, F
     (tensor(in_among, change.dims), in_cross, tensor(in_mean, mean.dims), tensor(in_change, change.dims))
 }
 
+fn row_dots<T: Real>(inputs: [FlexTensor; 2]) -> FlexTensor {
+    let [left, right] = inputs.map(Members::new);
+    let [batch, n, m] = left.dims;
+    let mut dots = vec![T::ZERO; batch * n];
+    rows::Dots { left: left.all(), right: right.all(), width: m, output: &mut dots }.dispatch();
+    tensor(dots, [batch, n, 1])
+}
+
+fn inner_products<T: Real>(inputs: [FlexTensor; 2]) -> FlexTensor {
+    let [left, right] = inputs.map(Members::new);
+    let of_member = |member: usize| match right.get::<T>(member) {
+        &[number] => number * rows::sum(left.get::<T>(member)),
+        matrix => rows::dot(left.get(member), matrix),
+    };
+    tensor((0..left.dims[0]).map(of_member).collect(), [left.dims[0], 1, 1])
+}
+
+fn times_triangle<T: Real>(left: FlexTensor, triangle: FlexTensor, is_upper: bool) -> FlexTensor {
+    // A triangle is often a transposed view, and copying it would cost more than a product with a few rows.
+    let is_transposed = !triangle.layout().is_contiguous();
+    let triangle = Members::new(if is_transposed { Flex::float_transpose(triangle) } else { triangle });
+    let left = Members::new(left);
+    let ([_, q, n], batch) = (left.dims, left.dims[0].max(triangle.dims[0]));
+    let mut product = vec![T::ZERO; batch * q * n];
+    let jobs = product.chunks_mut((q * n).max(1)).enumerate().flat_map(|(member, matrix)| {
+        let blocks = left.get::<T>(member).chunks(JOB_ROWS * n).zip(matrix.chunks_mut(JOB_ROWS * n));
+        blocks.map(move |block| (member, block))
+    });
+    run_jobs(jobs, batch * q * n * n, |(member, (rows, block))| {
+        let stored = MatRef::from_row_major_slice(triangle.get(member), n, n);
+        linalg::times_triangle(rows, if is_transposed { stored.transpose() } else { stored }, is_upper, block)
+    });
+    tensor(product, [batch, q, n])
+}
+
+fn exp_of_negative<T: Real>(exponents: FlexTensor) -> FlexTensor {
+    let exponents = Members::new(exponents);
+    let mut values = exponents.all::<T>().to_vec();
+    rows::Exponentiate(&mut values).dispatch();
+    tensor(values, exponents.dims)
+}
+
 fn normal_tail<T: Real>(z: FlexTensor, kind: Tail) -> (FlexTensor, FlexTensor) {
     let z = Members::new(z);
-    let pairs = z.all::<T>().iter().map(|z| tail::value_and_slope(z.wide(), kind));
-    let (values, slopes) = pairs.map(|(value, slope)| (T::of(value), T::of(slope))).unzip();
+    let [mut values, mut slopes] = [(); 2].map(|()| vec![T::ZERO; z.all::<T>().len()]);
+    tail::Tails { z: z.all(), tail: kind, values: &mut values, slopes: &mut slopes }.dispatch();
     (tensor(values, z.dims), tensor(slopes, z.dims))
 }
