@@ -1,6 +1,7 @@
 """A sparse variational GP beside GPyTorch's: the time of a step, and the held-out density that the same run reaches.
 
-Both get a Matérn 5/2 kernel, f64, learned inducing points, and the same data, batch size and number of steps.
+Both get a Matérn 5/2 kernel, learned inducing points, and the same data, batch size and number of steps. Each has its
+default precision, which for GPyTorch is f32.
 """
 
 import json
@@ -82,16 +83,16 @@ def theirs(work: Work, train: Array, test: Array, natural: bool, threads: int, s
     """GPyTorch as its tutorials train it: Adam for everything, or with natural gradients for q."""
     torch.manual_seed(0)
     torch.set_num_threads(threads)
-    x, y = torch.tensor(train[:, :-1]), torch.tensor(train[:, -1])
+    x, y = torch.tensor(train[:, :-1]).float(), torch.tensor(train[:, -1]).float()
     kinds = gpytorch.variational
     distribution = kinds.NaturalVariationalDistribution if natural else kinds.CholeskyVariationalDistribution
-    model = Model(x[: work.inducing].clone(), distribution).double()
+    model = Model(x[: work.inducing].clone(), distribution)
     likelihood = {
         "gaussian": gpytorch.likelihoods.GaussianLikelihood,
         "student-t": gpytorch.likelihoods.StudentTLikelihood,
         "bernoulli": gpytorch.likelihoods.BernoulliLikelihood,
         "poisson": ExpPoisson,
-    }[work.likelihood]().double()
+    }[work.likelihood]()
     elbo = gpytorch.mlls.VariationalELBO(likelihood, model, len(x))
     by_adam = model.hyperparameters() if natural else model.parameters()
     optimisers = [torch.optim.Adam([*by_adam, *likelihood.parameters()], lr=0.01)]
@@ -108,7 +109,7 @@ def theirs(work: Work, train: Array, test: Array, natural: bool, threads: int, s
     seconds = time.perf_counter() - start
 
     with torch.no_grad():
-        chunks = torch.tensor(test).split(1000)
+        chunks = torch.tensor(test).float().split(1000)
         densities = [likelihood.log_marginal(chunk[:, -1], model.eval()(chunk[:, :-1])) for chunk in chunks]
     return {"step_seconds": seconds / steps, "density": torch.cat(densities).mean().item()}
 

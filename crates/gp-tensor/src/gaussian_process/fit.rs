@@ -7,6 +7,7 @@ use super::points::Table;
 use super::problem::Problem;
 use super::state::{Inducing, Learned, State};
 use super::{FittedGp, GaussianProcess, warnings};
+use crate::draws::subset;
 use crate::error::refuse;
 use crate::gps::{InducingValues, VariationalGp};
 use crate::optim::variational::{Trained, Training};
@@ -15,6 +16,8 @@ use crate::{Batch, Error, Result, Rows, read};
 
 /// The default that [`GaussianProcess::with_steps`] gives.
 const MINIBATCH_STEPS: usize = 5000;
+/// The most rows from which the ELBO of a trained model is worked out.
+const ELBO_ROWS: usize = 100_000;
 
 /// Says which of several data sets an `error` is about.
 fn in_data_set(error: Error, position: usize, count: usize) -> Error {
@@ -189,16 +192,17 @@ impl GaussianProcess {
         Ok(Learned { thetas: vec![theta], log_evidence, r_hat: None, inducing: Some(inducing) })
     }
 
-    /// The ELBO of all `rows`, a batch at a time.
+    /// The ELBO of all `rows`, a batch at a time. Of very many it is estimated, or it would take longer than training.
     fn elbo(&self, model: &VariationalGp, theta: &[f64], q: &InducingValues, rows: &Rows) -> Result<f64> {
         let theta = self.compute.row(theta);
+        let mut sample = subset(rows.len(), ELBO_ROWS, 0);
+        sample.sort_unstable();
         let mut elbo = 0.0;
-        for start in (0..rows.len()).step_by(self.settings.batch_size) {
+        for chosen in sample.chunks(self.settings.batch_size) {
             self.monitor.check()?;
-            let batch = rows.select(&(start..rows.len()).take(self.settings.batch_size).collect::<Vec<_>>());
-            let fraction = batch.len() as f64 / rows.len() as f64;
-            let estimate = model.elbo(theta.clone(), q, &Batch::new(&[&batch], &self.compute), fraction);
-            elbo += fraction * read(estimate)?[0];
+            let batch = Batch::new(&[&rows.select(chosen)], &self.compute);
+            let estimate = model.elbo(theta.clone(), q, &batch, chosen.len() as f64 / rows.len() as f64);
+            elbo += chosen.len() as f64 / sample.len() as f64 * read(estimate)?[0];
         }
         Ok(elbo)
     }

@@ -125,7 +125,7 @@ impl FittedGp {
 
     /// The log marginal likelihood of the data in their own units, or the ELBO if inference is variational.
     ///
-    /// With sampled hyperparameters, those are integrated out too.
+    /// With sampled hyperparameters, those are integrated out too. Past 100,000 rows, the ELBO is estimated from that many.
     pub fn log_marginal_likelihood(&self) -> f64 {
         self.state.learned.log_evidence
     }

@@ -179,3 +179,14 @@ pub fn fit(objective: &Objective, data: &Batch, fitter: &Fitter) -> Result<Fit> 
     let Evaluation { q, precision, .. } = bound.evaluate(&best.sites);
     Ok(Fit { theta, q, precision })
 }
+
+/// The best q for `data` at the parameters `theta`.
+pub fn at(objective: &Objective, data: &Batch, theta: Vec<f64>, fitter: &Fitter) -> Result<Fit> {
+    fitter.monitor.check()?;
+    let bound = Bound::new(objective.terms(Compute::of(&data.x).row(&theta), data));
+    let flat = Sites::flat(objective.gp.latents().len(), data);
+    // Minibatches will refine q, so a nat is near enough.
+    let sites = bound.optimise(flat.clone(), &flat, 1.0)?;
+    let Evaluation { q, precision, .. } = bound.evaluate(&sites);
+    Ok(Fit { theta, q, precision })
+}

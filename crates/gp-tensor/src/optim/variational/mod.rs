@@ -17,8 +17,9 @@ use crate::{Batch, Compute, Hyperparameter, Marginals, Result, Rows, Tensor, The
 /// Inducing points are optimised in units of this, so that a step that suits the logarithm of a lengthscale does not
 /// throw them across the unit cube.
 const POINT_UNIT: f64 = 0.25;
-/// The most evaluations of the fit to one minibatch, from which minibatch training starts.
+/// The most evaluations and inducing points of the fit to one minibatch, from which minibatch training starts.
 const WARM_UP_EVALUATIONS: usize = 15;
+const WARM_UP_POINTS: usize = 64;
 
 /// How to train.
 pub struct Training<'a> {
@@ -123,10 +124,18 @@ impl Training<'_> {
             // Far from the optimum, a natural-gradient step needs the line search that only a fixed batch allows.
             let optimiser = Lbfgs { evaluations: WARM_UP_EVALUATIONS, ..self.fitter.optimiser };
             let fitter = Fitter { optimiser, ..self.fitter };
-            let start = full_batch::fit(&held(parameters.into()), &minibatches.draw(), &fitter)?;
+            let first = minibatches.draw();
+            let few = placement::few(&placed, m, WARM_UP_POINTS);
+            let few = Objective { points: compute.rows(&few, rows.point(0).len()), ..held(parameters.into()) };
+            let rough = full_batch::fit(&few, &first, &fitter)?;
 
-            let started = parameters.iter().zip(&start.theta).map(|(own, &value)| own.starting_at(value));
-            minibatch::train(&objective(started.collect()), start, &mut minibatches, self)?
+            let started: Vec<Hyperparameter> =
+                parameters.iter().zip(&rough.theta).map(|(parameter, &value)| parameter.starting_at(value)).collect();
+            let start = match m > WARM_UP_POINTS {
+                true => full_batch::at(&held(started.clone()), &first, rough.theta, &fitter)?,
+                false => rough,
+            };
+            minibatch::train(&objective(started), start, &mut minibatches, self)?
         };
         theta.truncate(parameters.len());
         Ok(Trained { theta, q })

@@ -50,3 +50,10 @@ pub fn place(rows: &Rows, most: usize, random: &mut impl Rng) -> Placement {
     let chosen = all.unwrap_or_else(|| spread(rows, most, random));
     Placement { points: rows.select(&chosen).x, covers_rows }
 }
+
+/// At most `most` of the `count` points that were `placed`, which are spread out too.
+pub fn few(placed: &Placement, count: usize, most: usize) -> Vec<f64> {
+    // Distinct rows come in the data's order, which may be sorted. Drawn ones each lie far from those before.
+    let step = if placed.covers_rows { count.div_ceil(most) } else { 1 };
+    placed.points.chunks(placed.points.len() / count).step_by(step).take(most).flatten().copied().collect()
+}
