@@ -166,6 +166,35 @@ fn every_op_keeps_its_shape_value_and_gradient() {
     }
 }
 
+#[test]
+fn log1p_keeps_small_arguments_and_sinusoids_large_ones() {
+    let Some(gpu) = wgpu() else { return };
+    let in_f32 = |value: f64| f64::from(value as f32);
+    let sizes = (-200..=30).map(|step| 10f64.powf(f64::from(step) / 10.0));
+    let small: Vec<f64> = sizes.flat_map(|size| [size, -size]).filter(|&x| x > -0.99).map(in_f32).collect();
+    for (x, log) in small.iter().zip(values(gpu.row(&small).log1p())) {
+        assert!((log / x.ln_1p() - 1.0).abs() < 2e-6, "{log} at {x}");
+    }
+    let angles: Vec<f64> = (-2000..=2000).map(|step| in_f32(f64::from(step) * 0.37)).collect();
+    let [sines, cosines] = [Tensor::sin, Tensor::cos].map(|function| values(function(gpu.row(&angles))));
+    for ((x, sine), cosine) in angles.iter().zip(sines).zip(cosines) {
+        // A driver may fold the parts of π into one, which costs about the angle's own rounding.
+        let tolerance = 5e-7 + 1e-7 * x.abs();
+        assert!((sine - x.sin()).abs() < tolerance && (cosine - x.cos()).abs() < tolerance, "{sine}, {cosine} at {x}");
+    }
+}
+
+#[test]
+fn a_large_product_takes_several_launches_and_misses_no_tile() {
+    let Some(gpu) = wgpu() else { return };
+    const N: usize = 1300;
+    let (left, right) = (random(&gpu, [1, N, N], 0), random(&gpu, [1, N, N], 1));
+    let (product, work) = gp_tensor::devices::count_work(|| values(left.matmul(right)));
+    let expected = random(&Compute::cpu(), [1, N, N], 0).matmul(random(&Compute::cpu(), [1, N, N], 1));
+    assert_close(&product, &values(expected), 1e-4, "product");
+    assert!(work.launches >= 2, "{work:?}");
+}
+
 /// burn keeps its own fusers if it runs an op on a GPU before this crate opens one. That takes a process of its own.
 #[test]
 #[cfg(feature = "wgpu")]

@@ -1,9 +1,11 @@
 //! Finding and opening GPUs, and counting the work sent to them.
 
 mod check;
+mod fork;
 mod streams;
 pub(crate) mod tally;
 
+pub use fork::check_not_forked;
 pub use streams::on_reused_stream;
 pub use tally::{Work, count_launches, count_work};
 
@@ -27,15 +29,17 @@ impl Compute {
     /// A GPU that you have opened yourself, such as a wgpu device with limits of your own. It works in f32.
     ///
     /// Opening any GPU replaces burn's fusers with this crate's for the whole process, unless burn has already run an op
-    /// on one. Results are the same either way, but burn's fusers need many more launches for a Gaussian process.
+    /// on one. A warning through `log` then says what is lost.
     #[cfg(feature = "wgpu")]
     pub fn gpu(device: burn::tensor::Device) -> Self {
         crate::ops::gpu::install();
+        fork::note_opening();
         Self::new(device.without_autodiff(), burn::tensor::DType::F32)
     }
 
     /// The best wgpu adapter, in f32: hardware if there is any.
     pub fn wgpu() -> Result<Self> {
+        check_not_forked()?;
         let reason = if cfg!(feature = "wgpu") {
             "no graphics adapter was found; install a Vulkan, Metal or DirectX 12 driver, or use the CPU"
         } else {
@@ -63,6 +67,7 @@ impl Compute {
 
 #[cfg(any(feature = "cuda", feature = "metal"))]
 fn first_device(kind: burn::tensor::DeviceType, device: &'static str) -> Result<Compute> {
+    check_not_forked()?;
     let found = burn::tensor::Device::enumerate(kind).into_vec().into_iter().next();
     let found = found.ok_or(Error::NoDevice { device, reason: "no such device was found".into() })?;
     Ok(Compute::gpu(found))
@@ -78,7 +83,9 @@ impl Adapter {
     }
 }
 
-/// Every adapter, best first. burn panics on a missing one, so this asks wgpu directly.
+/// Every adapter, best first, or none in a process that was [forked](check_not_forked) after a GPU was opened.
+///
+/// burn panics on a missing one, so this asks wgpu directly.
 #[cfg(feature = "wgpu")]
 pub fn adapters() -> &'static [Adapter] {
     use burn::backend::wgpu::graphics::{AutoGraphicsApi, GraphicsApi};
@@ -86,6 +93,9 @@ pub fn adapters() -> &'static [Adapter] {
     use wgpu::DeviceType;
 
     static FOUND: std::sync::OnceLock<Vec<Adapter>> = std::sync::OnceLock::new();
+    if check_not_forked().is_err() {
+        return &[];
+    }
     FOUND.get_or_init(|| {
         let backends = AutoGraphicsApi::backend().into();
         let descriptor =
@@ -94,13 +104,17 @@ pub fn adapters() -> &'static [Adapter] {
         let kinds = [
             (DeviceType::DiscreteGpu, DeviceKind::DiscreteGpu as fn(usize) -> DeviceKind),
             (DeviceType::IntegratedGpu, DeviceKind::IntegratedGpu),
+            (DeviceType::Other, |_| DeviceKind::DefaultDevice),
             (DeviceType::VirtualGpu, DeviceKind::VirtualGpu),
             (DeviceType::Cpu, |_| DeviceKind::Cpu),
         ];
         let mut adapters = Vec::new();
         for (device_type, kind) in kinds {
             let infos = found.iter().map(wgpu::Adapter::get_info).filter(|info| info.device_type == device_type);
-            adapters.extend(infos.enumerate().map(|(index, info)| Adapter {
+            // burn cannot name an adapter of no known type. The first is its default, unless a better one exists.
+            let within_reach =
+                if device_type == DeviceType::Other { usize::from(adapters.is_empty()) } else { usize::MAX };
+            adapters.extend(infos.take(within_reach).enumerate().map(|(index, info)| Adapter {
                 name: info.name,
                 api: format!("{:?}", info.backend),
                 software: device_type == DeviceType::Cpu,

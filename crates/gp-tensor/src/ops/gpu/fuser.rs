@@ -1,7 +1,7 @@
 //! The fuser: it takes from burn's queue as many ops in a row as a program can hold, and runs them as one.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Once};
+use std::sync::{Arc, OnceLock};
 
 use burn::BurnConfig;
 use burn::backend::ir::{OperationIr, TensorId, TensorStatus};
@@ -22,26 +22,36 @@ const MOST_OPS: usize = 2048;
 /// The most small tensors from the host in one program, so that they fit in half of any device's largest buffer.
 const MOST_CONSTANTS: usize = 512;
 
+static IS_INSTALLED: OnceLock<bool> = OnceLock::new();
+
 /// Puts this fuser in the place of burn's own, which compile a shader for every new sequence of ops.
 ///
-/// burn allows that only before its first op on a GPU. After that, its own fusers stay, and all results are the same.
+/// burn allows that only before its first op on a GPU. After that its own fusers stay, with a warning through `log`.
 pub fn install() {
-    static INSTALLED: Once = Once::new();
-    INSTALLED.call_once(|| {
-        if fusion::register(Provider).is_ok() && fusion::BUILTIN_NAMES.iter().all(|name| fusion::remove(name).is_ok()) {
-            keep_the_queue_in_order();
+    IS_INSTALLED.get_or_init(|| {
+        let is_installed =
+            fusion::register(Provider).is_ok() && fusion::BUILTIN_NAMES.iter().all(|name| fusion::remove(name).is_ok());
+        if !is_installed {
+            log::warn!("burn has already used a GPU, so its own fusers stay: a GP takes more launches, and `log1p` loses small arguments");
+        } else if let Err(error) = keep_the_queue_in_order() {
+            log::warn!("burn's search for blocks of ops could not be turned off, so long programs are planned slowly: {error}");
         }
+        is_installed
     });
 }
 
+pub fn is_installed() -> bool {
+    IS_INSTALLED.get() == Some(&true)
+}
+
 /// Tells burn not to search for independent blocks of ops. That takes quadratic time, and a program has no use for them.
-fn keep_the_queue_in_order() {
+fn keep_the_queue_in_order() -> Result<(), String> {
     // The fields are private, so the setting is changed in its serialised form.
-    let Ok(mut settings) = serde_json::to_value(&*BurnConfig::get()) else { return };
-    settings["fusion"]["beam_search"]["max_blocks"] = 1.into();
-    if let Ok(config) = serde_json::from_value(settings) {
-        *BurnConfig::storage().lock() = Some(Arc::new(config));
-    }
+    let mut settings = serde_json::to_value(&*BurnConfig::get()).map_err(|error| error.to_string())?;
+    *settings.pointer_mut("/fusion/beam_search/max_blocks").ok_or("burn has no setting `max_blocks`")? = 1.into();
+    let config = serde_json::from_value(settings).map_err(|error| error.to_string())?;
+    *BurnConfig::storage().lock() = Some(Arc::new(config));
+    Ok(())
 }
 
 struct Provider;

@@ -19,6 +19,14 @@ const GRID_SIDE: usize = 65_535;
 const WHOLE_ROWS: usize = 256;
 /// The most tiles that a cube multiplies in one launch of a solve, since drivers cut long shaders short.
 const SOLVE_TILES: usize = 600;
+/// The most arithmetic in one launch of a product. A slow GPU takes a tenth of a second, and Windows resets one after two.
+const PRODUCT_FLOPS: usize = 1 << 32;
+
+/// The `cubes` of a product, cut into launches.
+fn parts(cubes: usize, flops_per_cube: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let each = (PRODUCT_FLOPS / flops_per_cube).max(1);
+    (0..cubes).step_by(each).map(move |first| first..cubes.min(first + each))
+}
 
 /// At least `cubes` cubes. The kernels let the spare ones return at once.
 fn grid(cubes: usize) -> CubeCount {
@@ -143,22 +151,25 @@ impl Memory<'_> {
         let chunk_depth = depth.div_ceil(own.chunks).next_multiple_of(TILE as usize);
         let shape = product_tile(own);
         let cubes = own.chunks * members * n.div_ceil(shape.rows as usize) * m.div_ceil(shape.rows as usize);
-        let [members, n, m, depth, chunk_depth, chunks] =
-            [members, n, m, depth, chunk_depth, own.chunks].map(|size| size as u32);
-        product::multiply::launch(
-            self.client,
-            grid(cubes),
-            tile_cube(),
-            self.argument(own.left),
-            self.argument(own.right),
-            self.argument(own.out),
-            self.layout(own.left),
-            self.layout(own.right),
-            self.layout(own.out),
-            product::SizesLaunch::new(members, n, m, depth, chunk_depth, chunks),
-            own.is_triangular.into(),
-            shape,
-        );
+        let flops_per_cube = 2 * (shape.rows as usize).pow(2) * chunk_depth;
+        for part in parts(cubes, flops_per_cube) {
+            let [members, n, m, depth, chunk_depth, first, end] =
+                [members, n, m, depth, chunk_depth, part.start, part.end].map(|size| size as u32);
+            product::multiply::launch(
+                self.client,
+                grid(part.len()),
+                tile_cube(),
+                self.argument(own.left),
+                self.argument(own.right),
+                self.argument(own.out),
+                self.layout(own.left),
+                self.layout(own.right),
+                self.layout(own.out),
+                product::SizesLaunch::new(members, n, m, depth, chunk_depth, first, end),
+                own.is_triangular.into(),
+                shape,
+            );
+        }
     }
 
     fn substitute(&mut self, own: &Solve) {

@@ -20,4 +20,4 @@ mod translate;
 mod view;
 
 pub use calls::{constant, gpu, lower_bands};
-pub use fuser::install;
+pub use fuser::{install, is_installed};

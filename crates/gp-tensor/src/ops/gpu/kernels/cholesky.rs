@@ -13,6 +13,9 @@ use crate::ops::backend::SINGLE_JITTERS;
 pub const GIVING_UP: u32 = SINGLE_JITTERS.len() as u32;
 /// In the summary, in place of the rows that count: this attempt has failed.
 pub const BROKEN: f32 = -1.0;
+/// A pivot must lie between these.
+const LEAST_PIVOT_BITS: u32 = 1e-30f32.to_bits();
+const INFINITY_BITS: u32 = f32::INFINITY.to_bits();
 
 #[derive(CubeType, CubeLaunch)]
 pub struct Sizes {
@@ -136,7 +139,9 @@ pub fn factorise(
                 let mut sum = 0.0f32;
                 for k in 0..depth {
                     let pivot = diagonal_tile[slot(k, k)];
-                    if pivot > 1e-30f32 {
+                    // Fast math may assume that nothing is NaN, so the bits are compared. A negative number's are largest.
+                    let bits = u32::reinterpret(pivot);
+                    if bits > LEAST_PIVOT_BITS && bits < INFINITY_BITS {
                         sum += 0.5f32 * pivot.ln();
                     } else {
                         summary[counted] = BROKEN;

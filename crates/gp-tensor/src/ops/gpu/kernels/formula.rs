@@ -7,7 +7,7 @@
 
 use cubecl::prelude::*;
 
-use super::tail;
+use super::{elementary, tail};
 use crate::ops::Profile;
 use crate::ops::backend::Tail;
 
@@ -230,11 +230,11 @@ fn finish_as(folded: u32, operand: u32, #[comptime] finish: Finish) -> u32 {
         Finish::Power => u32::reinterpret(x.powf(d)),
         Finish::Exp => u32::reinterpret(x.exp()),
         Finish::Log => u32::reinterpret(x.ln()),
-        Finish::Log1p => u32::reinterpret(x.log1p()),
+        Finish::Log1p => u32::reinterpret(elementary::log1p(x)),
         Finish::Sqrt => u32::reinterpret(x.sqrt()),
         Finish::Abs => u32::reinterpret(x.abs()),
-        Finish::Sin => u32::reinterpret(x.sin()),
-        Finish::Cos => u32::reinterpret(x.cos()),
+        Finish::Sin => u32::reinterpret(elementary::sinusoid(x, 1u32)),
+        Finish::Cos => u32::reinterpret(elementary::sinusoid(x, 0u32)),
         // Some drivers overflow on a large argument, where tanh is ±1 to the last digit.
         Finish::Tanh => u32::reinterpret(x.clamp(-20.0f32, 20.0f32).tanh()),
         Finish::Less => u32::cast_from(x < d),

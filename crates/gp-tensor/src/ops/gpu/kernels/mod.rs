@@ -4,6 +4,7 @@
 //! cube, and barriers only where the control flow is uniform.
 
 pub mod cholesky;
+mod elementary;
 pub mod entries;
 pub mod formula;
 pub mod product;

@@ -13,7 +13,9 @@ pub struct Sizes {
     /// The length of the sums, and of each chunk of them.
     pub depth: u32,
     pub chunk_depth: u32,
-    pub chunks: u32,
+    /// The cubes of the whole product that this launch stands for.
+    pub first_cube: u32,
+    pub end_cube: u32,
 }
 
 /// out = left rightᵀ for `[B, n, k]` and `[B, m, k]`, with one result per chunk of k.
@@ -31,13 +33,13 @@ pub fn multiply(
     is_triangular: u32,
     #[comptime] shape: Shape,
 ) {
-    let (cube, width) = (CUBE_POS as u32, comptime!(shape.rows));
+    let (cube, width) = (sizes.first_cube + CUBE_POS as u32, comptime!(shape.rows));
     let (down, across) = (sizes.rows.div_ceil(width), sizes.columns.div_ceil(width));
     let top = cube / across % down * width;
     let side = cube % across * width;
     let member = cube / (across * down) % sizes.members;
     let chunk = cube / (across * down * sizes.members);
-    if chunk >= sizes.chunks {
+    if cube >= sizes.end_cube {
         terminate!();
     }
 
