@@ -3,10 +3,9 @@
 //! Given a draw, the region that nothing dominates is a union of boxes, and the objectives are independent. So the
 //! gain is Σ_boxes Π_k (ψ_k(low) − ψ_k(high)) with ψ_k(t) = E max(f_k − t, 0).
 
-use gp_tensor::ops::log_mean_exp;
-use gp_tensor::{Projection, Tensor};
+use gp_tensor::Tensor;
+use gp_tensor::ops::{exp_of_negative, log_improvement, log_mean_exp, row_dots};
 
-use super::log_space::log_expected_improvement;
 use super::reference::Baseline;
 use super::{Acquisition, AcquisitionContext, Scorer, rays};
 use crate::Result;
@@ -35,26 +34,31 @@ pub fn pareto_front(points: &[Vec<f64>]) -> Vec<usize> {
 
 /// Disjoint boxes that cover what lies above `corners[0]` and is dominated by no other corner.
 ///
-/// A box is, per objective, the corners that give its low and its high side; `None` is infinity.
+/// A box is, per objective, the corners that give its low and its high side; `None` is infinity. There is one for each
+/// lowest point of that region, as in Lacour, Klamroth and Fonseca (2017).
 fn open_boxes(corners: &[Vec<f64>]) -> Vec<Vec<(usize, Option<usize>)>> {
     let objectives = corners[0].len();
-    let mut boxes = vec![vec![(0, None); objectives]];
-    for (index, corner) in corners.iter().enumerate().skip(1) {
-        for mut rest in std::mem::take(&mut boxes) {
-            if (0..objectives).any(|k| corner[k] <= corners[rest[k].0][k]) {
-                boxes.push(rest);
-                continue;
-            }
-            // Peel off, one objective at a time, the part beyond the corner; what remains is dominated.
-            for k in 0..objectives {
-                if rest[k].1.is_none_or(|high: usize| corners[high][k] > corner[k]) {
-                    boxes.push([&rest[..k], &[(index, rest[k].1)], &rest[k + 1..]].concat());
-                    rest[k].1 = Some(index);
-                }
+    // Ties go to the later corner, so no two corners are level in any objective.
+    let is_below = |a: usize, b: usize, k: usize| (corners[a][k], a) < (corners[b][k], b);
+
+    // A lowest point is known by the corner that holds it up in each objective. As such, the reference has no end in the others.
+    let mut lowest = vec![vec![0; objectives]];
+    for corner in 1..corners.len() {
+        let (covered, open): (Vec<Vec<usize>>, _) =
+            lowest.into_iter().partition(|point| (0..objectives).all(|k| is_below(point[k], corner, k)));
+        lowest = open;
+        for (point, k) in covered.iter().flat_map(|point| (0..objectives).map(move |k| (point, k))) {
+            let mut others = (0..objectives).filter(|&other| other != k).map(|other| point[other]);
+            if others.all(|holder| holder == 0 || is_below(corner, holder, k)) {
+                lowest.push([&point[..k], &[corner], &point[k + 1..]].concat());
             }
         }
     }
-    boxes
+    let sides = |point: &[usize], k: usize| {
+        let earlier = point[..k].iter().copied().filter(|&holder| holder != 0);
+        (point[k], earlier.reduce(|a, b| if is_below(a, b, k) { a } else { b }))
+    };
+    lowest.iter().map(|point| (0..objectives).map(|k| sides(point, k)).collect()).collect()
 }
 
 impl Acquisition for NoisyHypervolume {
@@ -108,14 +112,46 @@ impl Acquisition for NoisyHypervolume {
             // Each objective's ψ is taken relative to its value at the reference, which keeps the products in range.
             let parts = layouts.iter().zip(&fantasies.beliefs).map(|((levels, sides), belief)| {
                 let f = belief.posterior.project(x.clone());
-                let by_draw = Projection { mean: f.mean.swap_dims(0, 2), variance: f.variance.swap_dims(0, 2), ..f };
-                let gains = log_expected_improvement(&by_draw, levels.clone());
+                let deviation = f.deviation().swap_dims(0, 2);
+                let gains = log_improvement((f.mean.swap_dims(0, 2) - levels.clone()) / deviation.clone());
                 let whole = gains.clone().narrow(2, 0, 1);
-                ((gains - whole.clone()).clamp_min(-200.0).exp().matmul(sides.clone()), whole)
+                (exp_of_negative(gains - whole.clone()).matmul(sides.clone()), whole + deviation.log())
             });
-            let (shares, whole) = parts.reduce(|a, b| (a.0 * b.0, a.1 + b.1)).expect("there are objectives");
-            let gain = (shares.sum_dim(2).clamp_min(0.0) + tiny).log() + whole;
+            let (mut shares, wholes): (Vec<Tensor>, Vec<Tensor>) = parts.unzip();
+            let last = shares.remove(shares.len() - 1);
+            let others = shares.into_iter().reduce(Tensor::mul).expect("there are several objectives");
+            let gain = wholes.into_iter().fold((row_dots(others, last).clamp_min(0.0) + tiny).log(), Tensor::add);
             log_mean_exp(constrained(gain.swap_dims(0, 2), &x), 2)
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{RngExt, SeedableRng};
+
+    use super::open_boxes;
+
+    #[test]
+    fn each_undominated_cell_of_a_grid_lies_in_one_box_and_no_other_does() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+        for case in 0..300 {
+            // So coarse a grid has many ties, repeats and dominated corners.
+            let objectives = 2 + case % 3;
+            let mut corners = vec![vec![0.0; objectives]];
+            corners.extend((0..case % 14).map(|_| (0..objectives).map(|_| random.random_range(0..5).into()).collect()));
+            let boxes = open_boxes(&corners);
+            for cell in 0..5usize.pow(objectives as u32) {
+                let centre: Vec<f64> =
+                    (0..objectives).map(|k| (cell / 5usize.pow(k as u32) % 5) as f64 + 0.5).collect();
+                let is_dominated = corners.iter().any(|corner| corner.iter().zip(&centre).all(|(a, b)| a > b));
+                let is_between = |(k, &(low, high)): (usize, &(usize, Option<usize>))| {
+                    corners[low][k] < centre[k] && high.is_none_or(|high| centre[k] < corners[high][k])
+                };
+                let holders = boxes.iter().filter(|sides| sides.iter().enumerate().all(is_between)).count();
+                assert_eq!(holders, usize::from(!is_dominated), "{corners:?} at {centre:?}");
+            }
+        }
     }
 }
