@@ -15,6 +15,7 @@ mod helpers;
 mod large_pasts;
 mod lbfgs;
 mod many_objectives;
+mod many_options;
 mod measured_columns;
 mod models;
 mod noise;

@@ -1,5 +1,6 @@
 //! Finding the best point of an acquisition: score a pool, climb the numeric axes, search the discrete ones.
 
+mod discrete;
 mod lagrangian;
 
 use gp_tensor::optim::{Lbfgs, in_parallel};
@@ -15,11 +16,12 @@ use lagrangian::Lagrangian;
 pub const CLIMB: Lbfgs = Lbfgs { evaluations: 40, tolerance: 1e-3, longest_step: 0.25 };
 /// A stepped parameter with more levels than this is climbed as if it were real before its steps are searched.
 const MANY_LEVELS: u64 = 8;
-/// Turns of climbing and of discrete search, and moves in each discrete search.
+/// Turns of climbing and of discrete search.
 const TURNS: usize = 2;
-const MOVES: usize = 12;
 /// The weights of the augmented Lagrangian's penalty, round by round.
 const PENALTIES: [f64; 3] = [3e2, 3e3, 3e4];
+/// The rounds end once no point is further from its constraints than this, which its repair then makes up.
+const SETTLED: f64 = 3e-3;
 
 /// A search for the highest score.
 pub struct Search<'a> {
@@ -74,6 +76,7 @@ impl Search<'_> {
         }
         let best_first = found.ranking.iter().map(|&index| &pool[index]);
         let mut points: Vec<Point> = favourite.into_iter().chain(best_first).take(starts).cloned().collect();
+        let shortlists = self.shortlists(&points)?;
         for _ in 0..TURNS {
             points = self.climb(&points)?;
             let mut scores = self.scores(&points)?;
@@ -82,7 +85,7 @@ impl Search<'_> {
                 .zip(&mut scores)
                 .filter(|(point, _)| !allowed(point))
                 .for_each(|(_, score)| *score = f64::NEG_INFINITY);
-            let moved = self.step(&mut points, &mut scores, allowed)?;
+            let moved = self.step(&mut points, &mut scores, &shortlists, allowed)?;
             let winner = ranking(&scores)[0];
             if scores[winner] > found.score {
                 (found.point, found.score) = (points[winner].clone(), scores[winner]);
@@ -92,29 +95,6 @@ impl Search<'_> {
             }
         }
         Ok(Found { peaks: points, ..found })
-    }
-
-    /// Moves each point to its best neighbour until none is better. Returns whether any moved.
-    fn step(&self, points: &mut [Point], scores: &mut [f64], allowed: &dyn Fn(&Point) -> bool) -> Result<bool> {
-        let mut moving: Vec<usize> = (0..points.len()).collect();
-        for turn in 0..MOVES {
-            let around =
-                |&index: &usize| self.region.neighbours(&points[index]).into_iter().map(move |point| (index, point));
-            let (owners, neighbours): (Vec<usize>, Vec<Point>) =
-                moving.iter().flat_map(around).filter(|(_, point)| allowed(point)).unzip();
-            moving.clear();
-            for ((owner, score), neighbour) in owners.into_iter().zip(self.scores(&neighbours)?).zip(neighbours) {
-                if score > scores[owner] + 1e-9 {
-                    (points[owner], scores[owner]) = (neighbour, score);
-                    moving.push(owner);
-                }
-            }
-            moving.dedup();
-            if moving.is_empty() {
-                return Ok(turn > 0);
-            }
-        }
-        Ok(true)
     }
 
     /// Per parameter, its range if a climb from `start` may move it, and otherwise 0.
@@ -142,14 +122,13 @@ impl Search<'_> {
         let mut encoded = space.encode(starts);
         let mut lagrangians: Vec<Lagrangian> =
             starts.iter().zip(&freedoms).map(|(start, freedom)| Lagrangian::new(space, start, freedom)).collect();
-        let rounds = if lagrangians.iter().all(Lagrangian::is_empty) { 1 } else { PENALTIES.len() };
         // One problem is `size` points side by side. Its slots are the coordinates that the optimiser moves.
         let span = self.size * width;
         let slots: Vec<usize> =
             (0..self.size).flat_map(|point| axes.iter().map(move |axis| point * width + axis)).collect();
         let place = |x: &mut [f64], free: &[f64]| slots.iter().zip(free).for_each(|(&slot, &value)| x[slot] = value);
 
-        for &penalty in &PENALTIES[..rounds] {
+        for penalty in PENALTIES {
             let from: Vec<Vec<f64>> =
                 encoded.chunks(span).map(|x| slots.iter().map(|&slot| x[slot]).collect()).collect();
             let minima =
@@ -175,7 +154,10 @@ impl Search<'_> {
                     Ok(results)
                 })?;
             encoded.chunks_mut(span).zip(minima).for_each(|(x, minimum)| place(x, &minimum.x));
-            lagrangians.iter_mut().zip(encoded.chunks(width)).for_each(|(own, x)| own.update(x, penalty));
+            let updates = lagrangians.iter_mut().zip(encoded.chunks(width));
+            if updates.map(|(lagrangian, x)| lagrangian.update(x, penalty)).fold(0.0, f64::max) <= SETTLED {
+                break;
+            }
         }
 
         let ends = encoded.chunks(width).zip(starts);

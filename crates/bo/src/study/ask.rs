@@ -31,7 +31,10 @@ impl Study {
 
     /// [`Study::ask`] among the untried `candidates` only. Their given parameters take the study's values.
     pub fn ask_among(&mut self, count: usize, candidates: &[Point]) -> Result<Vec<Suggestion>> {
-        let candidates = self.as_given(&self.with_given_values(candidates)?);
+        let mut candidates = self.with_given_values(candidates)?;
+        if !self.given_values().is_empty() {
+            candidates = self.as_given(&candidates);
+        }
         let picks = self.choose(count, Some(&candidates))?;
         self.hold(picks)
     }

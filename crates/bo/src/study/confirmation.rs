@@ -34,7 +34,7 @@ impl<'a> Round<'a> {
             return Ok(pick);
         }
         let mut contenders = vec![pick];
-        contenders.extend(Pool::of_candidates(region.clone(), &repeats).points);
+        contenders.extend(Pool::of_candidates(region.clone(), &repeats, 0).points);
 
         let under_way = space.encode(pending(trials).chain(picks));
         let encoded = space.encode(&contenders);

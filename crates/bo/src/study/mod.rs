@@ -19,6 +19,7 @@ mod predict;
 mod proposal;
 mod round;
 mod score;
+mod screening;
 mod shared_setting;
 mod side_tasks;
 mod sources;

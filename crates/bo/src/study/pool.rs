@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use gp_tensor::draws::{normals, subset};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
+use super::screening::{MOST_SCORED, PER_ROUND};
 use crate::models::rows::squared_distance;
 use crate::space::Region;
 use crate::statistics::ranking;
@@ -83,20 +84,34 @@ pub fn around(region: &Region, centres: &[Point], count: usize, seed: u64) -> Ve
     points
 }
 
-/// Allowed points of a region: all of them if `complete`, or else a sample.
+/// The `points` without their repeats.
+pub fn distinct<'p>(points: impl IntoIterator<Item = &'p Point>) -> Vec<Point> {
+    let mut seen = HashSet::new();
+    points.into_iter().filter(|point| seen.insert(point.key())).cloned().collect()
+}
+
+/// Allowed points of a region. If it is `complete`, no other point may be chosen; otherwise they are where climbs start.
 pub struct Pool<'a> {
     pub region: Region<'a>,
     pub points: Vec<Point>,
     pub complete: bool,
+    /// If the points are a sample of very many candidates, all the others. They are [screened](super::screening).
+    pub unsampled: Vec<&'a Point>,
 }
 
 impl<'a> Pool<'a> {
     /// The `candidates` that satisfy the constraints on parameters, and have the values that the `region` holds.
-    pub fn of_candidates(region: Region<'a>, candidates: &[Point]) -> Self {
-        let mut seen = HashSet::new();
-        let usable = candidates.iter().filter(|point| region.agrees_with(point) && region.space.satisfies(point));
-        let points = usable.filter(|point| seen.insert(point.key())).cloned().collect();
-        Self { region, points, complete: true }
+    pub fn of_candidates(region: Region<'a>, candidates: &'a [Point], seed: u64) -> Self {
+        let is_usable = |point: &&Point| region.agrees_with(point) && region.space.satisfies(point);
+        let mut usable: Vec<&Point> = candidates.iter().filter(is_usable).collect();
+        let mut unsampled = Vec::new();
+        if usable.len() > MOST_SCORED {
+            let mut is_sampled = vec![false; usable.len()];
+            subset(usable.len(), PER_ROUND, seed).into_iter().for_each(|position| is_sampled[position] = true);
+            let mut is_sampled = is_sampled.into_iter();
+            (usable, unsampled) = usable.into_iter().partition(|_| is_sampled.next() == Some(true));
+        }
+        Self { region, points: distinct(usable), complete: true, unsampled }
     }
 
     /// A small region whole; otherwise points spread over it, and more around the `favourites`.
@@ -108,18 +123,21 @@ impl<'a> Pool<'a> {
     /// [`Pool::of_region`] with that `size` in place of the space's setting.
     pub fn of_size(region: Region<'a>, taken: &Taken, favourites: &[Point], size: usize, seed: u64) -> Self {
         if let Some(points) = region.enumerate(LISTED + taken.count) {
-            return Self { region, points, complete: true };
+            return Self { region, points, complete: true, unsampled: Vec::new() };
         }
         let mut points = region.sample(size, seed);
         points.extend(around(&region, favourites, size / 8, seed));
         let mut seen = HashSet::new();
         points.retain(|point| seen.insert(point.0.iter().map(|value| value.to_bits()).collect::<Vec<_>>()));
-        Self { region, points, complete: false }
+        Self { region, points, complete: false, unsampled: Vec::new() }
     }
 
     /// Drops what is taken, and fails if nothing is left.
     pub fn remove(&mut self, taken: &Taken, kind: &'static str) -> Result<()> {
         self.points.retain(|point| taken.allows(point));
+        if self.points.is_empty() {
+            self.points = distinct(self.unsampled.drain(..).filter(|point| taken.allows(point)));
+        }
         if self.points.is_empty() { Err(Error::Exhausted(kind)) } else { Ok(()) }
     }
 

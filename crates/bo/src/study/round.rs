@@ -93,9 +93,9 @@ impl<'a> Round<'a> {
         let is_at_target = self.study.space.fidelity().is_some() && self.target.fidelity().is_none();
         let (mut pool, kind) = match self.candidates {
             Some(candidates) if is_at_target => {
-                (Pool::of_candidates(region.clone(), candidates), "feasible candidate at the target fidelity")
+                (Pool::of_candidates(region.clone(), candidates, seed), "feasible candidate at the target fidelity")
             }
-            Some(candidates) => (Pool::of_candidates(region.clone(), candidates), "feasible candidate"),
+            Some(candidates) => (Pool::of_candidates(region.clone(), candidates, seed), "feasible candidate"),
             None => (Pool::of_region(region.clone(), taken, &self.favourites, seed), "feasible setting"),
         };
         pool.remove(taken, kind).map(|()| pool)

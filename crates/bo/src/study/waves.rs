@@ -51,6 +51,7 @@ impl<'a> Round<'a> {
 
         let pool = self.pool(region, &taken, seed)?;
         let score = self.scorer(acquisition, &pool, picks, seed)?;
+        let pool = if acquisition.stays_in_pool() { pool } else { self.screened(pool, &score, &taken)? };
         let found = self.explore(&score, &pool, !acquisition.stays_in_pool(), &taken)?;
         let end = count.min(picks.len() + picks.len().min(LONGEST_WAVE));
         // An acquisition that draws over the pool needs all of it.
@@ -77,6 +78,6 @@ impl<'a> Round<'a> {
             };
             round.processes = self.processes.iter().map(|mixture| mixture.try_map(tabulate)).collect::<Result<_>>()?;
         }
-        Ok(Wave { round, shortlist: Pool { points, ..pool }, end })
+        Ok(Wave { round, shortlist: Pool { points, unsampled: Vec::new(), ..pool }, end })
     }
 }

@@ -46,16 +46,21 @@ impl Region<'_> {
     }
 
     /// The feasible points one move from `point`: another choice, a few steps along a stepped parameter, or an
-    /// ingredient in or out where their number is limited.
-    pub fn neighbours(&self, point: &Point) -> Vec<Point> {
+    /// ingredient in or out where their number is limited. A parameter with one of the `shortlists` moves only to those values.
+    pub fn neighbours(&self, point: &Point, shortlists: &[Option<Vec<f64>>]) -> Vec<Point> {
         let mut found = Vec::new();
         for (k, &value) in point.0.iter().enumerate().filter(|&(k, value)| !value.is_nan() && !self.holds(k)) {
-            for moved in self.moves(k, value) {
-                let values = [&point.0[..k], &[moved], &point.0[k + 1..]].concat();
-                found.extend(self.holding(k, moved).repair(&values));
-            }
+            let moves = shortlists[k].clone().unwrap_or_else(|| self.moves(k, value));
+            found.extend(
+                moves.into_iter().filter(|&moved| moved != value).filter_map(|moved| self.with(point, k, moved)),
+            );
         }
         found
+    }
+
+    /// The feasible point nearest to `point` at which parameter `k` has that `value`.
+    pub fn with(&self, point: &Point, k: usize, value: f64) -> Option<Point> {
+        self.holding(k, value).repair(&[&point.0[..k], &[value], &point.0[k + 1..]].concat())
     }
 
     /// The values to which parameter `k` can move from `value`.

@@ -137,7 +137,7 @@ impl<'a> Round<'a> {
         seed: u64,
     ) -> Result<Option<Vec<Point>>> {
         let mut pool = match self.candidates {
-            Some(candidates) => Pool::of_candidates(region.clone(), candidates),
+            Some(candidates) => Pool::of_candidates(region.clone(), candidates, seed),
             None => Pool::of_size(region.clone(), taken, &[], SAMPLE + 2 * count, seed),
         };
         pool.points.retain(|point| taken.allows(point));
