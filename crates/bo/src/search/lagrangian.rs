@@ -74,12 +74,16 @@ impl<'a> Lagrangian<'a> {
         0.5 * penalty * squares
     }
 
-    /// Updates the multipliers after a round that ended at `x`.
-    pub fn update(&mut self, x: &[f64], penalty: f64) {
+    /// Updates the multipliers after a round that ended at `x`. Returns how far that is from settled, as a share of the space.
+    pub fn update(&mut self, x: &[f64], penalty: f64) -> f64 {
         let values = self.space.decode(x);
+        let mut unsettled: f64 = 0.0;
         for term in &mut self.terms {
             let excess = term.constraint.tangent(&values).map(|tangent| term.excess(&tangent, &values, penalty));
-            term.multiplier = penalty * excess.unwrap_or(0.0);
+            let multiplier = penalty * excess.unwrap_or(0.0);
+            unsettled = unsettled.max((multiplier - term.multiplier).abs() / penalty);
+            term.multiplier = multiplier;
         }
+        unsettled
     }
 }

@@ -104,11 +104,16 @@ pub(super) fn project(
         }
         for (constraint, multiplier) in constraints.iter().zip(&mut multipliers) {
             let released = moved(&unclipped, constraint, -*multiplier);
-            let total = |multiplier: f64| constraint.total(&clipped(&moved(&released, constraint, multiplier)));
+            let term = |k: usize, multiplier: f64| {
+                let (coefficient, [low, high]) = (constraint.coefficients[k], limits[k]);
+                coefficient * (released[k] - multiplier * coefficient * ranges[k] * ranges[k]).clamp(low, high)
+            };
+            let read = || (0..target.len()).filter(|&k| constraint.coefficients[k] != 0.0);
+            let total = |multiplier: f64| read().map(|k| term(k, multiplier)).sum::<f64>();
             let goal = total(0.0).clamp(constraint.bounds[0], constraint.bounds[1]);
             // The total falls piecewise linearly in λ, bending wherever a coordinate meets the box.
             let speed = |k: usize| constraint.coefficients[k] * ranges[k] * ranges[k];
-            let meetings = (0..target.len()).flat_map(|k| limits[k].map(|limit| (released[k] - limit) / speed(k)));
+            let meetings = read().flat_map(|k| limits[k].map(|limit| (released[k] - limit) / speed(k)));
             let mut bends: Vec<f64> = meetings.filter(|bend| bend.is_finite()).chain([0.0]).collect();
             bends.sort_by(f64::total_cmp);
             *multiplier = match bends.partition_point(|&bend| total(bend) > goal) {

@@ -11,17 +11,19 @@ use std::collections::HashSet;
 use indexmap::IndexMap;
 
 use super::Study;
-use super::pool::Pool;
+use super::pool::{Pool, Taken};
 use super::round::Round;
-use crate::acquisitions::Acquisition;
+use crate::acquisitions::{Acquisition, Scorer};
 use crate::models::rows::squared_distance;
 use crate::space::Region;
 use crate::statistics::ranking;
-use crate::{Error, Point, Prior, Result};
+use crate::{Parameter, Point, Prior, Result};
 
 /// The most settings that are compared, and the most picks of the batch by which each is judged.
 const SETTINGS: usize = 8;
 const JUDGED_PICKS: usize = 8;
+/// The pool from which each of those picks comes.
+const JUDGING_POOL: usize = 128;
 /// Compared settings differ by at least this fraction of some parameter's range, if there are too many to take them all.
 const APART: f64 = 0.08;
 /// The values of a shared parameter that are tried before the model is asked.
@@ -66,14 +68,16 @@ impl<'a> Round<'a> {
             return Ok(self.region.clone());
         }
         let seen = self.seen_settings();
-        let unguided = self.contenders(None, count)?;
+        let taken = self.taken(&self.study.target.trials, &[]);
+        let pool = self.pool(&self.region, &taken, self.study.seed_of_pick(0))?;
+        let unguided = self.contenders(None, &pool, count)?;
         let settings: Vec<Vec<f64>> = unguided.iter().map(|own| self.shared_part(&own.point)).collect();
         let Some(acquisition) = acquisition.filter(|_| !lacks_values(&seen, &settings)) else {
             // The first contender is the user's guess, if there is one.
             let best = if seen.is_empty() && self.hunch.is_some() { 0 } else { best_in_gap(&seen, &settings) };
             return Ok(self.region.sharing(&unguided[best].point));
         };
-        let contenders = self.contenders(Some(acquisition), count)?;
+        let contenders = self.contenders(Some(acquisition), &pool, count)?;
         let gain = |contender: &Contender| self.gain_of_batch(acquisition, &contender.point, count);
         let gains: Vec<f64> = contenders.iter().map(gain).collect::<Result<_>>()?;
         Ok(self.region.sharing(&contenders[ranking(&gains)[0]].point))
@@ -106,21 +110,28 @@ impl<'a> Round<'a> {
     }
 
     /// The most promising of the settings that leave the most room for the batch.
-    fn contenders(&self, acquisition: Option<&dyn Acquisition>, count: usize) -> Result<Vec<Contender>> {
+    fn contenders(&self, acquisition: Option<&dyn Acquisition>, pool: &Pool, count: usize) -> Result<Vec<Contender>> {
         let seed = self.study.seed_of_pick(0);
         let taken = self.taken(&self.study.target.trials, &[]);
-        let pool = self.pool(&self.region, &taken, seed)?;
         let (first, order) = match acquisition {
             Some(acquisition) => {
-                let scorer = self.scorer(acquisition, &pool, &[], seed)?;
+                let scorer = self.scorer(acquisition, pool, &[], seed)?;
                 let scores =
                     self.search(&self.region, &|x| self.steered(scorer(x.clone()), x), 1).scores(&pool.points)?;
-                (self.maximise(&scorer, &pool, !acquisition.stays_in_pool(), &taken)?.0, ranking(&scores))
+                let order = ranking(&scores);
+                // Only a shared number has values that the pool lacks.
+                let is_shared_number =
+                    |parameter: &Parameter| parameter.per_batch && parameter.domain.choices().is_none();
+                let climbs = !acquisition.stays_in_pool() && self.study.space.parameters().iter().any(is_shared_number);
+                let best =
+                    if climbs { self.climbed(&scorer, pool, &order, &taken)? } else { pool.points[order[0]].clone() };
+                (best, order)
             }
             None => {
                 // A complete pool is listed in order, and its first settings would all lie at one end.
                 let order = Pool::drawn_by_weight(&vec![0.0; pool.points.len()], usize::MAX, seed);
-                (self.spread(&self.region, &[])?, order)
+                let tried = self.study.space.encode(self.study.target.trials.iter().map(|trial| &trial.point));
+                (if self.hunch.is_some() { self.spread(&self.region, &[])? } else { pool.spread(&tried, seed) }, order)
             }
         };
 
@@ -148,21 +159,38 @@ impl<'a> Round<'a> {
         Ok(kept)
     }
 
+    /// The best point by `score` that a climb finds from the first points of the `pool` in that `order`.
+    fn climbed(&self, score: &Scorer, pool: &Pool, order: &[usize], taken: &Taken) -> Result<Point> {
+        let starts = order.iter().take(self.study.space.spec().acquisition.starts.max(1));
+        let points = starts.map(|&position| pool.points[position].clone()).collect();
+        let best = Pool { region: pool.region.clone(), points, complete: pool.complete, unsampled: Vec::new() };
+        Ok(self.maximise(score, &best, true, taken)?.0)
+    }
+
     /// The summed gains of a batch that shares the setting of `point`.
     ///
-    /// Each pick is scored with the earlier ones pending, so the sum is what the batch gains as a whole. Only the first
-    /// is climbed, since the others only have to rank the settings.
+    /// Each pick is scored with the earlier ones pending, so the sum is what the batch gains as a whole. The picks only have
+    /// to rank the settings, so they come from one small pool and are not climbed.
     fn gain_of_batch(&self, acquisition: &dyn Acquisition, point: &Point, count: usize) -> Result<f64> {
-        let mut region = self.region.sharing(point);
+        let (region, trials) = (self.region.sharing(point), &self.study.target.trials);
+        let (taken, seed) = (self.taken(trials, &[]), self.study.seed_of_pick(0));
+        let mut pool = match self.candidates {
+            Some(candidates) => Pool::of_candidates(region, candidates, seed),
+            None => Pool::of_size(region, &taken, &self.favourites, JUDGING_POOL, seed),
+        };
         let mut picks = Vec::new();
         let mut gains = Vec::new();
         while picks.len() < count.min(JUDGED_PICKS) {
-            let (pick, gain) = match self.pick(acquisition, &region, &picks, picks.is_empty()) {
-                Err(Error::Exhausted(_)) => break,
-                pick => pick?,
-            };
+            let taken = self.taken(trials, &picks);
+            if pool.remove(&taken, "setting").is_err() {
+                break;
+            }
+            let score = self.scorer(acquisition, &pool, &picks, self.study.seed_of_pick(picks.len()))?;
+            let (pick, gain) = self.maximise(&score, &pool, false, &taken)?;
+            // A shared parameter that was inactive so far gets its value from the first pick that has one.
+            let region = pool.region.sharing(&pick);
+            pool.points.retain(|point| region.agrees_with(point));
             gains.push(gain);
-            region = region.sharing(&pick);
             picks.push(pick);
         }
         Ok(gains.into_iter().reduce(|total, gain| acquisition.score().sum(total, gain)).unwrap_or(f64::NEG_INFINITY))

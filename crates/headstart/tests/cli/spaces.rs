@@ -273,3 +273,12 @@ fn cheap_runs_are_chosen_and_the_answer_is_for_the_target_fidelity() {
     assert!(best["epochs"] == 50 && (3e-4..4e-3).contains(&number(best, "lr")), "{best}");
     assert!(number(best, "predicted_acc") > 0.9, "{best}");
 }
+
+#[test]
+fn a_batch_of_mixtures_shares_its_setting_and_adds_up() {
+    for (case, shared) in [("slow-per-batch-mixture", "p1"), ("slow-small-batch-four-objectives", "cat")] {
+        let rows = Desk::with_case(case).rows("suggest FILES --task new -n 3");
+        assert!(rows.len() == 3 && rows.iter().all(|row| row[shared] == rows[0][shared]), "{rows:?}");
+        assert!(rows.iter().all(|row| (number(row, "a") + number(row, "b") + number(row, "c") - 1.0).abs() < 1e-9));
+    }
+}
