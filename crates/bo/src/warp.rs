@@ -189,8 +189,19 @@ impl Warp {
             let nodes: Vec<f64> = (0..64).map(|node| normal_quantile((f64::from(node) + 0.5) / 64.0)).collect();
             nodes.iter().map(|node| node / deviation(&nodes)).collect()
         });
-        let within = |outcome: f64| outcome.clamp(range[0], range[1]);
-        let outcomes: Vec<f64> = NODES.iter().map(|node| within(self.inverse(mean + variance.sqrt() * node))).collect();
+        // The nodes rise, and most lie in the segment of the node before.
+        let (mut line, mut end) = (([0.0; 2], 0.0), f64::NEG_INFINITY);
+        let mut outcomes = [0.0; 64];
+        for (outcome, node) in outcomes.iter_mut().zip(&*NODES) {
+            let value = mean + variance.sqrt() * node;
+            if value > end || value.is_nan() {
+                let [from, to] = self.segment(1, value);
+                line = (from, (to[0] - from[0]) / (to[1] - from[1]));
+                end = if value > from[1] { f64::INFINITY } else { from[1] };
+            }
+            let (from, slope) = line;
+            *outcome = (from[0] + (value - from[1]) * slope).clamp(range[0], range[1]);
+        }
         [crate::statistics::mean(&outcomes), deviation(&outcomes)]
     }
 

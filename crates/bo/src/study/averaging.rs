@@ -11,8 +11,11 @@ use crate::{Outcome, Result, Space};
 
 /// The most recent pending trials are fantasized; older ones only stay unrepeated.
 const FANTASIZED_PENDING: usize = 256;
-/// The most processes, over all objectives, that rival their likeliest ones. Each takes a scorer of its own.
+/// The most cases beside that of the likeliest processes. Each takes a scorer of its own.
 const MOST_RIVALS: usize = 4;
+
+/// An objective's position, and a process other than its likeliest.
+type Rival<'a> = (usize, &'a WarpedProcess);
 
 /// The belief about the measurement itself.
 fn measured(process: &WarpedProcess, outcome: &Outcome) -> Belief {
@@ -113,12 +116,14 @@ impl Round<'_> {
         let space = &self.study.space;
         let mut cases = vec![(likeliest.clone(), self.processes.iter().map(Mixture::likeliest).collect::<Vec<_>>())];
         let mut odds = vec![1.0];
-        for (rival_odds, position, rival) in self.rivals() {
+        for (case_odds, rivals) in self.rivals() {
             let (mut context, mut processes) = cases[0].clone();
-            context.beliefs[position] = wanted(rival, &space.objectives()[position], space)?;
-            processes[position] = rival;
+            for (position, rival) in rivals {
+                context.beliefs[position] = wanted(rival, &space.objectives()[position], space)?;
+                processes[position] = rival;
+            }
             cases.push((context, processes));
-            odds.push(rival_odds);
+            odds.push(case_odds);
         }
         let mut scorers = in_parallel(likeliest.compute, &cases, |(context, processes)| prepare(context, processes))?;
         if scorers.len() == 1 {
@@ -131,17 +136,31 @@ impl Round<'_> {
         }))
     }
 
-    /// The likeliest rivals of the objectives' likeliest processes, each after its odds and its objective's position.
-    fn rivals(&self) -> Vec<(f64, usize, &WarpedProcess)> {
-        let mut rivals = Vec::new();
+    /// The likeliest cases in which rivals replace the objectives' likeliest processes, each after its odds.
+    ///
+    /// Unlikely rivals of different objectives share a case. They stand for a past that is wrong, and so is wrong for all.
+    fn rivals(&self) -> Vec<(f64, Vec<Rival<'_>>)> {
+        let (mut cases, mut unlikely) = (Vec::new(), Vec::<(f64, Vec<Rival>)>::new());
         for (position, processes) in self.processes[..self.study.space.objectives().len()].iter().enumerate() {
             let highest = processes.iter().map(|(probability, _)| probability).fold(0.0, f64::max);
-            rivals
-                .extend(processes.iter().skip(1).map(|(probability, rival)| (probability / highest, position, rival)));
+            for (probability, rival) in processes.iter().skip(1) {
+                let odds = probability / highest;
+                let has_room =
+                    |(_, rivals): &&mut (f64, Vec<Rival>)| rivals.iter().all(|&(other, _)| other != position);
+                if probability >= self.study.options.assumptions.likely {
+                    cases.push((odds, vec![(position, rival)]));
+                } else if let Some((case_odds, rivals)) = unlikely.iter_mut().find(has_room) {
+                    *case_odds = case_odds.max(odds);
+                    rivals.push((position, rival));
+                } else {
+                    unlikely.push((odds, vec![(position, rival)]));
+                }
+            }
         }
-        rivals.sort_by(|a, b| b.0.total_cmp(&a.0));
-        rivals.truncate(MOST_RIVALS);
-        rivals
+        cases.extend(unlikely);
+        cases.sort_by(|a, b| b.0.total_cmp(&a.0));
+        cases.truncate(MOST_RIVALS);
+        cases
     }
 
     /// For each outcome, one member of one process's ensemble.

@@ -95,7 +95,16 @@ fn at_modes<'a>(
     let smooth = (leader.relation == Relation::Unrelated && can_tell_smoothness(chosen.len(), context))
         .then(|| (Relation::Smooth, vec![leader.transformed]));
     let finalist = |family: Family<'a>| (family[0].relation, vec![family[0].transformed]);
-    fit(&contenders(families, assumptions).into_iter().map(finalist).chain(smooth).collect::<Vec<_>>(), &chosen)
+    let finalists: Vec<_> = contenders(families, assumptions).into_iter().map(finalist).chain(smooth).collect();
+    fit(&finalists, &chosen).map(with_one_smoothness)
+}
+
+/// The `families`, with only the likelier of "unrelated" and "smooth". So many rows rarely leave that open.
+fn with_one_smoothness(mut families: Vec<Family>) -> Vec<Family> {
+    families.sort_by(|a, b| log_total(b).total_cmp(&log_total(a)));
+    let likelier = families.iter().map(|family| family[0].relation).find(|relation| relation.is_on_its_own());
+    families.retain(|family| !family[0].relation.is_on_its_own() || Some(family[0].relation) == likelier);
+    families
 }
 
 /// Whether so many `rows` are asked how smooth the target is. Fewer would let a smooth fit be too sure between them.
@@ -186,7 +195,7 @@ fn survivors<'f, 'a>(families: &'f [Family<'a>], assumptions: &Assumptions) -> V
     let total = log_total(families.iter().flatten());
     let mut survivors = Vec::new();
     for family in families {
-        let reserve = if family[0].relation == Relation::Unrelated { assumptions.wrong_elsewhere } else { 0.0 };
+        let reserve = if family[0].relation.is_on_its_own() { assumptions.wrong_elsewhere } else { 0.0 };
         let probability = (log_total(family) - total).exp() + reserve;
         if probability >= assumptions.negligible {
             survivors.push((probability, &family[0]));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gp_tensor::gps::Gp;
-use gp_tensor::ops::gaussian_log_density;
+use gp_tensor::ops::{add_scaled, gaussian_log_density, squared_norms};
 use gp_tensor::{Batch, Compute, Hyperparameter, Posterior, Projection, SharedKernel, SharedPosterior, Tensor};
 use gp_tensor::{Unit, Unpack};
 
@@ -174,12 +174,13 @@ impl Gp for TargetGp {
         // The rows are divided by σ, which is cheaper than multiplying their covariance by σ².
         let mut residual = data.y.clone() * (log_signal_variance.clone() * -0.5).exp();
         let mut covariance = self.prior.kernel.gram(kernel, data.x.clone(), data.x.clone());
-        covariance = covariance + offset_variance.clone() / signal_variance.clone();
+        covariance =
+            add_scaled(covariance, offset_variance.clone() / signal_variance.clone(), Compute::of(&data.x).row(&[1.0]));
         if let Some(past) = &self.past_at_rows {
             residual = residual - past.mean.clone() * self.sign;
             covariance = covariance + past.covariance.clone();
             if let Some(deviations) = past.deviations.clone() {
-                covariance = covariance + deviations * resemblance;
+                covariance = add_scaled(covariance, resemblance, deviations);
             }
         }
         let usual_noise = (noise_ratio + Compute::of(&data.x).nugget()) * signal_variance.clone();
@@ -256,7 +257,7 @@ impl Posterior for TargetProcess {
         variance = variance + shared.variance.clone();
         let deviations = past.shared.deviations_at(x.clone());
         if let Some(deviations) = deviations.clone() {
-            variance = variance + deviations.square().sum_dim(2) * past.resemblance.clone();
+            variance = variance + squared_norms(deviations) * past.resemblance.clone();
         }
         let saved = [x].into_iter().chain(deviations).collect();
         Projection { mean, variance: self.scaled(variance), saved, inner: vec![shared] }

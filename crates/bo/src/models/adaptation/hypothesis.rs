@@ -33,6 +33,11 @@ pub enum Relation {
 }
 
 impl Relation {
+    /// Whether the parameters have an effect of which the past knows nothing.
+    pub fn is_on_its_own(self) -> bool {
+        matches!(self, Self::Unrelated | Self::Smooth)
+    }
+
     /// Its prior probability, given the `prior` that the past taught, if any.
     pub fn prior(self, prior: Option<&TaskPrior>, assumptions: &Assumptions) -> f64 {
         let Assumptions { opposite, unrelated, noise_only_odds, .. } = *assumptions;

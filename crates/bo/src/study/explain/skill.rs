@@ -22,9 +22,9 @@ use crate::{Result, Study, refuse};
 
 /// The most rows that are judged.
 const JUDGED_ROWS: usize = 256;
-/// The refits together take about this many rows, and there are at least that many of them.
+/// The refits together take about this many rows, but each keeps all except about one in that many.
 const REFITTED_ROWS: usize = 300;
-const FEWEST_FOLDS: usize = 4;
+const ROWS_PER_LEFT_OUT: usize = 4;
 /// A row that is this many deviations off says nothing about the others of its fold.
 const WILD: f64 = 4.0;
 /// Skill is clear from this R² on, if the gain in squared error is also so many of its standard errors.
@@ -82,7 +82,8 @@ impl Study {
         let mut judged: Vec<usize> =
             subset(measured.len(), JUDGED_ROWS, 0).into_iter().map(|row| measured[row]).collect();
         judged.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(0));
-        let count = (REFITTED_ROWS / measured.len()).clamp(FEWEST_FOLDS, judged.len());
+        let fewest = ((ROWS_PER_LEFT_OUT * judged.len() + measured.len() / 2) / measured.len()).max(1);
+        let count = (REFITTED_ROWS / measured.len()).clamp(fewest, judged.len());
         let folds: Vec<Vec<usize>> =
             (0..count).map(|fold| judged.iter().copied().skip(fold).step_by(count).collect()).collect();
 
