@@ -21,17 +21,20 @@ pub fn exact_text(value: &Value) -> String {
     }
 }
 
-/// Each parameter's name and value. An inactive one's is null.
+/// Each parameter's value. An inactive one's is null.
+pub fn setting_values(space: &Space, point: &Point) -> Vec<Value> {
+    let mut active = space.values(point).into_iter().peekable();
+    let value = |parameter: &bo::Parameter| match active.next_if(|(name, _)| *name == parameter.name) {
+        Some((_, bo::Value::Number(number))) => setting(number),
+        Some((_, bo::Value::Choice(choice))) => choice.into(),
+        None => Value::Null,
+    };
+    space.parameters().iter().map(value).collect()
+}
+
+/// The same after their names.
 pub fn settings(space: &Space, point: &Point) -> Cells {
-    let mut cells: indexmap::IndexMap<&str, Value> =
-        space.parameter_names().into_iter().map(|name| (name, Value::Null)).collect();
-    for (name, value) in space.values(point) {
-        cells[name] = match value {
-            bo::Value::Number(number) => setting(number),
-            bo::Value::Choice(choice) => choice.into(),
-        };
-    }
-    cells.into_iter().map(|(name, value)| (name.into(), value)).collect()
+    space.parameter_names().into_iter().map(String::from).zip(setting_values(space, point)).collect()
 }
 
 /// What is known of a trial before it runs: its task, its name, its context and its setting.

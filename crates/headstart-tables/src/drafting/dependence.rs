@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use bo::statistics::{correlation, ranking};
+use bo::statistics::{deviation, mean, ranking};
 
 use super::column::Column;
 use super::records::{LABEL_WORDS, SUBSTANCE_WORDS};
@@ -10,6 +10,8 @@ use super::survey::{Role, Survey, Trust, Verdict};
 
 /// A dependence counts if independent columns would show it by chance less often than this.
 const CHANCE: f64 = 0.005;
+/// Two columns that correlate more than this are one quantity.
+const COPY_CORRELATION: f64 = 0.9995;
 /// What a molecule has, as opposed to what is done with it.
 const PROPERTY_WORDS: &str = "cone bite dipole homo lumo mw logp pka pkah tpsa vbur buried sterimol polarity dielectric electronegativity nbo nmr bp mp descriptor fp";
 /// Relations of three columns are only sought among so many.
@@ -60,18 +62,28 @@ fn describes(survey: &Survey, choice: usize, property: usize, settings: &[usize]
         || (is_named && is_fixed())
 }
 
-/// Whether two columns of numbers are one quantity: one rises or falls strictly with the other, by a line or a power.
-fn are_copies(a: &Column, b: &Column) -> bool {
-    let (x, y) = a.paired(b);
-    if x.len() < a.filled().count().max(b.filled().count()) || a.distinct().min(b.distinct()) < 3 {
-        return false;
-    }
-    let log = |values: &[f64]| {
-        values.iter().all(|&value| value > 0.0).then(|| values.iter().map(|own| own.ln()).collect::<Vec<_>>())
+/// A column's numbers, and their logarithms if they have any, each centred and scaled to a length of 1.
+fn directions(column: &Column) -> Vec<Vec<f64>> {
+    let values: Vec<f64> = column.filled().filter_map(|row| column.number(row)).collect();
+    let logs = values.iter().all(|&value| value > 0.0).then(|| values.iter().map(|value| value.ln()).collect());
+    let direction = |values: Vec<f64>| {
+        let (centre, length) = (mean(&values), deviation(&values) * (values.len() as f64 - 1.0).sqrt());
+        values.iter().map(|value| (value - centre) / length).collect()
     };
-    let forms = |values: Vec<f64>| log(&values).into_iter().chain([values]).collect::<Vec<_>>();
-    let (xs, ys) = (forms(x), forms(y));
-    xs.iter().any(|x| ys.iter().any(|y| correlation(x, y).abs() > 0.9995))
+    if column.distinct() < 3 { Vec::new() } else { logs.into_iter().chain([values]).map(direction).collect() }
+}
+
+/// Whether two columns with these [`directions`] are one quantity: one rises or falls with the other, by a line or a power.
+fn are_copies([a, b]: [&Column; 2], [of_a, of_b]: [&[Vec<f64>]; 2]) -> bool {
+    // Their squared distance is 2 (1 − correlation), and for most pairs it is too large after a few rows.
+    let are_near = |x: &[f64], y: &[f64], sign: f64| {
+        let mut distance = 0.0;
+        x.iter().zip(y).all(|(x, y)| {
+            distance += (x - sign * y).powi(2);
+            distance < 2.0 * (1.0 - COPY_CORRELATION)
+        })
+    };
+    of_a.iter().any(|x| of_b.iter().any(|y| are_near(x, y, 1.0) || are_near(x, y, -1.0))) && a.filled().eq(b.filled())
 }
 
 /// Whether `b` only rises as `a` does, or only falls.
@@ -170,17 +182,22 @@ pub fn judge(survey: &mut Survey, ingredients: &[usize]) {
 
     let numeric: Vec<usize> =
         settings.iter().copied().filter(|k| survey[*k].is_numeric() && !ingredients.contains(k)).collect();
+    let directions: Vec<_> = numeric.iter().map(|&k| directions(&survey[k])).collect();
     for (first, &a) in numeric.iter().enumerate() {
-        for &b in &numeric[first + 1..] {
+        let has_repeats = survey[a].distinct() < survey[a].filled().count();
+        for (second, &b) in numeric.iter().enumerate().skip(first + 1) {
             let follows = |child: usize, parent: usize| is_function_of(&survey[child], |row| survey[parent].entry(row));
             // Two settings that are drawn anew for each trial also pair up, but in no order.
             let are_twins = || {
-                follows(a, b)
+                has_repeats
+                    && survey[a].distinct() == survey[b].distinct()
+                    && follows(a, b)
                     && follows(b, a)
                     && is_varied_within(survey, a, &settings)
                     && are_in_order(&survey[a], &survey[b])
             };
-            if is_setting(survey, a) && is_setting(survey, b) && (are_copies(&survey[a], &survey[b]) || are_twins()) {
+            let are_copies = || are_copies([&survey[a], &survey[b]], [&directions[first], &directions[second]]);
+            if is_setting(survey, a) && is_setting(survey, b) && (are_copies() || are_twins()) {
                 let Some(copy) = derived(survey, &[a, b]) else { continue };
                 let source = &survey[if copy == a { b } else { a }].name;
                 survey.verdicts[copy] = Some(Verdict::left_out(format!("`{source}` determines it")));
