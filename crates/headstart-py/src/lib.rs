@@ -1,6 +1,7 @@
 //! The native half of the Python package: `headstart`'s campaigns, with tables and results passed as JSON.
 
 mod gp;
+mod plain_rows;
 mod priors;
 mod pruner;
 mod work;
@@ -16,6 +17,7 @@ use headstart_support::{files, names};
 use headstart_tables::store::Store;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::{PyDict, PyList, PyString};
 use serde::Deserialize;
 
 use priors::PriorSource;
@@ -85,7 +87,9 @@ fn parse_flags(json: &str, listener: &Arc<Listener>) -> Result<(Options, Device)
         options = options.with_gp(gp.build()?);
     }
     (options.seed, options.replicates, options.monitor) = (flags.seed, flags.replicates, listener.clone());
-    Ok((options, flags.device.parse()?))
+    let device = flags.device.parse()?;
+    listener.works_on(device);
+    Ok((options, device))
 }
 
 fn json(frame: Result<Frame>) -> Result<String> {
@@ -167,6 +171,19 @@ impl Campaign {
 
     fn predict(&self, py: Python, at: Source, with_noise: bool, interval: Option<f64>) -> PyResult<String> {
         self.listener.run(py, || json(self.with_interval(interval)?.predict(&at.table(&self.space)?, with_noise)))
+    }
+
+    /// [`Campaign::predict`] at `columns` that are plainly the parameters, or else nothing.
+    fn predict_plainly<'py>(
+        &self,
+        py: Python<'py>,
+        columns: Vec<(Bound<'py, PyString>, Bound<'py, PyList>)>,
+        with_noise: bool,
+        interval: Option<f64>,
+    ) -> PyResult<Option<Vec<Bound<'py, PyDict>>>> {
+        let Some(points) = plain_rows::points(&self.space, &columns) else { return Ok(None) };
+        let frame = self.listener.run(py, || self.with_interval(interval)?.predict_settings(&points, with_noise))?;
+        frame.map(|frame| plain_rows::with_predictions(py, &columns, frame)).transpose()
     }
 
     fn best(&self, py: Python, interval: Option<f64>) -> PyResult<String> {

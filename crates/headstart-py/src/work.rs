@@ -7,6 +7,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use bo::Error;
+use headstart::Device;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
@@ -19,6 +20,8 @@ const REFRESH: Duration = Duration::from_millis(250);
 #[derive(Default)]
 pub struct Listener {
     stopping: AtomicBool,
+    /// Whether what it listens to holds a GPU.
+    has_gpu: AtomicBool,
     /// Every note so far, and those not yet passed on.
     notes: Mutex<(HashSet<String>, Vec<String>)>,
     /// The outermost stage under way, its finished steps and all its steps.
@@ -65,6 +68,19 @@ fn with_threads<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 }
 
 impl Listener {
+    /// Notes that from now on the work is on that `device`.
+    pub fn works_on(&self, device: Device) {
+        self.has_gpu.store(!matches!(device, Device::Auto | Device::Cpu), Ordering::Relaxed);
+    }
+
+    /// Fails if the work's GPU was opened by the process from which this one was forked.
+    pub fn check_device(&self) -> PyResult<()> {
+        match self.has_gpu.load(Ordering::Relaxed) {
+            true => gp_tensor::devices::check_not_forked().map_err(|error| exception(error.into())),
+            false => Ok(()),
+        }
+    }
+
     /// Has Python show the stage under way, or clear what it has shown once the work `has_ended`.
     fn show_progress(&self, py: Python, has_ended: bool) -> PyResult<()> {
         let stage = self.stage.lock().unwrap_or_else(PoisonError::into_inner).clone();
@@ -74,6 +90,7 @@ impl Listener {
 
     /// Runs `work` on a thread of its own while this one watches for signals, which only Python's main thread sees.
     pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> bo::Result<T> + Send) -> PyResult<T> {
+        self.check_device()?;
         let first_due = Instant::now() + PATIENCE;
         let mut due = first_due;
         let (result, signal) = py.detach(|| {

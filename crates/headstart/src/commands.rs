@@ -1,7 +1,6 @@
 //! What each command does.
 
 use std::ffi::OsString;
-use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -26,7 +25,13 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         }
     };
     let console = Arc::new(Console::default());
-    match (Invocation { common, console: console.clone() }).execute(command) {
+    // `run` mostly waits for the user's program, and says for itself how far it is.
+    if !matches!(command, Command::Run(_)) {
+        console.watch();
+    }
+    let result = (Invocation { common, console: console.clone() }).execute(command);
+    console.rest();
+    match result {
         Ok(()) => 0,
         // The reader has what it wanted, as with `| head`.
         Err(Error::File { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => 0,
@@ -35,11 +40,6 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             if error.is_bad_input() { 2 } else { 1 }
         }
     }
-}
-
-fn print_text(text: &[u8]) -> Result<()> {
-    let mut stdout = std::io::stdout();
-    stdout.write_all(text).and_then(|()| stdout.flush()).map_err(Error::file("standard output"))
 }
 
 /// Refuses an output that cannot be written, or that would replace an input, before any work is done.
@@ -71,9 +71,9 @@ impl Invocation {
             Command::Explain { target, next } => {
                 let explanation = self.campaign(&target, None)?.1.explain(next.count, next.margin)?;
                 match self.common.format {
-                    Some(Style::Json) => print_text(format!("{:#}\n", explanation.to_json()).as_bytes()),
+                    Some(Style::Json) => self.print_text(format!("{:#}\n", explanation.to_json()).as_bytes()),
                     Some(Style::Csv) => self.print(&explanation.shares()),
-                    _ => print_text(explanation.to_string().as_bytes()),
+                    _ => self.print_text(explanation.to_string().as_bytes()),
                 }
             }
             Command::Predict { target, at, with_noise, interval } => {
@@ -98,7 +98,7 @@ impl Invocation {
                 let mut campaign = self.campaign(&target, None)?.1;
                 self.write_report(report::of_campaign(&mut campaign, next.count, next.margin)?, &output)
             }
-            Command::Init(arguments) => print_text(init::draft(self, arguments)?.as_bytes()),
+            Command::Init(arguments) => self.print_text(init::draft(self, arguments)?.as_bytes()),
             Command::Bench(arguments) => {
                 arguments.output.iter().try_for_each(|output| check_output(output, &[]))?;
                 let (frame, page) = bench::run(&arguments, &self.options_on_device()?)?;
@@ -109,7 +109,7 @@ impl Invocation {
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "headstart", &mut script);
-                print_text(&script)
+                self.print_text(&script)
             }
         }
     }

@@ -47,6 +47,11 @@ impl Frame {
         Self { columns: columns.into_iter().map(Into::into).collect(), ..Self::default() }
     }
 
+    /// The names of the columns, and the rows.
+    pub fn into_parts(self) -> (Vec<String>, Vec<Vec<Value>>) {
+        (self.columns, self.rows)
+    }
+
     /// An object with the rows as objects under `rows`, and the extras.
     pub fn to_json(&self) -> Value {
         let rows =

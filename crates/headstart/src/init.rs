@@ -66,6 +66,7 @@ pub fn draft(invocation: &Invocation, arguments: Init) -> Result<String> {
 
     let doubts = draft.doubts();
     if !doubts.is_empty() && is_attended() {
+        console.rest();
         request.answers = settle(doubts, &request)?;
     }
     if !request.answers.is_empty() {

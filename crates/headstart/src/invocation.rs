@@ -1,6 +1,6 @@
 //! One run of the program: what its common flags mean to every command.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::sync::Arc;
 
 use bo::{Error, Options, Prior, Result};
@@ -75,7 +75,14 @@ impl Invocation {
         asked.level.or((self.style() == Style::Table).then_some(USUAL_LEVEL))
     }
 
+    pub fn print_text(&self, text: &[u8]) -> Result<()> {
+        self.console.rest();
+        let mut stdout = std::io::stdout();
+        stdout.write_all(text).and_then(|()| stdout.flush()).map_err(Error::file("standard output"))
+    }
+
     pub fn print(&self, frame: &Frame) -> Result<()> {
+        self.console.rest();
         let style = self.style();
         frame
             .write(style, std::io::BufWriter::new(std::io::stdout().lock()))

@@ -34,6 +34,9 @@ Space = Path | Mapping[str, Any]
 Table = Path | Frame | ArrowStream | Mapping[str, Any] | Iterable[Mapping[str, Any]]
 Prior = Path | bytes | OpenPrior
 
+# From so many rows on, it pays to hand them over without writing them as text.
+_MANY_ROWS = 1000
+
 
 def _widened(numbers: Any) -> Any:
     """Narrow floats as they print. A plain cast would turn a float32's 0.1 into 0.10000000149."""
@@ -190,6 +193,19 @@ def rows_of(table: Any) -> list[Row]:
     if not all(isinstance(row, Mapping) for row in rows):
         raise TypeError("a table is a path, a pandas, Polars or Arrow table, or a list of dicts")
     return [dict(row) for row in rows]
+
+
+def columns_of_many_rows(table: Any) -> list[tuple[str, list[Any]]]:
+    """Each name and its cells, of a long list of like dicts or a long frame. Any other table gives none."""
+    if isinstance(table, list) and len(table) >= _MANY_ROWS:
+        if set(map(type, table)) != {dict} or len(set(map(len, table))) > 1:
+            return []
+        columns = [(name, [row.get(name) for row in table]) for name in table[0]]
+    elif _has_method(table, "notna") and table.ndim == 2 and len(table) >= _MANY_ROWS and not any(table.index.names):
+        columns = [(name, _widened(column.to_numpy()).tolist()) for name, column in table.items()]
+    else:
+        return []
+    return columns if all(isinstance(name, str) for name, _ in columns) else []
 
 
 def table_source(table: Table) -> bytes | str:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from headstart import _native
@@ -12,6 +12,7 @@ from headstart._inputs import (
     Prior,
     Space,
     Table,
+    columns_of_many_rows,
     encode,
     flags,
     prior_source,
@@ -121,6 +122,11 @@ class Study:
 
     def predict(self, at: Table, *, with_noise: bool = False, interval: float | None = None) -> Rows:
         """The rows of `at` with `predicted_*` and `sd_*`: of the function, or `with_noise` of a new measurement."""
+        if isinstance(at, Iterator):
+            at = list(at)
+        columns = columns_of_many_rows(at)
+        if columns and (rows := self._campaign.predict_plainly(columns, with_noise, interval)):
+            return Rows(rows)
         return _rows(self._campaign.predict(table_source(at), with_noise, interval))
 
     def best(self, *, interval: float | None = None) -> Rows:

@@ -39,7 +39,9 @@ impl Gp {
         let listener = Arc::new(Listener::default());
         listener.run(py, || {
             let spec: Spec = spec::parse(spec)?;
-            let gp = spec.build()?.with_monitor(listener.clone()).on(spec.device.parse::<Device>()?.compute()?);
+            let device: Device = spec.device.parse()?;
+            listener.works_on(device);
+            let gp = spec.build()?.with_monitor(listener.clone()).on(device.compute()?);
             let models = get(gp, spec.kernel.width)?;
             Ok(models.into_iter().map(|model| Self { model, listener: listener.clone() }).collect())
         })

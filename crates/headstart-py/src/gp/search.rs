@@ -22,6 +22,7 @@ pub fn propose(
     count: usize,
     flags: &str,
 ) -> PyResult<Vec<u8>> {
+    models.iter().try_for_each(|gp| gp.listener.check_device())?;
     let models: Vec<FittedGp> = models.iter().map(|gp| gp.model.clone()).collect();
     let listener = Arc::new(Listener::default());
     listener.run(py, || {

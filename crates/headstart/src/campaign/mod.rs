@@ -2,11 +2,12 @@
 
 mod best;
 mod doubts;
+mod predictions;
 mod why;
 
 use std::collections::BTreeSet;
 
-use bo::{History, Options, Point, Prediction, Prior, Result, Space, SpaceSpec, Study, Suggestion, refuse};
+use bo::{History, Options, Prediction, Prior, Result, Space, SpaceSpec, Study, Suggestion, refuse};
 use headstart_support::names;
 use headstart_tables::rows::{row_of, settings};
 use headstart_tables::{Dataset, Line, ONLY_TASK, Table, name_key, read_points, with_retired_choices};
@@ -18,9 +19,6 @@ use crate::{given, scope};
 
 /// The level of the intervals in a printed table and in the report.
 pub(crate) const USUAL_LEVEL: f64 = 0.9;
-
-/// The column of the score that weighted objectives make.
-const DESIRABILITY: &str = "desirability";
 
 /// What a campaign is opened with, beside its space and its data.
 #[derive(Clone, Default)]
@@ -131,51 +129,6 @@ impl Campaign {
         Ok(())
     }
 
-    /// The names of the columns that predictions fill.
-    fn prediction_columns(&self) -> Vec<String> {
-        let outcomes = self.study.space().outcomes();
-        let pairs = |prefixes: [&'static str; 2]| {
-            outcomes.iter().flat_map(move |outcome| prefixes.map(|prefix| format!("{prefix}_{}", outcome.name)))
-        };
-        let feasibility = outcomes.iter().any(bo::Outcome::is_bounded).then(|| "p_feasible".into());
-        let intervals = pairs(["low", "high"]).filter(|_| self.interval.is_some());
-        let score = self.study.space().has_score().then(|| DESIRABILITY.into());
-        pairs(["predicted", "sd"]).chain(feasibility).chain(score).chain(intervals).collect()
-    }
-
-    /// Appends each row's predictions as further columns, and adds what JSON tells about the model.
-    pub(crate) fn with_predictions(&mut self, mut frame: Frame, predictions: Vec<Prediction>) -> Result<Frame> {
-        let outcomes = self.study.space().outcomes().to_vec();
-        let is_unknown: Vec<bool> =
-            (0..outcomes.len()).map(|k| self.study.knows_nothing_of(k)).collect::<Result<_>>()?;
-        let is_bounded = outcomes.iter().any(bo::Outcome::is_bounded);
-        let is_feasibility_unknown =
-            outcomes.iter().zip(&is_unknown).any(|(outcome, &unknown)| unknown && outcome.is_bounded());
-        let is_score_unknown = is_unknown[..self.study.space().objectives().len()].contains(&true);
-        // A placeholder would pass for a prediction, so its cell stays empty.
-        let cell = |value: f64, is_unknown: bool| if is_unknown { Value::Null } else { value.into() };
-        let cells = |pairs: Vec<[f64; 2]>| {
-            pairs.into_iter().zip(&is_unknown).flat_map(|(pair, &unknown)| pair.map(|value| cell(value, unknown)))
-        };
-
-        frame.exact = frame.columns.len();
-        frame.columns.extend(self.prediction_columns());
-        for (row, prediction) in frame.rows.iter_mut().zip(predictions) {
-            row.extend(cells(prediction.outcomes.iter().map(|estimate| [estimate.mean, estimate.sd]).collect()));
-            row.extend(is_bounded.then(|| cell(prediction.feasibility, is_feasibility_unknown)));
-            row.extend(prediction.desirability.map(|score| cell(score, is_score_unknown)));
-            if let Some(level) = self.interval {
-                row.extend(cells(prediction.intervals(level)?));
-            }
-        }
-        frame.extras.insert("task".into(), self.study.target().task.clone().into());
-        frame.extras.insert("model".into(), self.study.model()?.name().into());
-        if let Ok(Value::Object(insight)) = serde_json::to_value(self.study.insight()?) {
-            frame.extras.extend(insight);
-        }
-        Ok(frame)
-    }
-
     /// Asks for suggestions, which the study then holds as pending.
     pub(crate) fn ask(&mut self, count: usize, candidates: Option<&Table>) -> Result<Vec<Suggestion>> {
         let (space, monitor) = (self.study.space(), &*self.setup.options.monitor);
@@ -190,7 +143,10 @@ impl Campaign {
         let Some(table) = candidates else {
             return self.study.ask(count).inspect_err(|error| scope::note_if_listed(&self.study, error, monitor));
         };
-        let mut points = self.study.as_given(&read_points(table, space, monitor)?);
+        let mut points = read_points(table, space, monitor)?;
+        if !self.study.given_values().is_empty() {
+            points = self.study.as_given(&points);
+        }
         if let outside @ 1.. = points.iter().filter(|point| !space.bounds_hold(point)).count() {
             monitor.note(&format!("{outside} candidate(s) lie outside the space's bounds, and may still be chosen"));
         }
@@ -223,54 +179,6 @@ impl Campaign {
     pub fn suggest(&mut self, count: usize, candidates: Option<&Table>) -> Result<Frame> {
         let suggestions = self.ask(count, candidates)?;
         self.present(suggestions)
-    }
-
-    /// The columns of `at`, and the predictions there. A row's own context levels come before the campaign's.
-    pub fn predict(&mut self, at: &Table, with_noise: bool) -> Result<Frame> {
-        let space = self.study.space().clone();
-        let written = read_points(at, &space, &*self.setup.options.monitor)?;
-        let points = self.study.with_given_values(&written)?;
-        if points != written {
-            given::note_values(&self.study, &self.setup.context, &*self.setup.options.monitor);
-        }
-        self.note_broken_rules(at, &points);
-        let context = space.spec().context.iter().map(|name| Ok(at.find(name)?.map(|column| (name, column))));
-        let context: Vec<(&String, usize)> = context.filter_map(Result::transpose).collect::<Result<_>>()?;
-        let mut groups = indexmap::IndexMap::<Vec<(&String, &str)>, Vec<usize>>::new();
-        for row in 0..at.len() {
-            let levels = context
-                .iter()
-                .map(|&(name, column)| (name, at.cell(row, column)))
-                .filter(|(_, level)| !level.is_empty());
-            groups.entry(levels.collect()).or_default().push(row);
-        }
-        self.study.prior()?;
-        let mut predictions = Vec::new();
-        for (levels, rows) in groups {
-            let mut elsewhere = (!levels.is_empty()).then(|| self.study.clone());
-            let study = elsewhere.as_mut().unwrap_or(&mut self.study);
-            levels.into_iter().try_for_each(|(column, level)| study.set_context(column, level))?;
-            let points: Vec<Point> = rows.iter().map(|&row| points[row].clone()).collect();
-            let own = if with_noise { study.predict_with_noise(&points) } else { study.predict(&points) };
-            predictions.extend(rows.into_iter().zip(own?));
-        }
-        predictions.sort_by_key(|(row, _)| *row);
-
-        // Predictions from an earlier call are replaced, not repeated.
-        let filled = self.prediction_columns();
-        let is_stale = |name: &String| name == "p_feasible" || filled.contains(name);
-        let kept: Vec<usize> = (0..at.header().len()).filter(|&column| !is_stale(&at.header()[column])).collect();
-        let parameters = space.parameter_names().into_iter().map(|name| at.find(name)).collect::<Result<Vec<_>>>()?;
-        let mut frame = Frame::new(kept.iter().map(|&column| at.header()[column].as_str()));
-        for (row, point) in points.iter().enumerate() {
-            let values = settings(&space, point);
-            let cell = |&column: &usize| match parameters.iter().position(|&own| own == Some(column)) {
-                Some(parameter) => values[parameter].1.clone(),
-                None => at.cell(row, column).into(),
-            };
-            frame.rows.push(kept.iter().map(cell).collect());
-        }
-        self.with_predictions(frame, predictions.into_iter().map(|(_, prediction)| prediction).collect())
     }
 
     /// Records the rows of `table`, completing the pending trials at their settings. If any is wrong, none is recorded.
