@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
+# The exit status for bad input.
+REFUSED = 2
 
 HARTMANN_MINIMUM = -3.32237
 _A = np.array(
@@ -46,13 +48,13 @@ def hartmann_tasks(tasks: int, rows: int, noise: float = 0.1, seed: int = 0) -> 
     return table.assign(y=table.truth + noise * random.normal(size=len(table)), task=np.arange(len(table)) // rows)
 
 
-def headstart(*arguments: object, program: Path | None = None) -> tuple[str, float]:
+def headstart(*arguments: object, program: Path | None = None, may_refuse: bool = False) -> tuple[str, float]:
     """Runs the command and returns its output and the seconds that the whole process took."""
     command = [str(program or TARGET / "release" / "headstart"), *map(str, arguments)]
     start = time.perf_counter()
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     seconds = time.perf_counter() - start
-    if done.returncode != 0:
+    if done.returncode not in (0, REFUSED if may_refuse else 0):
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
     return done.stdout, seconds
 
@@ -64,7 +66,7 @@ class Measured:
     mib: float
 
 
-def measure(*arguments: object) -> Measured:
+def measure(*arguments: object, may_refuse: bool = False) -> Measured:
     """Runs the command, and reads its peak memory from Linux's /proc. Its own count would include ours."""
     start, peak = time.perf_counter(), 0
     command = [str(TARGET / "release" / "headstart"), *map(str, arguments)]
@@ -74,7 +76,7 @@ def measure(*arguments: object) -> Measured:
                 lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
                 peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
                 time.sleep(0.005)
-            if child.returncode != 0:
+            if child.returncode not in (0, REFUSED if may_refuse else 0):
                 raise RuntimeError(child.communicate()[1])
         output.seek(0)
         return Measured(output.read(), time.perf_counter() - start, peak / 1024)

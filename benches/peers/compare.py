@@ -8,6 +8,7 @@ import bbob
 import campaigns
 import coating
 import conditional
+import corners
 import descriptors
 import explanations
 import fidelity
@@ -39,12 +40,15 @@ def run_with_package(arguments: argparse.Namespace) -> None:
     """Only these sections need the Python package to be installed."""
     import curves
     import framework
+    import in_process
     import pruning
 
     if arguments.section == "pruning":
         pruning.main(arguments.problems, arguments.pruners, arguments.seeds)
     elif arguments.section == "curves":
         curves.main(arguments.folders, arguments.seeds)
+    elif arguments.section == "in-process":
+        in_process.main()
     else:
         framework.main()
 
@@ -60,6 +64,9 @@ def main() -> None:
     large.add_argument("--only", nargs="+", choices=SCALE_PARTS, default=SCALE_PARTS)
     sections.add_parser("variational", help="a sparse variational step beside GPyTorch's (5 minutes)")
     sections.add_parser("framework", help="the next points from a fitted GP, and 1,000 GPs at once (3 minutes)")
+    sections.add_parser("in-process", help="predictions and Optuna trials from Python (1 minute)")
+    awkward = sections.add_parser("corners", help="large and awkward inputs, without peers (1 minute)")
+    awkward.add_argument("--release", type=Path, help="the program of an earlier release, to time too")
     real = sections.add_parser("tables", help="regret on real tables (30 seconds per table and run)")
     real.add_argument("folders", nargs="+", type=Path, help="each with a space.toml and a data.csv")
     real.add_argument("--runs", type=int, default=8)
@@ -132,6 +139,8 @@ def main() -> None:
         descriptors.main(arguments.folders, arguments.past_rows)
     elif arguments.section == "fronts":
         fronts.main(arguments.seeds)
+    elif arguments.section == "corners":
+        corners.main(arguments.release)
     elif arguments.section == "coating":
         coating.main(arguments.seeds)
     elif arguments.section == "explanations":
@@ -142,7 +151,7 @@ def main() -> None:
         run_scale(arguments)
     elif arguments.section == "task-descriptors":
         task_descriptors.main(arguments.folders, arguments.past_rows, arguments.seeds)
-    elif arguments.section in ("framework", "pruning", "curves"):
+    elif arguments.section in ("framework", "pruning", "curves", "in-process"):
         run_with_package(arguments)
     elif arguments.section == "variational":
         variational.main()
