@@ -2,6 +2,7 @@
 
 use burn::tensor::Slice;
 use gp_tensor::devices::count_work;
+use gp_tensor::ops::{Profile, stationary_gram};
 use gp_tensor::{Compute, Tensor};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
@@ -180,4 +181,41 @@ fn the_small_results_of_a_program_may_together_exceed_the_largest_buffer() {
     for term in [0, 500, 1099] {
         assert_eq!(values(results[term].clone()), [term as f64; 128 * 256]);
     }
+}
+
+#[test]
+fn a_program_that_recurs_follows_its_scalars_uploads_shapes_and_ranges() {
+    let Some(gpu) = wgpu() else { return };
+    // burn sees the same sequence of ops each time, and from one round to the next at most one thing differs.
+    let rounds = [(7, 0, 2.0, 0), (7, 0, 2.0, 0), (7, 0, 3.0, 0), (7, 0, 3.0, 1), (7, 2, 3.0, 1), (9, 2, 3.0, 1)];
+    for (rows, first, factor, seed) in rounds {
+        let program = |on: &Compute| (random(on, [2, rows, 5], seed) * factor).narrow(1, first, 4).exp().sum_dim(2);
+        assert_same(program(&gpu), program(&Compute::cpu()), 1e-5, &format!("{rows} {first} {factor} {seed}"));
+    }
+}
+
+#[test]
+fn a_program_that_recurs_follows_its_calls_and_where_its_inputs_lie() {
+    let Some(gpu) = wgpu() else { return };
+    for (profile, are_swapped) in [(Profile::Rbf, false), (Profile::Matern32, false), (Profile::Matern32, true)] {
+        let program = |on: &Compute| {
+            // One read leaves both in one allocation.
+            let mut points = [0, 1].map(|seed| random(on, [1, 4, 2], seed) * 2.0);
+            settle(&points[0]);
+            points.rotate_left(usize::from(are_swapped));
+            let [left, right] = points;
+            stationary_gram(left, right, on.row(&[0.7, 0.9, 1.5]), profile, &[false; 2])
+        };
+        assert_same(program(&gpu), program(&Compute::cpu()), 1e-5, &format!("{profile:?} {are_swapped}"));
+    }
+}
+
+#[test]
+fn the_same_op_on_the_same_tensors_is_worked_out_once() {
+    let Some(gpu) = wgpu() else { return };
+    let x = gpu.full([1, 300, 300], 1.0);
+    settle(&x);
+    let (sums, work) = count_work(|| values(x.clone().exp() + x.exp()));
+    assert_close(&sums, &[2.0 * 1f64.exp(); 300 * 300], 1e-5, "sums");
+    assert_eq!(work.launches, 2);
 }

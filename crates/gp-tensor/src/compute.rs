@@ -6,7 +6,7 @@ use burn::tensor::{DType, Device, Int, TensorData};
 
 use crate::Tensor;
 #[cfg(feature = "wgpu")]
-use crate::{devices::tally, ops::gpu};
+use crate::ops::gpu;
 
 /// A device and the floating-point type used on it.
 #[derive(Clone, Debug)]
@@ -48,8 +48,8 @@ impl Compute {
 
     /// The GPU, if this is one in the precision of its kernels.
     #[cfg(feature = "wgpu")]
-    pub(crate) fn as_gpu(&self) -> Option<&burn_cubecl::CubeDevice> {
-        gpu::gpu(&self.device).filter(|_| self.dtype == DType::F32)
+    pub(crate) fn as_gpu(&self) -> Option<&tensor_compiler::CubeDevice> {
+        tensor_compiler::gpu(&self.device).filter(|_| self.dtype == DType::F32)
     }
 
     /// A variance that is negligible for standardised outcomes, yet above this precision's rounding.
@@ -73,10 +73,12 @@ impl Compute {
         #[cfg(feature = "wgpu")]
         if let Some(device) = self.as_gpu() {
             let words = values.iter().map(|&value| (value as f32).to_bits());
-            match gpu::constant(device, words, shape.into(), DType::F32) {
-                Some(small) => return Tensor::from_primitive::<Cube>(small),
-                None => tally::upload(values.len() * size_of::<f32>()),
-            }
+            return Tensor::from_primitive::<Cube>(tensor_compiler::upload(
+                device,
+                words.collect(),
+                shape.into(),
+                DType::F32,
+            ));
         }
         Tensor::from_data(TensorData::new(values, shape), (&self.device, self.dtype))
     }
@@ -110,16 +112,30 @@ impl Compute {
         self.tensor(values, [1, n, n])
     }
 
+    /// `[1, n, n]` with ones below the diagonal and zeros elsewhere. burn's `tril` would take a GPU several launches.
+    pub(crate) fn below_diagonal(&self, n: usize) -> Tensor {
+        #[cfg(feature = "wgpu")]
+        if let Some(device) = self.as_gpu() {
+            return Tensor::from_primitive::<Cube>(gpu::lower_bands(device, n, 1.0, 0.0));
+        }
+        let mut values = vec![0.0; n * n];
+        (0..n).for_each(|row| values[row * n..][..row].fill(1.0));
+        self.tensor(values, [1, n, n])
+    }
+
     /// Uploads positions for [`Tensor::select`].
     pub fn indices(&self, positions: &[usize]) -> burn::Tensor<1, Int> {
         let positions: Vec<i32> = positions.iter().map(|&position| position as i32).collect();
         let shape = [positions.len()];
         #[cfg(feature = "wgpu")]
         if let Some(device) = self.as_gpu() {
-            match gpu::constant(device, positions.iter().map(|&position| position as u32), shape.into(), DType::I32) {
-                Some(small) => return burn::Tensor::from_primitive::<Cube>(small),
-                None => tally::upload(size_of_val(&positions[..])),
-            }
+            let words = positions.iter().map(|&position| position as u32).collect();
+            return burn::Tensor::from_primitive::<Cube>(tensor_compiler::upload(
+                device,
+                words,
+                shape.into(),
+                DType::I32,
+            ));
         }
         burn::Tensor::from_data(TensorData::new(positions, shape), &self.device)
     }

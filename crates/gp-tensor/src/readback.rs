@@ -14,7 +14,7 @@ pub fn read(tensor: Tensor) -> Result<Vec<f64>> {
     READ_BACKS.set(READ_BACKS.get() + 1);
     #[cfg(feature = "wgpu")]
     if !crate::Compute::of(&tensor).is_cpu() {
-        crate::devices::tally::read();
+        tensor_compiler::events::report(|| tensor_compiler::events::Event::Read);
     }
     // burn passes on the panic of the thread that drives the device, as when that is lost without a word from its driver.
     match catch_unwind(AssertUnwindSafe(|| tensor.without_autodiff().try_into_vec_as::<f64>())) {

@@ -32,7 +32,7 @@ fn corner_cases(compute: &Compute) -> Result<Vec<f64>> {
 /// Whether a GPU runs this crate's versions of those functions. With burn's own fusers, a warning has said that it does not.
 fn has_own_functions() -> bool {
     #[cfg(feature = "wgpu")]
-    return crate::ops::gpu::is_installed();
+    return tensor_compiler::is_installed();
     #[cfg(not(feature = "wgpu"))]
     false
 }

@@ -15,7 +15,7 @@ pub fn on_reused_stream<T>(work: impl FnOnce() -> T) -> T {
 mod lease {
     use std::sync::{Mutex, MutexGuard, PoisonError};
 
-    use burn_fusion::stream::StreamId;
+    use tensor_compiler::StreamId;
 
     fn idle() -> MutexGuard<'static, Vec<StreamId>> {
         static IDLE: Mutex<Vec<StreamId>> = Mutex::new(Vec::new());

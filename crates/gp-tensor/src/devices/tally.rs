@@ -23,7 +23,7 @@ pub struct Work {
 /// Runs `work`, and counts what this thread sends to a GPU meanwhile. Ops are sent once a result of theirs is read.
 pub fn count_work<T>(work: impl FnOnce() -> T) -> (T, Work) {
     #[cfg(feature = "wgpu")]
-    return counting::count(work);
+    return count(work);
     #[cfg(not(feature = "wgpu"))]
     (work(), Work::default())
 }
@@ -35,79 +35,31 @@ pub fn count_launches<T>(work: impl FnOnce() -> T) -> (T, u64) {
 }
 
 #[cfg(feature = "wgpu")]
-pub(crate) use counting::{kernel, read, upload};
-
-#[cfg(feature = "wgpu")]
-mod counting {
+fn count<T>(work: impl FnOnce() -> T) -> (T, Work) {
     use std::collections::HashSet;
-    use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+    use std::sync::{Arc, Mutex, PoisonError};
 
-    use burn_fusion::stream::StreamId;
-    use cubecl::logging::{LaunchObservation, LaunchObserver};
+    use tensor_compiler::events::{Event, watch};
 
-    use super::Work;
-
-    /// A kernel's name, and the codes that it is compiled for.
-    type Shader = (&'static str, Option<[u32; 2]>);
-
-    struct Tally {
-        /// Launches happen on burn's threads, which take on the stream of the thread that they work for.
-        stream: StreamId,
-        work: Work,
-        shaders: HashSet<Shader>,
-    }
-
-    fn current() -> MutexGuard<'static, Option<Tally>> {
-        static CURRENT: Mutex<Option<Tally>> = Mutex::new(None);
-        CURRENT.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn record(change: impl FnOnce(&mut Tally)) {
-        current().as_mut().filter(|tally| tally.stream == StreamId::current()).map(change);
-    }
-
-    pub fn upload(bytes: usize) {
-        record(|tally| {
-            tally.work.uploads += 1;
-            tally.work.uploaded_bytes += bytes as u64;
-        });
-    }
-
-    pub fn read() {
-        record(|tally| tally.work.reads += 1);
-    }
-
-    /// One of our kernels is about to run. `cost` gives its arithmetic operations and its bytes.
-    pub fn kernel(name: &'static str, variant: Option<[u32; 2]>, cost: impl FnOnce() -> [usize; 2]) {
-        record(|tally| {
-            let [flops, bytes] = cost();
-            tally.shaders.insert((name, variant));
-            tally.work.flops += flops as u64;
-            tally.work.moved_bytes += bytes as u64;
-        });
-    }
-
-    struct Observer;
-
-    impl LaunchObserver for Observer {
-        fn launched(&self, kernel: &'static str) {
-            record(|tally| {
-                tally.work.launches += 1;
-                if !kernel.starts_with(env!("CARGO_CRATE_NAME")) {
-                    tally.shaders.insert((kernel, None));
-                }
-            });
+    let counted = Arc::new(Mutex::new(Work::default()));
+    let shared = counted.clone();
+    let mut shaders = HashSet::new();
+    let hear = move |event| {
+        let mut counted = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        match event {
+            Event::Launch => counted.launches += 1,
+            Event::Shader(kernel, variant) => counted.shaders += u64::from(shaders.insert((kernel, variant))),
+            Event::Read => counted.reads += 1,
+            Event::Upload(bytes) => {
+                counted.uploads += 1;
+                counted.uploaded_bytes += bytes as u64;
+            }
+            Event::Step { flops, bytes } => {
+                counted.flops += flops as u64;
+                counted.moved_bytes += bytes as u64;
+            }
         }
-    }
-
-    pub fn count<T>(work: impl FnOnce() -> T) -> (T, Work) {
-        // CubeCL has one observer for the whole process.
-        static OBSERVING: Mutex<()> = Mutex::new(());
-        let _turn = OBSERVING.lock().unwrap_or_else(PoisonError::into_inner);
-        let _observation = LaunchObservation::new(Arc::new(Observer));
-        *current() = Some(Tally { stream: StreamId::current(), work: Work::default(), shaders: HashSet::new() });
-        let result = work();
-        let counted = current().take().map(|tally| Work { shaders: tally.shaders.len() as u64, ..tally.work });
-        (result, counted.unwrap_or_default())
-    }
+    };
+    let result = watch(hear, work);
+    (result, *counted.lock().unwrap_or_else(PoisonError::into_inner))
 }

@@ -52,7 +52,7 @@ impl SparseEmbeddingGp {
         let mean = theta.matrix(m, 1);
         let diagonal = theta.matrix(m, 1);
         // Scaling each row by its diagonal entry lets a fixed step size suit both vague and certain directions.
-        let root = (theta.matrix(m, m).tril(-1) + compute.identity(m)) * diagonal;
+        let root = (theta.matrix(m, m) * compute.below_diagonal(m) + compute.identity(m)) * diagonal;
         let (latents, latent_divergence) = self.dense.draw(&mut theta, normals);
         Parts { prior, noise, q: InducingValues { points, mean, root }, latents, latent_divergence }
     }

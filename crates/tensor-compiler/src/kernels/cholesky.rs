@@ -7,10 +7,22 @@ use cubecl::prelude::*;
 
 use super::tiles::{Matrix, SQUARE, TILE, TURNS, add_product, add_tile, eliminate, shared_tile, slot, zeros};
 use super::{Layout, address};
-use crate::ops::backend::SINGLE_JITTERS;
+
+const RUNGS: usize = 4;
+
+/// The ladder of jitters. Each attempt at a factorisation adds the next share of the mean diagonal to the diagonal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Jitters([u32; RUNGS]);
+
+impl Jitters {
+    /// The `shares`, from the first attempt to the last.
+    pub fn new(shares: [f32; RUNGS]) -> Self {
+        Self(shares.map(f32::to_bits))
+    }
+}
 
 /// The rung above the ladder, on which a member is given the identity as its factor.
-pub const GIVING_UP: u32 = SINGLE_JITTERS.len() as u32;
+pub const GIVING_UP: u32 = RUNGS as u32;
 /// In the summary, in place of the rows that count: this attempt has failed.
 pub const BROKEN: f32 = -1.0;
 /// A pivot must lie between these.
@@ -41,11 +53,19 @@ pub struct Layouts {
 
 /// What is added to the diagonal on a `rung` of the ladder: a share of its mean over the first `length` rows.
 #[cube]
-fn jitter(matrix: &[f32], noise: &[f32], layouts: &Layouts, member: u32, length: u32, rung: u32) -> f32 {
+fn jitter(
+    matrix: &[f32],
+    noise: &[f32],
+    layouts: &Layouts,
+    member: u32,
+    length: u32,
+    rung: u32,
+    #[comptime] jitters: Jitters,
+) -> f32 {
     let mut share = 0.0f32;
     #[unroll]
     for index in 0..GIVING_UP {
-        share = select(rung == index, comptime!(SINGLE_JITTERS[index as usize] as f32), share);
+        share = select(rung == index, comptime!(f32::from_bits(jitters.0[index as usize])), share);
     }
     let mut sum = 0.0f32;
     for i in 0..select(share > 0.0, length, 0u32) {
@@ -69,6 +89,7 @@ pub fn factorise(
     summary: &mut [f32],
     layouts: &Layouts,
     sizes: &Sizes,
+    #[comptime] jitters: Jitters,
 ) {
     let member = CUBE_POS as u32 / sizes.cubes_per_member;
     let place = CUBE_POS as u32 % sizes.cubes_per_member;
@@ -90,7 +111,7 @@ pub fn factorise(
     for attempt in 0..sizes.attempts {
         let rung = first_rung + attempt;
         let length = select(rung == GIVING_UP, 0u32, full_length);
-        let shift = jitter(matrix, noise, layouts, member, length, rung);
+        let shift = jitter(matrix, noise, layouts, member, length, rung, jitters);
         if is_recorder && sizes.start == 0 {
             summary[counted] = length as f32;
             summary[log_diagonal] = 0.0f32;

@@ -1,23 +1,41 @@
 //! A program: the steps that are to run on a device, and the buffers between them. Nothing is launched while it grows.
 
+mod algebra;
+pub mod triangular;
+pub mod view;
+
 use std::collections::HashMap;
 
-use cubecl::server::Handle;
-
-use super::kernels::formula::Formula;
-use super::view::{BufferId, Dims, Operand, View};
-
-/// The buffer of all values that come from the host. They are uploaded together.
-pub const CONSTANTS: BufferId = 0;
+use crate::kernels::cholesky::Jitters;
+use crate::kernels::formula::Formula;
+use view::{BufferId, Dims, Operand, View};
 
 pub enum Buffer {
-    Constants,
-    /// A whole allocation that is on the device already.
-    Input(Handle),
+    /// A whole allocation that is on the device already. These buffers come first.
+    Input,
+    /// Words from the host that are the same in every run.
+    Constant(Vec<u32>),
+    /// Words from the host that each run gives anew.
+    Argument { number: usize, words: usize },
     /// This many words, which steps of the program write.
     Result(usize),
     /// This many words of a small result that outlives the program.
     Kept(usize),
+}
+
+impl Buffer {
+    /// Its length, unless it is an input.
+    pub fn words(&self) -> Option<usize> {
+        match self {
+            Self::Input => None,
+            Self::Constant(words) => Some(words.len()),
+            Self::Argument { words, .. } | Self::Result(words) | Self::Kept(words) => Some(*words),
+        }
+    }
+
+    pub fn is_uploaded(&self) -> bool {
+        matches!(self, Self::Constant(_) | Self::Argument { .. })
+    }
 }
 
 /// out = finish(fold of term(a, b, c), d), for every entry of `out`.
@@ -48,7 +66,8 @@ pub struct Cholesky {
     pub matrix: View,
     pub noise: View,
     pub lengths: View,
-    /// Zeros: every member starts without jitter.
+    pub jitters: Jitters,
+    /// A zero in a buffer of its own: every member starts on the first rung.
     pub rungs: View,
     pub factor: View,
     /// `[B, 1, 2]`: the rows that count, which are none if the member failed, and Σ log Lᵢᵢ.
@@ -119,80 +138,69 @@ impl Step {
     }
 }
 
+/// Steps on tensors of three axes and 32-bit entries. Axes of length 1 broadcast throughout.
 pub struct Program {
-    pub buffers: Vec<Buffer>,
-    pub constants: Vec<u32>,
-    pub steps: Vec<Step>,
-    /// Where each single word lies among the constants.
-    words: HashMap<u32, View>,
+    pub(crate) buffers: Vec<Buffer>,
+    pub(crate) steps: Vec<Step>,
+    constants: HashMap<Vec<u32>, BufferId>,
+    /// The result of each fold so far, so that none is worked out twice.
+    folds: HashMap<(Formula, [Operand; 3], View), View>,
     /// The two factors of each elementwise product.
-    pub factors: HashMap<View, [View; 2]>,
-}
-
-impl Default for Program {
-    fn default() -> Self {
-        Self {
-            buffers: vec![Buffer::Constants],
-            constants: Vec::new(),
-            steps: Vec::new(),
-            words: HashMap::new(),
-            factors: HashMap::new(),
-        }
-    }
+    factors: HashMap<View, [View; 2]>,
 }
 
 impl Program {
-    /// A tensor that is on the device already.
-    pub fn input(&mut self, handle: &Handle, dims: Dims, strides: [isize; 3]) -> View {
-        // Kept results of one program share an allocation, which is then bound once for all of them.
-        let allocation = |handle: &Handle| handle.memory.descriptor().id;
-        let is_same = |buffer: &Buffer| matches!(buffer, Buffer::Input(own) if allocation(own) == allocation(handle));
-        let buffer = self.buffers.iter().position(is_same).unwrap_or_else(|| {
-            let mut whole = handle.clone();
-            (whole.offset_start, whole.offset_end) = (None, None);
-            self.add(Buffer::Input(whole))
-        });
-        View::new(buffer, handle.offset_start.unwrap_or(0) as isize / 4, dims, strides)
+    /// A program without steps, whose first buffers are that many `inputs`.
+    pub(crate) fn new(inputs: usize) -> Self {
+        Self {
+            buffers: (0..inputs).map(|_| Buffer::Input).collect(),
+            steps: Vec::new(),
+            constants: HashMap::new(),
+            folds: HashMap::new(),
+            factors: HashMap::new(),
+        }
     }
 
-    pub fn add(&mut self, buffer: Buffer) -> BufferId {
+    pub(crate) fn add(&mut self, buffer: Buffer) -> BufferId {
         self.buffers.push(buffer);
         self.buffers.len() - 1
     }
 
     /// A tensor for steps to write.
-    pub fn result(&mut self, dims: Dims) -> View {
+    pub(crate) fn result(&mut self, dims: Dims) -> View {
         View::dense(self.add(Buffer::Result(dims.iter().product())), 0, dims)
     }
 
-    /// Row-major `words` from the host.
-    pub fn constant(&mut self, words: impl IntoIterator<Item = u32>, dims: Dims) -> View {
-        let view = View::dense(CONSTANTS, self.constants.len() as isize, dims);
-        self.constants.extend(words);
-        view
+    /// A tensor that each run fills as its argument of that `number`.
+    pub(crate) fn argument(&mut self, number: usize, dims: Dims) -> View {
+        View::dense(self.add(Buffer::Argument { number, words: dims.iter().product() }), 0, dims)
     }
 
-    /// `[1, 1, 1]`
-    pub fn word(&mut self, word: u32) -> View {
-        if let Some(&view) = self.words.get(&word) {
-            return view;
-        }
-        let view = self.constant([word], [1; 3]);
-        self.words.insert(word, view);
-        view
+    /// Row-major `words` from the host.
+    pub(crate) fn constant(&mut self, words: Vec<u32>, dims: Dims) -> View {
+        let buffer = *self.constants.entry(words).or_insert_with_key(|words| {
+            self.buffers.push(Buffer::Constant(words.clone()));
+            self.buffers.len() - 1
+        });
+        View::dense(buffer, 0, dims)
+    }
+
+    /// `[1, 1, n]`
+    pub fn numbers(&mut self, values: &[f32]) -> View {
+        self.constant(values.iter().map(|value| value.to_bits()).collect(), [1, 1, values.len()])
     }
 
     /// `[1, 1, 1]`
     pub fn number(&mut self, value: f32) -> View {
-        self.word(value.to_bits())
+        self.numbers(&[value])
     }
 
     /// The matrix `[1, n, n]` with one value `below` its diagonal, one `on` it and one `above`.
     ///
     /// Its entries depend on column − row alone, so 2n − 1 words hold it.
     pub fn bands(&mut self, n: usize, below: f32, on: f32, above: f32) -> View {
-        let side = |value: f32| std::iter::repeat_n(value, n.saturating_sub(1));
-        let line = self.constant(side(below).chain([on]).chain(side(above)).map(f32::to_bits), [1; 3]);
-        View::new(CONSTANTS, line.offset + n as isize - 1, [1, n, n], [0, -1, 1])
+        let side = |value: f32| vec![value; n.saturating_sub(1)];
+        let line = self.numbers(&[side(below), vec![on], side(above)].concat());
+        View::new(line.buffer, n as isize - 1, [1, n, n], [0, -1, 1])
     }
 }

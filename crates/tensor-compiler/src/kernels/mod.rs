@@ -1,7 +1,7 @@
 //! The CubeCL kernels. Sizes and strides reach them at run time, so no shader is compiled per shape.
 //!
 //! They keep to what WebGPU promises on every device: at most 8 buffers, 256 threads and 16 KiB of shared memory per
-//! cube, and barriers only where the control flow is uniform.
+//! cube, no range bound twice, and barriers only where the control flow is uniform.
 
 pub mod cholesky;
 mod elementary;

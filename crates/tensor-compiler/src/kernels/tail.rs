@@ -2,15 +2,15 @@
 
 use cubecl::prelude::*;
 
-use crate::ops::backend::Tail;
+use super::formula::Tail;
 
-const LOG_TWO_PI: f32 = crate::LOG_TWO_PI as f32;
+const LOG_TWO_PI: f32 = 1.837_877;
 
 #[cube]
 pub fn value_and_slope(z: f32, #[comptime] tail: Tail) -> (f32, f32) {
     let t = z.abs();
     let log_density = -0.5f32 * (z * z + LOG_TWO_PI);
-    // Laplace's continued fraction, as on the CPU: Φ(−t) = φ/(t + c).
+    // Laplace's continued fraction: Φ(−t) = φ/(t + c).
     let mut c = 0.0f32;
     for step in 0..48u32 {
         c = (48 - step) as f32 / (t.max(1.5f32) + c);

@@ -10,11 +10,13 @@ pub type Dims = [usize; 3];
 /// A buffer's position in its program.
 pub type BufferId = usize;
 
+/// A tensor in a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct View {
-    pub buffer: BufferId,
+    pub(crate) buffer: BufferId,
     /// The first entry's position, in 32-bit words.
-    pub offset: isize,
+    pub(crate) offset: isize,
+    /// Its shape.
     pub dims: Dims,
     /// An axis of length 1 has the stride 0, so it broadcasts.
     strides: [isize; 3],
@@ -31,30 +33,30 @@ pub fn common(left: Dims, right: Dims) -> Dims {
 }
 
 impl View {
-    pub fn new(buffer: BufferId, offset: isize, dims: Dims, strides: [isize; 3]) -> Self {
+    pub(crate) fn new(buffer: BufferId, offset: isize, dims: Dims, strides: [isize; 3]) -> Self {
         let strides = std::array::from_fn(|axis| if dims[axis] == 1 { 0 } else { strides[axis] });
         Self { buffer, offset, dims, strides }
     }
 
     /// Row-major entries from `offset` on.
-    pub fn dense(buffer: BufferId, offset: isize, dims: Dims) -> Self {
+    pub(crate) fn dense(buffer: BufferId, offset: isize, dims: Dims) -> Self {
         Self::new(buffer, offset, dims, [(dims[1] * dims[2]) as isize, dims[2] as isize, 1])
     }
 
-    pub fn strides(&self) -> [isize; 3] {
+    pub(crate) fn strides(&self) -> [isize; 3] {
         self.strides
     }
 
-    pub fn entries(&self) -> usize {
+    pub(crate) fn entries(&self) -> usize {
         self.dims.iter().product()
     }
 
-    pub fn is_dense(&self) -> bool {
+    pub(crate) fn is_dense(&self) -> bool {
         *self == Self::dense(self.buffer, self.offset, self.dims)
     }
 
     /// The words of its buffer from its first to its last.
-    pub fn span(&self) -> Range<usize> {
+    pub(crate) fn span(&self) -> Range<usize> {
         if self.entries() == 0 {
             return 0..0;
         }
@@ -65,15 +67,16 @@ impl View {
     }
 
     /// Axes of length 1 take on the length that they have in `dims`.
-    pub fn broadcast(self, dims: Dims) -> Self {
+    pub(crate) fn broadcast(self, dims: Dims) -> Self {
         Self::new(self.buffer, self.offset, dims, self.strides)
     }
 
     /// Its axis `order[k]` becomes axis k.
-    pub fn permuted(self, order: [usize; 3]) -> Self {
+    pub(crate) fn permuted(self, order: [usize; 3]) -> Self {
         Self { dims: order.map(|axis| self.dims[axis]), strides: order.map(|axis| self.strides[axis]), ..self }
     }
 
+    /// Rows become columns.
     pub fn transposed(self) -> Self {
         self.permuted([0, 2, 1])
     }
@@ -86,15 +89,16 @@ impl View {
         Self::new(self.buffer, self.offset, self.dims, self.strides)
     }
 
+    /// `count` positions along `axis`, from `first` on.
     pub fn narrowed(self, axis: usize, first: usize, count: usize) -> Self {
         self.stepped(axis, first, count, 1)
     }
 
-    pub fn flipped(self, axis: usize) -> Self {
+    pub(crate) fn flipped(self, axis: usize) -> Self {
         self.stepped(axis, self.dims[axis].saturating_sub(1), self.dims[axis], -1)
     }
 
-    pub fn sliced(self, axis: usize, slice: Slice) -> Self {
+    pub(crate) fn sliced(self, axis: usize, slice: Slice) -> Self {
         let range = slice.to_range(self.dims[axis]);
         let first = if slice.is_reversed() { range.end.saturating_sub(1) } else { range.start };
         self.stepped(axis, first, slice.output_size(self.dims[axis]), slice.step())
@@ -107,7 +111,7 @@ impl View {
     }
 
     /// The same entries in the same order with other `dims`, unless that takes a copy.
-    pub fn reshaped(self, dims: Dims) -> Option<Self> {
+    pub(crate) fn reshaped(self, dims: Dims) -> Option<Self> {
         if self.is_dense() || self.entries() == 0 {
             return Some(Self::dense(self.buffer, self.offset, dims));
         }
@@ -130,11 +134,11 @@ impl View {
 }
 
 /// What a fold reads: at step k, the `view` moved on by k times `step` words.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Operand {
-    pub view: View,
-    pub step: isize,
-    pub steps: usize,
+    pub(crate) view: View,
+    pub(crate) step: isize,
+    pub(crate) steps: usize,
 }
 
 impl From<View> for Operand {
@@ -145,7 +149,7 @@ impl From<View> for Operand {
 
 impl Operand {
     /// The words of its buffer from the first that it reads to the last.
-    pub fn span(&self) -> Range<usize> {
+    pub(crate) fn span(&self) -> Range<usize> {
         let (first, reach) = (self.view.span(), (self.steps as isize - 1) * self.step);
         if first.is_empty() || self.steps == 0 {
             return 0..0;
@@ -154,7 +158,7 @@ impl Operand {
     }
 
     /// The number of different words that it reads.
-    pub fn words(&self) -> usize {
+    pub(crate) fn words(&self) -> usize {
         let moving = (0..3).filter(|&axis| self.view.strides[axis] != 0).map(|axis| self.view.dims[axis]);
         (moving.product::<usize>() * if self.step == 0 { 1 } else { self.steps }).min(self.span().len())
     }

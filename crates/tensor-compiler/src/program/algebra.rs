@@ -1,10 +1,10 @@
-//! Tensor algebra as steps of a [`Program`]. Axes of length 1 broadcast throughout.
+//! Tensor algebra as steps of a [`Program`].
 
-use super::kernels::formula::{Finish, Formula, Term};
-use super::kernels::tiles::TILE;
-use super::program::{Instruction, Product, Program, Step};
-use super::schedule::SMALL_WORK;
 use super::view::{Dims, Operand, View, common};
+use super::{Instruction, Product, Program, Step};
+use crate::kernels::formula::{Finish, Formula, Term};
+use crate::kernels::tiles::TILE;
+use crate::plan::schedule::SMALL_WORK;
 
 /// A fold of more steps than this is cut into chunks, whose results are then folded.
 const LONG_FOLD: usize = 1024;
@@ -24,6 +24,13 @@ impl Program {
 
     /// finish(fold of term(a, b, c), d) over the steps of the `folded` a, b and c.
     pub fn fold(&mut self, term: Term, folded: [Operand; 3], finish: Finish, d: View) -> View {
+        let key = (Formula { term, finish }, folded, d);
+        let result = self.folds.get(&key).copied().unwrap_or_else(|| self.new_fold(term, folded, finish, d));
+        self.folds.insert(key, result);
+        result
+    }
+
+    fn new_fold(&mut self, term: Term, folded: [Operand; 3], finish: Finish, d: View) -> View {
         let dims = folded.iter().map(|operand| operand.view.dims).fold(d.dims, common);
         let entries: usize = dims.iter().product();
         let steps = folded.iter().map(|operand| operand.steps).find(|&steps| steps != 1).unwrap_or(1);
@@ -59,6 +66,7 @@ impl Program {
         self.fold_one(Term::Copy, x.into(), finish, d)
     }
 
+    /// The product, entry by entry.
     pub fn times(&mut self, left: View, right: View) -> View {
         let product = self.dot(left.into(), right.into());
         self.factors.insert(product, [left, right].map(|factor| factor.broadcast(product.dims)));
@@ -93,23 +101,24 @@ impl Program {
     }
 
     /// Writes `values` into `out`, which may be a part of a result.
-    pub fn write(&mut self, values: View, out: View) {
+    pub(crate) fn write(&mut self, values: View, out: View) {
         let (formula, d) = (Formula { term: Term::Copy, finish: Finish::Keep }, self.number(0.0));
         self.push(Instruction { formula, folded: [values, d, d].map(Operand::from), d, out, steps: 1, chunks: 1 });
     }
 
-    pub fn copy(&mut self, values: View) -> View {
+    pub(crate) fn copy(&mut self, values: View) -> View {
         let out = self.result(values.dims);
         self.write(values, out);
         out
     }
 
+    /// The same entries in the same order with other `dims`.
     pub fn reshape(&mut self, values: View, dims: Dims) -> View {
         values.reshaped(dims).unwrap_or_else(|| View::dense(self.copy(values).buffer, 0, dims))
     }
 
     /// `values` one after another along `axis`, as often as it takes to fill `dims`.
-    pub fn repeat(&mut self, values: View, axis: usize, dims: Dims) -> View {
+    pub(crate) fn repeat(&mut self, values: View, axis: usize, dims: Dims) -> View {
         if values.dims[axis] == 1 || dims.contains(&0) {
             return values.broadcast(dims);
         }
@@ -132,7 +141,7 @@ impl Program {
     }
 
     /// The entries of `values` at the positions along `axis` that `indices` holds.
-    pub fn gather(&mut self, values: View, axis: usize, indices: View) -> View {
+    pub(crate) fn gather(&mut self, values: View, axis: usize, indices: View) -> View {
         let unused = self.number(0.0).into();
         let values = values.along(axis);
         let out = self.result(common(values.view.dims, indices.dims));

@@ -7,55 +7,81 @@ use burn::tensor::Slice;
 use burn_cubecl::fusion::CubeFusionHandle;
 use burn_fusion::stream::{Context, ScalarId};
 
-use super::calls::call;
+use super::calls::{Request, request};
 use super::decode::{Action, Input};
-use super::fused::Grams;
-use super::handles::view_of;
-use super::kernels::formula::{Finish, Term};
-use super::program::Program;
-use super::view::{View, padded};
+use crate::kernels::formula::{Finish, Term};
+use crate::program::Program;
+use crate::program::view::{Dims, View, padded};
+
+/// The scalar that a `key` in burn's descriptions stands for in this run.
+pub fn scalar(context: &Context<CubeFusionHandle>, key: ScalarIr) -> ScalarIr {
+    context.scalars[&ScalarId { value: key.elem() }]
+}
+
+/// The same for a range.
+pub fn range(context: &Context<CubeFusionHandle>, key: &Slice) -> Slice {
+    context.ranges[key.start as usize]
+}
+
+/// Words that may change from run to run without a new plan, by their key.
+pub enum Argument {
+    Scalar(ScalarIr),
+    Upload(ScalarIr),
+}
+
+impl Argument {
+    /// Writes its `words` for this run.
+    pub fn fill(&self, context: &Context<CubeFusionHandle>, words: &mut [u32]) {
+        match *self {
+            Self::Scalar(key) => words[0] = scalar(context, key).elem::<f32>().to_bits(),
+            Self::Upload(key) => match request(scalar(context, key).elem()) {
+                Request::Upload(values, _) => words.copy_from_slice(&values),
+                Request::Call(_) => unreachable!("a plan's signature tells uploads from calls"),
+            },
+        }
+    }
+}
 
 /// A program in the making. The `context` gives the values for the keys in burn's descriptions.
 pub struct Translation<'a> {
     context: &'a Context<CubeFusionHandle>,
     pub program: Program,
     pub views: HashMap<TensorId, View>,
-    grams: Grams,
+    pub arguments: Vec<Argument>,
 }
 
 impl<'a> Translation<'a> {
-    pub fn new(context: &'a Context<CubeFusionHandle>) -> Self {
-        Self { context, program: Program::default(), views: HashMap::new(), grams: Grams::new() }
+    /// Starts from the `inputs`, which lie in that many `allocations`.
+    pub fn new(context: &'a Context<CubeFusionHandle>, allocations: usize, inputs: HashMap<TensorId, View>) -> Self {
+        Self { context, program: Program::new(allocations), views: inputs, arguments: Vec::new() }
     }
 
-    fn scalar(&self, key: ScalarIr) -> ScalarIr {
-        self.context.scalars[&ScalarId { value: key.elem() }]
+    fn argument(&mut self, argument: Argument, dims: Dims) -> View {
+        self.arguments.push(argument);
+        self.program.argument(self.arguments.len() - 1, dims)
     }
 
     fn view(&mut self, input: Input) -> View {
         match input {
             Input::Number(value) => self.program.number(value),
-            Input::Scalar(key) => self.program.number(self.scalar(key).elem()),
-            Input::Tensor(id) => *self.views.entry(id).or_insert_with(|| {
-                let tensor = &self.context.tensors[&id];
-                let handle = self.context.handles.get_handle_ref(&tensor.id).expect("burn has run the earlier ops");
-                view_of(handle, tensor, &mut self.program)
-            }),
+            Input::Scalar(key) => self.argument(Argument::Scalar(key), [1; 3]),
+            Input::Tensor(id) => self.views[&id],
         }
     }
 
     /// The part of `view` that the `ranges` select from the axis `first` on.
     fn part(&self, view: View, first: usize, ranges: &[Slice]) -> View {
-        let range = |key: &Slice| self.context.ranges[key.start as usize];
-        (first..).zip(ranges).fold(view, |view, (axis, key)| view.sliced(axis, range(key)))
+        (first..).zip(ranges).fold(view, |view, (axis, key)| view.sliced(axis, range(self.context, key)))
     }
 
     /// Adds an op that gives the tensors `outputs`.
     pub fn add(&mut self, action: &Action, inputs: &[Input], outputs: &[TensorId]) {
         let inputs: Vec<View> = inputs.iter().map(|&input| self.view(input)).collect();
-        let results = match action {
-            Action::Nothing => return,
-            Action::Call(key) => call(self.scalar(*key).elem()).lower(&inputs, &mut self.program, &mut self.grams),
+        let results = match *action {
+            Action::Request(key) => match request(scalar(self.context, key).elem()) {
+                Request::Upload(_, dims) => vec![self.argument(Argument::Upload(key), dims)],
+                Request::Call(call) => call.lower(&inputs, &mut self.program),
+            },
             _ => vec![self.result(action, &inputs, outputs[0])],
         };
         self.views.extend(outputs.iter().copied().zip(results));
@@ -65,7 +91,7 @@ impl<'a> Translation<'a> {
         let dims = padded(&self.context.tensors[&output].shape, 1);
         let (program, first) = (&mut self.program, inputs[0]);
         match *action {
-            Action::Nothing | Action::Call(_) => unreachable!("these have no single result"),
+            Action::Nothing | Action::Request(_) => unreachable!("these have no single result"),
             Action::Combine(term) => program.combine(term, [first, inputs[1], inputs[2]]),
             Action::Map(finish) => program.map(finish, first, inputs[1]),
             Action::Multiply => program.times(first, inputs[1]),

@@ -5,22 +5,22 @@
 
 use std::ops::Range;
 
-use super::kernels::entries::{INSTRUCTION_WORDS, SOURCES, THREADS};
-use super::kernels::formula::Finish;
-use super::program::{Buffer, Instruction, Program, Step};
-use super::view::{BufferId, View};
+use crate::kernels::entries::{INSTRUCTION_WORDS, SOURCES, THREADS};
+use crate::kernels::formula::Finish;
+use crate::program::view::{BufferId, View};
+use crate::program::{Buffer, Instruction, Program, Step};
 
 /// The most words of a small tensor.
 pub const SMALL_WORDS: usize = 1 << 15;
 /// The most terms of a small instruction. One cube needs about as long for them as the host does for two launches.
 pub const SMALL_WORK: usize = 1 << 17;
-/// The most words of the heap or of the kept results, and the most of one input that are copied into the heap.
+/// The most words of the small results or of the kept ones, and the most of one input that are copied into the heap.
 const HEAP_WORDS: usize = 1 << 23;
 const IMPORT_WORDS: usize = 1 << 18;
 /// The most turns of all its loops that a thread makes in one run. Mesa's software driver stops at 65,535.
 const RUN_TURNS: usize = 24_000;
-/// Other kernels can bind a tensor only at a multiple of this many words.
-const ALIGNMENT: usize = 64;
+/// A kernel can bind a range only at a multiple of this many words.
+pub const ALIGNMENT: usize = 64;
 
 /// Where a buffer's words are while the program runs.
 #[derive(Clone, Debug)]
@@ -52,17 +52,19 @@ pub struct Schedule {
     pub launches: Vec<Launch>,
     /// Per buffer.
     pub places: Vec<Place>,
-    /// The heap holds the constants, the runs' instructions, and then small tensors.
+    /// The heap holds small tensors, from this word on what the host uploads, and within that the runs' instructions.
+    pub upload_start: usize,
+    pub instructions_start: usize,
     pub heap_words: usize,
     pub kept_words: usize,
 }
 
 impl Program {
     /// `view` in a form that other kernels can take after this program: dense, aligned, and outside the heap.
-    pub fn keep(&mut self, view: View) -> View {
+    pub(super) fn keep(&mut self, view: View) -> View {
         let is_outside = match self.buffers[view.buffer] {
-            Buffer::Constants => false,
-            Buffer::Input(_) | Buffer::Kept(_) => true,
+            Buffer::Constant(_) | Buffer::Argument { .. } => false,
+            Buffer::Input | Buffer::Kept(_) => true,
             Buffer::Result(words) => words > SMALL_WORDS,
         };
         if is_outside && view.is_dense() && view.entries() > 0 && (view.offset as usize).is_multiple_of(ALIGNMENT) {
@@ -92,16 +94,19 @@ impl Program {
     }
 
     /// The launches that give the `outputs`, which have been [kept](Program::keep).
-    pub fn schedule(&mut self, outputs: &[View]) -> Schedule {
+    pub(super) fn schedule(&mut self, outputs: &[View]) -> Schedule {
         let steps = self.needed_steps(outputs);
         let mut schedule = Schedule {
             launches: Vec::new(),
             places: vec![Place::Own; self.buffers.len()],
-            heap_words: self.constants.len() + steps.iter().filter_map(light).count() * INSTRUCTION_WORDS,
+            upload_start: 0,
+            instructions_start: 0,
+            heap_words: 0,
             kept_words: 0,
         };
         schedule.place_buffers(&self.buffers, &steps);
         schedule.group(steps);
+        schedule.place_upload(&self.buffers);
         schedule
     }
 }
@@ -121,12 +126,16 @@ fn turns(instruction: &Instruction) -> usize {
 }
 
 impl Schedule {
-    /// The first of `words` new words of the heap, if it has the room.
+    /// The first of `words` new words of the heap, at a multiple of the `alignment`.
+    fn extend_heap(&mut self, words: usize, alignment: usize) -> usize {
+        let start = self.heap_words.next_multiple_of(alignment);
+        self.heap_words = start + words.max(1);
+        start
+    }
+
+    /// Room in the heap for a small tensor, if there is any left.
     fn reserve(&mut self, words: usize) -> Option<usize> {
-        (self.heap_words + words <= HEAP_WORDS).then(|| {
-            self.heap_words += words;
-            self.heap_words - words
-        })
+        (self.heap_words + words <= HEAP_WORDS).then(|| self.extend_heap(words, ALIGNMENT))
     }
 
     fn place_buffers(&mut self, buffers: &[Buffer], steps: &[Step]) {
@@ -143,7 +152,8 @@ impl Schedule {
 
         for (id, (buffer, span)) in buffers.iter().zip(read_lightly).enumerate() {
             self.places[id] = match (buffer, span) {
-                (Buffer::Constants, _) => Place::Heap(0),
+                // Where in the heap is settled once the launches are known.
+                _ if buffer.is_uploaded() && is_used[id] => Place::Heap(0),
                 (&Buffer::Kept(words), _) if self.kept_words < HEAP_WORDS => {
                     let start = self.kept_words;
                     self.kept_words += words.max(1).next_multiple_of(ALIGNMENT);
@@ -152,12 +162,34 @@ impl Schedule {
                 (&Buffer::Result(words), _) if is_used[id] && words <= SMALL_WORDS => {
                     self.reserve(words).map_or(Place::Own, Place::Heap)
                 }
-                (Buffer::Input(_), Some(from)) if from.len() <= IMPORT_WORDS => {
+                (Buffer::Input, Some(from)) if from.len() <= IMPORT_WORDS => {
                     self.reserve(from.len()).map_or(Place::Own, |to| Place::Imported { from, to })
                 }
                 _ => Place::Own,
             };
         }
+    }
+
+    /// Puts the constants, the arguments and the instructions at the end of the heap.
+    fn place_upload(&mut self, buffers: &[Buffer]) {
+        // Most are single numbers that only the interpreter reads, and those lie side by side.
+        let mut alignments = vec![1; buffers.len()];
+        let mut instructions = 0;
+        for launch in &self.launches {
+            match launch {
+                Launch::Run(run) => instructions += run.instructions.len(),
+                Launch::Step(step) => step.reads().iter().for_each(|own| alignments[own.view.buffer] = ALIGNMENT),
+            }
+        }
+        self.upload_start = self.heap_words.next_multiple_of(ALIGNMENT);
+        self.heap_words = self.upload_start;
+        for (id, buffer) in buffers.iter().enumerate().filter(|(_, buffer)| buffer.is_uploaded()) {
+            if let (Place::Heap(_), Some(words)) = (&self.places[id], buffer.words()) {
+                self.places[id] = Place::Heap(self.extend_heap(words, alignments[id]));
+            }
+        }
+        self.instructions_start = self.heap_words;
+        self.heap_words += instructions * INSTRUCTION_WORDS;
     }
 
     /// Whether the interpreter can carry out the step.

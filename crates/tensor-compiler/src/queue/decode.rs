@@ -9,7 +9,7 @@ use burn::backend::ir::{
 use burn::tensor::{DType, Slice};
 
 use super::calls::NAME;
-use super::kernels::formula::{Finish, Term};
+use crate::kernels::formula::{Finish, Term};
 
 /// An argument of an op.
 #[derive(Clone, Copy, Debug)]
@@ -22,10 +22,10 @@ pub enum Input {
 /// What is done with the inputs. Axes count as if every tensor had three.
 #[derive(Clone, Debug)]
 pub enum Action {
-    /// An upload or a drop, which burn sees to.
+    /// A large upload or a drop, which burn sees to.
     Nothing,
-    /// One of this crate's own ops, by its key.
-    Call(ScalarIr),
+    /// An upload or a call, by its key.
+    Request(ScalarIr),
     /// The term of three inputs.
     Combine(Term),
     /// The finish of two inputs.
@@ -80,7 +80,7 @@ pub fn decode(operation: &OperationIr) -> Option<(Action, Vec<Input>)> {
         OperationIr::Init(_) | OperationIr::Drop(_) => Some((Action::Nothing, Vec::new())),
         _ if !operation.nodes().into_iter().all(fits) => None,
         OperationIr::Custom(own) if own.id == NAME => {
-            Some((Action::Call(own.scalars[0]), own.inputs.iter().map(tensor).collect()))
+            Some((Action::Request(own.scalars[0]), own.inputs.iter().map(tensor).collect()))
         }
         OperationIr::BaseFloat(own) => rearranging(own).or_else(|| filling(own)),
         OperationIr::BaseInt(own) | OperationIr::BaseBool(own) => rearranging(own),

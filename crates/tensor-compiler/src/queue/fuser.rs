@@ -1,21 +1,16 @@
 //! The fuser: it takes from burn's queue as many ops in a row as a program can hold, and runs them as one.
 
-use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
 use burn::BurnConfig;
-use burn::backend::ir::{OperationIr, TensorId, TensorStatus};
+use burn::backend::ir::OperationIr;
 use burn_cubecl::CubeDevice;
-use burn_cubecl::fusion::{
-    self, CubeFuser, CubeFusionHandle, CubeOptimization, FallbackOperation, FusedOperation, OptimizationProvider,
-};
-use burn_fusion::stream::Context;
+use burn_cubecl::fusion::{self, CubeFuser, CubeOptimization, FusedOperation, OptimizationProvider};
 use burn_fusion::{FuserProperties, FuserStatus, OperationFuser};
 use cubecl::config::RuntimeConfig;
 
-use super::decode::{Action, Input, decode};
-use super::handles::publish;
-use super::translate::Translation;
+use super::decode::decode;
+use super::stretch::Stretch;
 
 /// The most ops of one program, so that the device starts while the host goes on.
 const MOST_OPS: usize = 2048;
@@ -32,7 +27,7 @@ pub fn install() {
         let is_installed =
             fusion::register(Provider).is_ok() && fusion::BUILTIN_NAMES.iter().all(|name| fusion::remove(name).is_ok());
         if !is_installed {
-            log::warn!("burn has already used a GPU, so its own fusers stay: a GP takes more launches, and `log1p` loses small arguments");
+            log::warn!("burn has already used a GPU, so its own fusers stay: small ops take more launches, and `log1p` loses small arguments");
         } else if let Err(error) = keep_the_queue_in_order() {
             log::warn!("burn's search for blocks of ops could not be turned off, so long programs are planned slowly: {error}");
         }
@@ -40,6 +35,7 @@ pub fn install() {
     });
 }
 
+/// Whether [`install`] has been called in time.
 pub fn is_installed() -> bool {
     IS_INSTALLED.get() == Some(&true)
 }
@@ -106,63 +102,5 @@ impl OperationFuser<CubeOptimization> for Collector {
 
     fn clone_dyn(&self) -> Box<dyn OperationFuser<CubeOptimization>> {
         Box::new(self.clone())
-    }
-}
-
-struct Decoded {
-    action: Action,
-    inputs: Vec<Input>,
-    outputs: Vec<TensorId>,
-}
-
-/// Ops in a row. burn keeps them, and runs them again whenever the same sequence comes up.
-struct Stretch {
-    device: CubeDevice,
-    operations: Vec<OperationIr>,
-    decoded: Vec<Decoded>,
-    /// The results that are still alive after the last op.
-    survivors: Vec<TensorId>,
-}
-
-impl FusedOperation for Stretch {
-    const NAME: &'static str = "gp_tensor";
-    type State = Vec<OperationIr>;
-
-    fn num_ops_fused(&self) -> usize {
-        self.operations.len()
-    }
-
-    fn run(&mut self, context: &mut Context<CubeFusionHandle>, _: &dyn Fn(usize) -> Box<dyn FallbackOperation>) {
-        let mut translation = Translation::new(context);
-        self.decoded.iter().for_each(|op| translation.add(&op.action, &op.inputs, &op.outputs));
-        let Translation { program, views, .. } = translation;
-        let outputs: Vec<_> = self.survivors.iter().map(|id| (context.tensors[id].clone(), views[id])).collect();
-
-        if let Err(error) = publish(program, &outputs, &self.device, &mut context.handles) {
-            // burn catches this, and reports it to whoever reads a result. Unlike a panic, it prints nothing.
-            std::panic::resume_unwind(Box::new(error.to_string()));
-        }
-    }
-
-    fn to_state(&self) -> Vec<OperationIr> {
-        self.operations.clone()
-    }
-
-    fn from_state(device: &CubeDevice, operations: Vec<OperationIr>) -> Self {
-        let decode = |operation: &OperationIr| {
-            let (action, inputs) = decode(operation).expect("only ops that can be decoded are collected");
-            let has_results = !matches!(action, Action::Nothing);
-            let outputs = operation.outputs().filter(|_| has_results).map(|output| output.id).collect();
-            Decoded { action, inputs, outputs }
-        };
-        let decoded: Vec<Decoded> = operations.iter().map(decode).collect();
-
-        // An op's input has this status where it is the tensor's last use.
-        let inputs = operations.iter().flat_map(OperationIr::inputs);
-        let used_up: HashSet<TensorId> =
-            inputs.filter(|input| input.status == TensorStatus::ReadWrite).map(|input| input.id).collect();
-        let results = decoded.iter().flat_map(|op| &op.outputs);
-        let survivors = results.filter(|id| !used_up.contains(id)).copied().collect();
-        Self { device: device.clone(), operations, decoded, survivors }
     }
 }

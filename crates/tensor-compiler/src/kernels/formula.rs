@@ -8,8 +8,30 @@
 use cubecl::prelude::*;
 
 use super::{elementary, tail};
-use crate::ops::Profile;
-use crate::ops::backend::Tail;
+
+/// A function of a distance r, which has a finish of its own since it is so often applied to all pairs of points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Profile {
+    /// exp(−r²/2)
+    Rbf,
+    /// exp(−r)
+    Matern12,
+    /// (1 + √3 r) exp(−√3 r)
+    Matern32,
+    /// (1 + √5 r + 5r²/3) exp(−√5 r)
+    Matern52,
+    /// r²
+    SquaredDistance,
+}
+
+/// A function of the normal distribution that stays accurate far into its tail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Tail {
+    /// log Φ(z)
+    Probability,
+    /// log(φ(z) + z Φ(z))
+    Improvement,
+}
 
 /// A term and a finish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,15 +59,16 @@ pub enum Term {
     Largest,
     /// Σ c (a − b)
     Pull,
-    /// Σ of (a − b)² weighted by c, as [`weighted_square`] does it.
+    /// Σ (a − b)² |c|, where a negative c caps the square at 1.
     Distance,
-    /// Σ c times (a − b)² weighted by d.
+    /// Σ c (a − b)² |d|, where a negative d does so.
     Spread,
 }
 
 /// What is made of the folded value x and the operand d.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Finish {
+    /// x
     Keep,
     /// x d
     Times,
@@ -55,28 +78,41 @@ pub enum Finish {
     Into,
     /// x to the power d.
     Power,
+    /// exp x
     Exp,
+    /// log x
     Log,
+    /// log(1 + x)
     Log1p,
+    /// √x
     Sqrt,
+    /// |x|
     Abs,
+    /// sin x
     Sin,
+    /// cos x
     Cos,
+    /// tanh x
     Tanh,
-    /// The masks of x < d, x ≤ d and x = d.
+    /// The mask of x < d.
     Less,
+    /// The mask of x ≤ d.
     AtMost,
+    /// The mask of x = d.
     Equal,
-    /// max(x, d) and min(x, d).
+    /// max(x, d)
     Larger,
+    /// min(x, d)
     Smaller,
     /// x as an integer.
     Truncate,
-    /// d times the profile at r² = x, or times its slope in r².
+    /// d times the profile at r² = x.
     Profile(Profile),
+    /// d times its slope in r².
     ProfileSlope(Profile),
-    /// The tail function at x, or its slope.
+    /// The tail function at x.
     Tail(Tail),
+    /// Its slope.
     TailSlope(Tail),
 }
 
@@ -103,12 +139,12 @@ const FINISH_COUNT: usize = FINISHES.len();
 
 impl Term {
     /// Its number on the device.
-    pub fn code(self) -> u32 {
+    pub(crate) fn code(self) -> u32 {
         TERMS.iter().position(|&own| own == self).expect("every term is listed") as u32
     }
 
     /// The arithmetic operations of one step.
-    pub fn flops(self) -> usize {
+    pub(crate) fn flops(self) -> usize {
         match self {
             Self::Copy | Self::Indexed | Self::Masked => 0,
             Self::Product | Self::Largest => 2,
@@ -119,14 +155,14 @@ impl Term {
     }
 
     /// The value before the first step.
-    pub fn initial(self) -> f32 {
+    pub(crate) fn initial(self) -> f32 {
         if self == Self::Largest { f32::NEG_INFINITY } else { 0.0 }
     }
 }
 
 impl Finish {
     /// Its number on the device.
-    pub fn code(self) -> u32 {
+    pub(crate) fn code(self) -> u32 {
         FINISHES.iter().position(|&own| own == self).expect("every finish is listed") as u32
     }
 }

@@ -1,17 +1,18 @@
 //! Launching the kernels, with a step's buffers, layouts and sizes as their arguments.
 
 use burn::tensor::Bytes;
-use cubecl::prelude::{CubeCount, CubeDim, SequenceArg};
-use cubecl::server::{Handle, ServerError};
+use cubecl::prelude::{BufferArg, CubeCount, CubeDim, SequenceArg};
+use cubecl::server::ServerError;
 
-use super::kernels::entries::{self, HeaderLaunch, ImportLaunch, InstructionLaunch, SOURCES, SourceLaunch};
-use super::kernels::tiles::{SIDE, SQUARE, Shape, TALL, TILE};
-use super::kernels::{cholesky, product, solve};
-use super::memory::{Memory, WORD_BYTES, argument, layout_from, layout_words};
-use super::program::{Cholesky, Instruction, Product, Solve, Step};
-use super::schedule::{Place, Run};
-use super::view::{BufferId, Operand, View};
-use crate::devices::tally;
+use super::bindings::bind;
+use super::memory::{Memory, WORD_BYTES};
+use super::schedule::{Place, Run, Schedule};
+use crate::events::{Event, report};
+use crate::kernels::entries::{self, HeaderLaunch, ImportLaunch, InstructionLaunch, SOURCES, SourceLaunch};
+use crate::kernels::tiles::{SIDE, SQUARE, Shape, TALL, TILE};
+use crate::kernels::{LayoutLaunch, cholesky, product, solve};
+use crate::program::view::{BufferId, Operand, View};
+use crate::program::{Cholesky, Instruction, Product, Solve, Step};
 
 /// The most cubes along one axis of a grid that every device allows.
 const GRID_SIDE: usize = 65_535;
@@ -48,12 +49,31 @@ fn product_tile(own: &Product) -> Shape {
     if n.min(m) >= TALL.rows as usize { TALL } else { SQUARE }
 }
 
-/// The words that a step reads and writes, if it touches each once.
-fn traffic(step: &Step) -> usize {
-    step.reads().into_iter().chain(step.writes().into_iter().map(Operand::from)).map(|own| own.words()).sum()
+/// The work of a step, if it touches each word once.
+fn work(step: &Step) -> Event {
+    let touched = step.reads().into_iter().chain(step.writes().into_iter().map(Operand::from));
+    Event::Step { flops: step.flops(), bytes: touched.map(|own| own.words() * WORD_BYTES).sum() }
 }
 
-impl Memory<'_> {
+/// The words of a kernel's `Layout`, for an `operand` whose buffer begins at the word `start` of its binding.
+fn layout_words(operand: Operand, start: isize) -> [u32; 5] {
+    let [member, row, column] = operand.view.strides();
+    [start + operand.view.offset, member, row, column, operand.step].map(|value| value as u32)
+}
+
+/// The layout of an `operand` whose buffer has a binding of its own.
+fn layout(operand: impl Into<Operand>) -> LayoutLaunch {
+    let [offset, member, row, column, step] = layout_words(operand.into(), 0);
+    LayoutLaunch::new(offset, member, row, column, step)
+}
+
+/// An instruction's a, b, c, d and out.
+fn all_operands(own: &Instruction) -> [Operand; 5] {
+    let [a, b, c, d] = own.operands();
+    [a, b, c, d, Operand { view: own.out, step: own.out.entries() as isize, steps: own.chunks }]
+}
+
+impl Schedule {
     /// The words of a kernel's `Header`.
     fn header(&self, own: &Instruction) -> [u32; 10] {
         let [members, rows, columns] = own.out.dims.map(|length| length as u32);
@@ -64,74 +84,73 @@ impl Memory<'_> {
         [term.code(), finish.code(), initial, entries, members, rows, columns, steps, chunk_steps, is_kept.into()]
     }
 
-    /// The words of its layouts a, b, c, d and out, if each buffer begins at its `start`.
-    fn layouts(own: &Instruction, start: impl Fn(BufferId) -> isize) -> [[u32; 5]; 5] {
-        let [a, b, c, d] = own.operands();
-        let out = Operand { view: own.out, step: own.out.entries() as isize, steps: own.chunks };
-        [a, b, c, d, out].map(|operand| layout_words(operand, start(operand.view.buffer)))
+    /// Where a buffer begins for the interpreter, which reads an input from its copy in the heap.
+    fn interpreted_start(&self, buffer: BufferId) -> isize {
+        match &self.places[buffer] {
+            Place::Imported { from, to } => *to as isize - from.start as isize,
+            Place::Heap(start) | Place::Kept(start) => *start as isize,
+            Place::Own => unreachable!("a step on such a buffer has a launch of its own"),
+        }
     }
 
     /// Appends an `instruction` as the interpreter decodes it.
     pub fn encode(&self, instruction: &Instruction, words: &mut Vec<u32>) {
         words.extend(self.header(instruction));
-        words.extend(Self::layouts(instruction, |buffer| self.interpreted_start(buffer)).as_flattened());
+        for operand in all_operands(instruction) {
+            words.extend(layout_words(operand, self.interpreted_start(operand.view.buffer)));
+        }
+    }
+}
+
+impl Memory<'_> {
+    /// The buffers of the `views` as the arguments of a `kernel`, whose shader is compiled for those `codes`.
+    fn bind<const N: usize>(&mut self, kernel: &'static str, codes: &[u32], views: [View; N]) -> [BufferArg; N] {
+        bind(kernel, codes, views.map(|view| self.handle(view.buffer)))
     }
 
     /// Launches the interpreter on a `run`, whose instructions lie in the heap from the word `start` on.
     pub fn interpret(&mut self, run: &Run, start: usize) {
-        let mut sources = SequenceArg::new();
-        for slot in 0..SOURCES {
-            let (handle, [from, to, words]) = match run.imports.get(slot).map(|&own| (own, self.places[own].clone())) {
-                Some((buffer, Place::Imported { from, to })) => (self.handle(buffer), [from.start, to, from.len()]),
-                _ => (self.heap.clone(), [0; 3]),
-            };
-            sources.push(SourceLaunch::new(argument(&handle), ImportLaunch::new(from as u32, to as u32, words as u32)));
-        }
-        tally::kernel("interpret", None, || {
-            let steps = run.instructions.iter().cloned().map(Step::Instruction);
-            steps.fold([0, 0], |[flops, bytes], own| [flops + own.flops(), bytes + traffic(&own) * WORD_BYTES])
+        run.instructions.iter().for_each(|own| report(|| work(&Step::Instruction(own.clone()))));
+        let ranges: [_; 2 + SOURCES] = std::array::from_fn(|position| match position {
+            0 => self.heap(),
+            1 => self.kept.clone(),
+            _ => match run.imports.get(position - 2) {
+                Some(&buffer) => self.handle(buffer),
+                None => self.spare(position - 2),
+            },
         });
-        entries::interpret::launch(
-            self.client,
-            grid(1),
-            CubeDim::new_1d(entries::THREADS as u32),
-            argument(&self.heap),
-            argument(&self.kept),
-            sources,
-            start as u32,
-            run.instructions.len() as u32,
-        );
+        let [heap, kept, buffers @ ..] = bind("interpret", &[], ranges);
+
+        let mut sources = SequenceArg::new();
+        for (slot, buffer) in buffers.into_iter().enumerate() {
+            let [from, to, words] = match run.imports.get(slot).map(|&own| &self.schedule.places[own]) {
+                Some(Place::Imported { from, to }) => [from.start, *to, from.len()].map(|count| count as u32),
+                _ => [0; 3],
+            };
+            sources.push(SourceLaunch::new(buffer, ImportLaunch::new(from, to, words)));
+        }
+        let (threads, count) = (CubeDim::new_1d(entries::THREADS as u32), run.instructions.len() as u32);
+        entries::interpret::launch(self.client, grid(1), threads, heap, kept, sources, start as u32, count);
     }
 
     pub fn launch(&mut self, step: &Step) -> Result<(), ServerError> {
-        let count = |name, variant| tally::kernel(name, variant, || [step.flops(), traffic(step) * WORD_BYTES]);
+        report(|| work(step));
         match step {
-            Step::Instruction(own) => {
-                count("spread", Some([own.formula.term.code(), own.formula.finish.code()]));
-                self.spread(own);
-            }
-            Step::Product(own) => {
-                count("multiply", Some([product_tile(own).rows, 0]));
-                self.multiply(own);
-            }
-            Step::Solve(own) => {
-                count("substitute", None);
-                self.substitute(own);
-            }
-            Step::Cholesky(own) => {
-                count("factorise", None);
-                self.factorise(own)?;
-            }
+            Step::Instruction(own) => self.spread(own),
+            Step::Product(own) => self.multiply(own),
+            Step::Solve(own) => self.substitute(own),
+            Step::Cholesky(own) => self.factorise(own)?,
         }
         Ok(())
     }
 
     fn spread(&mut self, own: &Instruction) {
-        let [term, finish, initial, count, members, rows, columns, steps, chunk_steps, is_kept] = self.header(own);
+        let [term, finish, initial, count, members, rows, columns, steps, chunk_steps, is_kept] =
+            self.schedule.header(own);
         let header =
             HeaderLaunch::new(term, finish, initial, count, members, rows, columns, steps, chunk_steps, is_kept);
-        let [in_a, in_b, in_c, in_d, in_out] = Self::layouts(own, |buffer| self.start(buffer)).map(layout_from);
-        let [a, b, c, d] = own.operands().map(|operand| self.argument(operand.view));
+        let [in_a, in_b, in_c, in_d, in_out] = all_operands(own).map(layout);
+        let [a, b, c, d, out] = self.bind("spread", &[term, finish], all_operands(own).map(|operand| operand.view));
         entries::spread::launch(
             self.client,
             grid(own.entries().div_ceil(entries::THREADS)),
@@ -140,7 +159,7 @@ impl Memory<'_> {
             b,
             c,
             d,
-            self.argument(own.out),
+            out,
             InstructionLaunch::new(header, in_a, in_b, in_c, in_d, in_out),
             own.formula,
         );
@@ -155,16 +174,17 @@ impl Memory<'_> {
         for part in parts(cubes, flops_per_cube) {
             let [members, n, m, depth, chunk_depth, first, end] =
                 [members, n, m, depth, chunk_depth, part.start, part.end].map(|size| size as u32);
+            let [left, right, out] = self.bind("multiply", &[shape.rows], [own.left, own.right, own.out]);
             product::multiply::launch(
                 self.client,
                 grid(part.len()),
                 tile_cube(),
-                self.argument(own.left),
-                self.argument(own.right),
-                self.argument(own.out),
-                self.layout(own.left),
-                self.layout(own.right),
-                self.layout(own.out),
+                left,
+                right,
+                out,
+                layout(own.left),
+                layout(own.right),
+                layout(own.out),
                 product::SizesLaunch::new(members, n, m, depth, chunk_depth, first, end),
                 own.is_triangular.into(),
                 shape,
@@ -183,18 +203,20 @@ impl Memory<'_> {
                 cost += tiles(end) + 2;
                 end = n.min(end + TILE as usize);
             }
+            let [factor, right, lengths, out] =
+                self.bind("substitute", &[], [own.factor, own.right, own.lengths, own.out]);
             solve::substitute::launch(
                 self.client,
                 grid(members * tiles(sides)),
                 tile_cube(),
-                self.argument(own.factor),
-                self.argument(own.right),
-                self.argument(own.lengths),
-                self.argument(own.out),
-                self.layout(own.factor),
-                self.layout(own.right.transposed()),
-                self.layout(own.lengths),
-                self.layout(own.out.transposed()),
+                factor,
+                right,
+                lengths,
+                out,
+                layout(own.factor),
+                layout(own.right.transposed()),
+                layout(own.lengths),
+                layout(own.out.transposed()),
                 solve::SizesLaunch::new(members as u32, n as u32, sides as u32, start as u32, end as u32),
                 own.is_triangular.into(),
             );
@@ -206,9 +228,9 @@ impl Memory<'_> {
     /// jitter for the members that ask for it.
     fn factorise(&mut self, own: &Cholesky) -> Result<(), ServerError> {
         let [members, n, _] = own.factor.dims;
-        let mut rungs = (self.handle(own.rungs.buffer), layout_words(own.rungs.into(), 0));
+        let mut rungs = own.rungs;
         if n <= WHOLE_ROWS {
-            self.factorise_columns(own, &rungs, 1, [0, n], cholesky::GIVING_UP + 1);
+            self.factorise_columns(own, rungs, 1, [0, n], cholesky::GIVING_UP + 1);
             return Ok(());
         }
 
@@ -216,7 +238,7 @@ impl Memory<'_> {
         loop {
             for start in (0..n).step_by(TILE as usize) {
                 let cubes = (tiles(n - start) - 1).max(1);
-                self.factorise_columns(own, &rungs, cubes, [start, n.min(start + TILE as usize)], 1);
+                self.factorise_columns(own, rungs, cubes, [start, n.min(start + TILE as usize)], 1);
             }
             let summaries = self.read(own.summary)?;
             let are_broken = || summaries.chunks(2).map(|summary| summary[0] == cholesky::BROKEN);
@@ -224,44 +246,47 @@ impl Memory<'_> {
                 return Ok(());
             }
             reached.iter_mut().zip(are_broken()).for_each(|(rung, is_broken)| *rung += f32::from(is_broken));
-            tally::upload(members * WORD_BYTES);
-            let layout = layout_words(View::dense(0, 0, [members, 1, 1]).into(), 0);
-            rungs = (self.client.create(Bytes::from_elems(reached.clone())), layout);
+            report(|| Event::Upload(members * WORD_BYTES));
+            self.replace(rungs.buffer, self.client.create(Bytes::from_elems(reached.clone())));
+            rungs = View::dense(rungs.buffer, 0, [members, 1, 1]);
         }
     }
 
     fn factorise_columns(
         &mut self,
         own: &Cholesky,
-        (rungs, in_rungs): &(Handle, [u32; 5]),
+        rungs: View,
         cubes_per_member: usize,
         [start, end]: [usize; 2],
         attempts: u32,
     ) {
         let [members, n, _] = own.factor.dims;
         let cubes = grid(members * cubes_per_member);
-        let [matrix, noise, lengths, factor, summary] =
-            [own.matrix, own.noise, own.lengths, own.factor, own.summary].map(|view| self.layout(view));
+        let views = [own.matrix, own.noise, own.lengths, rungs, own.factor, own.summary];
+        let [matrix, noise, lengths, rungs, factor, summary] = views.map(layout);
+        let layouts = cholesky::LayoutsLaunch::new(matrix, noise, lengths, rungs, factor, summary);
+        let [matrix, noise, lengths, rungs, factor, summary] = self.bind("factorise", &[], views);
         let [members, n, cubes_per_member, start, end] =
             [members, n, cubes_per_member, start, end].map(|size| size as u32);
         cholesky::factorise::launch(
             self.client,
             cubes,
             tile_cube(),
-            self.argument(own.matrix),
-            self.argument(own.noise),
-            self.argument(own.lengths),
-            argument(rungs),
-            self.argument(own.factor),
-            self.argument(own.summary),
-            cholesky::LayoutsLaunch::new(matrix, noise, lengths, layout_from(*in_rungs), factor, summary),
+            matrix,
+            noise,
+            lengths,
+            rungs,
+            factor,
+            summary,
+            layouts,
             cholesky::SizesLaunch::new(members, n, cubes_per_member, start, end, attempts),
+            own.jitters,
         );
     }
 
     /// Waits for a dense `view`, and copies it to the host.
     fn read(&mut self, view: View) -> Result<Vec<f32>, ServerError> {
-        tally::read();
+        report(|| Event::Read);
         let bytes = self.client.read_one(self.slice(view))?;
         Ok(bytes.as_chunks::<WORD_BYTES>().0.iter().map(|&word| f32::from_le_bytes(word)).collect())
     }
