@@ -3,7 +3,9 @@
 use std::sync::{Arc, Mutex};
 
 use bo::{Accelerator, Compute, Monitor, Options, Prior, Stage};
-use gp_tensor::devices::count_work;
+use gp_tensor::GaussianProcess;
+use gp_tensor::devices::{Chooser, Job, count_work};
+use gp_tensor::kernels::Stationary;
 
 use crate::helpers::*;
 use crate::support::*;
@@ -72,4 +74,76 @@ fn a_device_with_too_little_memory_leaves_the_fit_to_the_cpu() {
     let (accelerated, _, notes) = offering(gpu, "scaml-paper");
     let prior = Prior::fit(&line(), &past, &accelerated).unwrap();
     assert!(notes.mention("continuing on the CPU") && prior.task_count() == 40);
+}
+
+/// Offers one device for every search and every fit of a GP, until it has failed.
+struct Helpful(Mutex<Option<Compute>>);
+
+impl Accelerator for Helpful {
+    fn offer(&self, _: &str, _: Stage, _: &dyn Monitor) -> Option<Compute> {
+        None
+    }
+
+    fn offer_for_search(&self, _: usize, _: usize, _: &dyn Monitor) -> Option<Compute> {
+        self.0.lock().unwrap().clone()
+    }
+
+    fn withdraw(&self) {
+        *self.0.lock().unwrap() = None;
+    }
+}
+
+impl Chooser for Helpful {
+    fn choose(&self, job: Job, _: &dyn Monitor) -> Option<Compute> {
+        assert_eq!(job, Job::Variational { rows: 40, inducing: 8 });
+        self.0.lock().unwrap().clone()
+    }
+
+    fn hear_failure(&self) {
+        self.withdraw();
+    }
+}
+
+/// A working GPU and a lost one, each with whether it works.
+fn working_and_lost() -> Vec<(Arc<Helpful>, bool)> {
+    let Some((gpu, (lost, device))) = wgpu().zip(own_device(wgpu::Limits::default())) else { return Vec::new() };
+    lost.check().unwrap();
+    device.destroy();
+    [(gpu, true), (lost, false)].map(|(own, works)| (Arc::new(Helpful(Some(own).into())), works)).into()
+}
+
+#[test]
+fn a_search_runs_on_the_offered_device_or_else_on_the_cpu() {
+    let rows = || grid(5, |x| (x - 0.7).powi(2));
+    let expected = ask(&mut study(line(), options("gp"), Vec::new(), rows()), 1);
+    for (helpful, works) in working_and_lost() {
+        let (mut accelerated, notes) = (options("gp"), Arc::<Notes>::default());
+        accelerated.accelerator = Some(helpful.clone());
+        accelerated.monitor = notes.clone();
+        let mut own = study(line(), accelerated, Vec::new(), rows());
+        let (suggestion, work) = count_work(|| ask(&mut own, 1));
+
+        assert_close(&suggestion[0], &expected[0], 0.02, "suggestion");
+        assert!(!works || work.launches > 0, "{work:?}");
+        assert_eq!([notes.mention("could not choose points"), helpful.0.lock().unwrap().is_none()], [!works; 2]);
+        assert_eq!(own.target().trials.len(), 6, "the pick is pending");
+    }
+}
+
+#[test]
+fn a_gp_trains_on_the_chosen_device_or_else_on_the_cpu_and_predicts_on_its_own() {
+    let x: Vec<f64> = (0..40).map(|row| f64::from(row) / 40.0).collect();
+    let y: Vec<f64> = x.iter().map(|x| (5.0 * x).sin() + 0.1 * (777.0 * x).cos()).collect();
+    let gp = GaussianProcess::new(Stationary::matern52(1)).with_inducing_points(8).with_steps(20);
+    let expected = gp.fit(&x, &y).unwrap().predict(&x).unwrap().mean;
+    for (helpful, works) in working_and_lost() {
+        let notes = Arc::<Notes>::default();
+        let gp = gp.clone().with_chooser(helpful.clone()).with_monitor(notes.clone());
+        let (model, training) = count_work(|| gp.fit(&x, &y).unwrap());
+        let (predictions, predicting) = count_work(|| model.predict(&x).unwrap());
+
+        assert_close(&predictions.mean, &expected, 0.05, "predictions");
+        assert!((!works || training.launches > 0) && predicting.launches == 0, "{training:?}, then {predicting:?}");
+        assert_eq!([notes.mention("could not fit the GP"), helpful.0.lock().unwrap().is_none()], [!works; 2]);
+    }
 }

@@ -66,3 +66,19 @@ fn pre_training_stays_on_the_device_between_its_looks_at_held_out_tasks() {
     println!("{work:?}");
     assert!(work.reads <= 2 && work.uploads <= 8 && work.launches <= 25 * 20, "{work:?}");
 }
+
+#[test]
+fn a_gpu_takes_larger_minibatches_of_a_large_past_unless_told_otherwise() {
+    let Some(gpu) = wgpu() else { return };
+    for (model, small) in [("deep", 512), ("begp", 256)] {
+        let flops = |batch: Option<usize>| {
+            let mut scenario = Scenario::draw(Family::Hartmann3, 128, 32, 0);
+            let settings = &mut scenario.spec.model;
+            (settings.steps, settings.inducing, settings.hidden, settings.batch) = (2, 8, 8, batch);
+            let options = Options::named(model, "auto").unwrap().on(gpu.clone());
+            count_work(|| Prior::fit(&scenario.spec.build().unwrap(), &scenario.past, &options).unwrap()).1.flops
+        };
+        let [usual, quarter_of_the_rows, as_on_the_cpu] = [None, Some(1024), Some(small)].map(flops);
+        assert!(usual == quarter_of_the_rows && usual > as_on_the_cpu, "{model}: {usual} and {as_on_the_cpu}");
+    }
+}

@@ -1,4 +1,4 @@
-//! Learning from the past on a faster device, with a way back.
+//! Learning from the past, or searching, on a faster device, with a way back.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -24,7 +24,7 @@ impl Stage {
     }
 }
 
-/// Offers another device for learning from a large past, the only work that is large enough to gain from a GPU.
+/// Offers another device for learning from a large past, or for a search from very many starts.
 ///
 /// What is learned there is plain numbers, so the rest of a study stays on [`Options::compute`](crate::Options). If the
 /// device fails, the stage is done again on that too.
@@ -35,6 +35,11 @@ pub trait Accelerator: Send + Sync {
     /// [`Accelerator::offer`] with the model itself, whose [abilities](Model::abilities) say which stages suit a GPU.
     fn offer_for(&self, model: &dyn Model, stage: Stage, monitor: &dyn Monitor) -> Option<Compute> {
         self.offer(model.name(), stage, monitor)
+    }
+
+    /// The device for choosing points by climbs from that many `starts`, given that many `rows` of the target.
+    fn offer_for_search(&self, _starts: usize, _rows: usize, _monitor: &dyn Monitor) -> Option<Compute> {
+        None
     }
 
     /// Hears that the device which it offered has failed.
@@ -51,13 +56,24 @@ pub(crate) fn accelerated<T>(
     let offer = accelerator.and_then(|own| Some((own, own.offer_for(model, stage, context.monitor)?)));
     let Some((accelerator, compute)) = offer else { return learn(context) };
 
+    let on_device = || learn(&Context { compute: &compute, ..*context });
+    attempt(accelerator, "learn from the past", context.monitor, on_device).unwrap_or_else(|| learn(context))
+}
+
+/// The result of `work` on the device that the `accelerator` has offered for that `purpose`, unless the device fails.
+pub(crate) fn attempt<T>(
+    accelerator: &dyn Accelerator,
+    purpose: &str,
+    monitor: &dyn Monitor,
+    work: impl FnOnce() -> Result<T>,
+) -> Option<Result<T>> {
     // burn panics where a device is lost.
-    let reason = match catch_unwind(AssertUnwindSafe(|| learn(&Context { compute: &compute, ..*context }))) {
+    let reason = match catch_unwind(AssertUnwindSafe(work)) {
         Ok(Err(Error::Numerical(error) | Error::TooLarge(error))) => error.to_string(),
-        Ok(result) => return result,
+        Ok(result) => return Some(result),
         Err(_) => "its driver failed".into(),
     };
     accelerator.withdraw();
-    context.monitor.note(&format!("continuing on the CPU, since the GPU could not learn from the past: {reason}"));
-    learn(context)
+    monitor.note(&format!("continuing on the CPU, since the GPU could not {purpose}: {reason}"));
+    None
 }

@@ -24,7 +24,7 @@ pub struct Options {
     pub assumptions: Assumptions,
     /// Where tensors live.
     pub compute: Compute,
-    /// Offers another device for learning from a large past.
+    /// Offers another device for learning from a large past, or for a large search.
     pub accelerator: Option<Arc<dyn Accelerator>>,
     /// The same trials and seed give the same suggestions.
     pub seed: u64,

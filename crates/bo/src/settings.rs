@@ -34,6 +34,9 @@ pub struct ModelSettings {
     pub dense_rows: usize,
     /// `begp`, `egp`, `abrac`, `ablr`, `deep`: the most steps of Adam.
     pub steps: usize,
+    /// `begp`, `egp`, `deep`: the rows of one step on a large past, if not as many as suit the device.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub batch: Option<usize>,
     /// `tuned-prior`: the free kernel.
     pub free_kernel: FreeKernelName,
     /// `tuned-prior`: the degree of the polynomial free kernel.
@@ -64,6 +67,7 @@ impl Default for ModelSettings {
             embed: Vec::new(),
             dense_rows: 1000,
             steps: 4000,
+            batch: None,
             free_kernel: FreeKernelName::SquaredExponential,
             degree: 3,
             learner: Learner::Auto,
@@ -183,6 +187,7 @@ impl ModelSettings {
             ("model.latent", self.latent, 1, 32),
             ("model.dense_rows", self.dense_rows, 8, ROWS),
             ("model.steps", self.steps, 1, 1_000_000),
+            ("model.batch", self.batch.unwrap_or(1), 1, 65_536),
             ("model.degree", self.degree as usize, 1, 12),
             ("model.features", self.features, 1, 256),
             ("model.hidden", self.hidden, 1, 1024),
@@ -203,6 +208,6 @@ impl AcquisitionSettings {
         }
         check_range("acquisition.draws", self.draws, 1, 4096)?;
         check_range("acquisition.pool", self.pool, 1, 65_536)?;
-        check_range("acquisition.starts", self.starts, 1, 256)
+        check_range("acquisition.starts", self.starts, 1, 4096)
     }
 }

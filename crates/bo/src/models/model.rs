@@ -91,6 +91,8 @@ pub struct Abilities {
     pub batched_each_task: bool,
     /// The same for what it learns from all tasks together.
     pub batched_all_tasks: bool,
+    /// It trains on minibatches, which grow on a GPU. Whether that gains depends on the model and on the card.
+    pub minibatches: bool,
     /// It uses the space's task descriptors.
     pub task_descriptors: bool,
 }

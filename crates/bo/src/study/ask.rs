@@ -7,6 +7,7 @@ use gp_tensor::draws::derive_seed;
 
 use super::round::{Round, pending};
 use super::{Purpose, Study, Suggestion, learns_from};
+use crate::accelerator::attempt;
 use crate::acquisitions::{self, Acquisition, Score, batch_improvement};
 use crate::statistics::ranking;
 use crate::{Error, Point, Result, Status, refuse};
@@ -148,7 +149,23 @@ impl Study {
         )
     }
 
+    /// The next picks, on the device that the accelerator offers if that works.
     fn choose(&mut self, count: usize, candidates: Option<&[Point]>) -> Result<Vec<Pick>> {
+        let (starts, rows) = (self.space.spec().acquisition.starts, self.target.trials.len());
+        let monitor = self.options.monitor.clone();
+        if let Some(accelerator) = self.options.accelerator.clone().filter(|_| candidates.is_none())
+            && let Some(compute) = accelerator.offer_for_search(starts, rows, &*monitor)
+        {
+            self.prior()?;
+            let mut moved = Self { options: self.options.clone().on(compute), beliefs: Vec::new(), ..self.clone() };
+            if let Some(picks) = attempt(&*accelerator, "choose points", &*monitor, || moved.choose_here(count, None)) {
+                return picks;
+            }
+        }
+        self.choose_here(count, candidates)
+    }
+
+    fn choose_here(&mut self, count: usize, candidates: Option<&[Point]>) -> Result<Vec<Pick>> {
         if !(1..=MAX_BATCH).contains(&count) {
             refuse!("{count} suggestions were asked for; the number must be from 1 to {MAX_BATCH}");
         }

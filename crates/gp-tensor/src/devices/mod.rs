@@ -1,10 +1,12 @@
 //! Finding and opening GPUs, and counting the work sent to them.
 
 mod check;
+mod choice;
 mod fork;
 mod streams;
-pub(crate) mod tally;
+mod tally;
 
+pub use choice::{Chooser, Job};
 pub use fork::check_not_forked;
 pub use streams::on_reused_stream;
 pub use tally::{Work, count_launches, count_work};
@@ -32,7 +34,7 @@ impl Compute {
     /// on one. A warning through `log` then says what is lost.
     #[cfg(feature = "wgpu")]
     pub fn gpu(device: burn::tensor::Device) -> Self {
-        crate::ops::gpu::install();
+        tensor_compiler::install();
         fork::note_opening();
         Self::new(device.without_autodiff(), burn::tensor::DType::F32)
     }

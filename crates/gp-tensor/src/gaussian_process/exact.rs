@@ -74,7 +74,7 @@ impl GaussianProcess {
         let mut runs: Vec<Samples> = Vec::new();
         for run in 0..RUNS {
             self.monitor.progress("sampling hyperparameters", run, RUNS);
-            let mut sampler = Sampler::default();
+            let mut sampler = Sampler::filling(&self.compute, &gp, problem.rows.len());
             sampler.chains = sampler.chains.max(count);
             sampler.seed = derive_seed(self.settings.seed, &format!("run {run}"));
             sampler.monitor = &*self.monitor;

@@ -14,8 +14,9 @@ use crate::optim::variational::{Trained, Training};
 use crate::optim::{Fitter, in_parallel};
 use crate::{Batch, Error, Result, Rows, read};
 
-/// The default that [`GaussianProcess::with_steps`] gives.
+/// The defaults that [`GaussianProcess::with_steps`] and [`GaussianProcess::with_batch_size`] give.
 const MINIBATCH_STEPS: usize = 5000;
+const MINIBATCH_ROWS: usize = 1024;
 /// The most rows from which the ELBO of a trained model is worked out.
 const ELBO_ROWS: usize = 100_000;
 
@@ -65,8 +66,8 @@ impl GaussianProcess {
         self.fit_all(&data_sets.iter().enumerate().map(read).collect::<Result<Vec<_>>>()?)
     }
 
-    fn fit_all(&self, data_sets: &[Measurements]) -> Result<Vec<FittedGp>> {
-        self.check_settings()?;
+    /// A model of each of the `data_sets`, from what the `learner` makes of it. That is this GP, on any device.
+    pub(super) fn fit_by(&self, learner: &Self, data_sets: &[Measurements]) -> Result<Vec<FittedGp>> {
         let Some(&Measurements { width, outputs, .. }) = data_sets.first() else { return Ok(Vec::new()) };
         if let Some(position) = data_sets.iter().position(|data| [data.width, data.outputs] != [width, outputs]) {
             refuse!("data set {position} lacks the {width} coordinate(s) and {outputs} output(s) of the first");
@@ -76,13 +77,15 @@ impl GaussianProcess {
         let labels = model.labels();
 
         let mut placed = Vec::new();
-        for group in in_parallel(&self.compute, &self.groups(data_sets), |group| {
+        for group in in_parallel(&learner.compute, &learner.groups(data_sets), |group| {
             let problem = |&position: &usize| {
-                let problem = self.problem(&model, &labels, &data_sets[position], &inputs);
+                let problem = learner.problem(&model, &labels, &data_sets[position], &inputs);
                 problem.map_err(|error| in_data_set(error, position, data_sets.len()))
             };
-            let problems = group.iter().map(problem).collect::<Result<_>>()?;
-            Ok::<_, Error>(group.iter().copied().zip(self.fit_group(&model, &labels, problems)?).collect::<Vec<_>>())
+            let mut problems: Vec<Problem> = group.iter().map(problem).collect::<Result<_>>()?;
+            let learned = learner.learn(&model, &labels, &mut problems)?;
+            let models = problems.into_iter().zip(learned).map(|(own, learned)| self.finish(&model, own, learned));
+            Ok::<_, Error>(group.iter().copied().zip(models.collect::<Result<Vec<_>>>()?).collect::<Vec<_>>())
         })? {
             placed.extend(group);
         }
@@ -105,22 +108,21 @@ impl GaussianProcess {
         groups
     }
 
-    fn fit_group(&self, model: &VariationalGp, labels: &[String], mut problems: Vec<Problem>) -> Result<Vec<FittedGp>> {
+    fn learn(&self, model: &VariationalGp, labels: &[String], problems: &mut [Problem]) -> Result<Vec<Learned>> {
         let is_exact = problems.iter().all(|problem| problem.inducing.is_none());
         if is_exact {
             self.check_conjugate("exact inference")?;
         }
-        let learned = match self.settings.samples {
-            None if is_exact => self.find_modes(model, labels, &mut problems)?,
-            None => in_parallel(&self.compute, &problems, |problem| self.train(model, problem))?,
+        match self.settings.samples {
+            None if is_exact => self.find_modes(model, labels, problems),
+            None => in_parallel(&self.compute, problems, |problem| self.train(model, problem)),
             Some(count) if is_exact => {
-                in_parallel(&self.compute, &problems, |problem| self.sample_hyperparameters(model, problem, count))?
+                in_parallel(&self.compute, problems, |problem| self.sample_hyperparameters(model, problem, count))
             }
             Some(_) => refuse!(
                 "hyperparameters are sampled under exact inference only: with Gaussian noise, without inducing points, and on up to 4,096 rows"
             ),
-        };
-        problems.into_iter().zip(learned).map(|(problem, learned)| self.finish(model, problem, learned)).collect()
+        }
     }
 
     fn finish(&self, model: &VariationalGp, problem: Problem, mut learned: Learned) -> Result<FittedGp> {
@@ -140,11 +142,11 @@ impl GaussianProcess {
         FittedGp::new(self.clone(), model.clone(), Arc::new(state))
     }
 
-    fn check_settings(&self) -> Result<()> {
+    pub(super) fn check_settings(&self) -> Result<()> {
         let settings = &self.settings;
         let counts = [
             ("number of inducing points", settings.inducing_points.unwrap_or(1)),
-            ("batch size", settings.batch_size),
+            ("batch size", settings.batch_size.unwrap_or(1)),
             ("number of steps", settings.steps.unwrap_or(1)),
             ("number of restarts", settings.restarts),
             ("number of hyperparameter samples", settings.samples.unwrap_or(1)),
@@ -179,26 +181,29 @@ impl GaussianProcess {
     /// Variational inference on one `problem`.
     fn train(&self, model: &VariationalGp, problem: &Problem) -> Result<Learned> {
         let settings = &self.settings;
+        let inducing = problem.inducing.unwrap_or(problem.rows.len());
+        let fitting = self.compute.chunk(inducing).max(MINIBATCH_ROWS);
+        let usual_batch = self.compute.minibatch(MINIBATCH_ROWS, problem.rows.len()).min(fitting);
         let training = Training {
-            inducing: problem.inducing.unwrap_or(problem.rows.len()),
-            batch: settings.batch_size,
+            inducing,
+            batch: settings.batch_size.unwrap_or(usual_batch),
             steps: settings.steps.unwrap_or(MINIBATCH_STEPS),
             rate: settings.learning_rate,
             fitter: self.fitter(),
         };
         let Trained { theta, q } = training.run(model, &problem.parameters, &problem.rows, &self.compute)?;
-        let log_evidence = self.elbo(model, &theta, &q, &problem.rows)?;
+        let log_evidence = self.elbo(model, &theta, &q, &problem.rows, training.batch)?;
         let inducing = Inducing { points: read(q.points)?, mean: read(q.mean)?, root: read(q.root)? };
         Ok(Learned { thetas: vec![theta], log_evidence, r_hat: None, inducing: Some(inducing) })
     }
 
-    /// The ELBO of all `rows`, a batch at a time. Of very many it is estimated, or it would take longer than training.
-    fn elbo(&self, model: &VariationalGp, theta: &[f64], q: &InducingValues, rows: &Rows) -> Result<f64> {
+    /// The ELBO of all `rows`, a `batch` at a time. Of very many it is estimated, or it would take longer than training.
+    fn elbo(&self, model: &VariationalGp, theta: &[f64], q: &InducingValues, rows: &Rows, batch: usize) -> Result<f64> {
         let theta = self.compute.row(theta);
         let mut sample = subset(rows.len(), ELBO_ROWS, 0);
         sample.sort_unstable();
         let mut elbo = 0.0;
-        for chosen in sample.chunks(self.settings.batch_size) {
+        for chosen in sample.chunks(batch) {
             self.monitor.check()?;
             let batch = Batch::new(&[&rows.select(chosen)], &self.compute);
             let estimate = model.elbo(theta.clone(), q, &batch, chosen.len() as f64 / rows.len() as f64);

@@ -1,5 +1,6 @@
 //! A Gaussian process on one data set in its own units: describe it, fit it, and predict.
 
+mod accelerated;
 mod assignments;
 mod conditioning;
 mod exact;
@@ -31,6 +32,7 @@ pub use points::{Row, Table};
 pub use predict::{Gradients, Predictions};
 pub use scaling::Scale;
 
+use crate::devices::Chooser;
 use crate::error::refuse;
 use crate::gps::{LatentGp, VariationalGp};
 use crate::likelihoods::Gaussian;
@@ -63,6 +65,7 @@ pub struct GaussianProcess {
     coordinates: Vec<Coordinate>,
     settings: Settings,
     compute: Compute,
+    chooser: Option<Arc<dyn Chooser>>,
     monitor: Arc<dyn Monitor>,
 }
 
@@ -96,7 +99,7 @@ struct Settings {
     samples: Option<usize>,
     output_rank: Option<usize>,
     inducing_points: Option<usize>,
-    batch_size: usize,
+    batch_size: Option<usize>,
     steps: Option<usize>,
     learning_rate: f64,
     restarts: usize,
@@ -111,7 +114,7 @@ impl Default for Settings {
             samples: None,
             output_rank: None,
             inducing_points: None,
-            batch_size: 1024,
+            batch_size: None,
             steps: None,
             learning_rate: 0.02,
             restarts: 1,
@@ -129,6 +132,7 @@ impl GaussianProcess {
             coordinates: Vec::new(),
             settings: Settings::default(),
             compute: Compute::cpu(),
+            chooser: None,
             monitor: Arc::new(Silent),
         }
     }
@@ -172,9 +176,11 @@ impl GaussianProcess {
         self
     }
 
-    /// A variational GP with more `rows` than this trains in minibatches of that size. The default is 1,024.
+    /// A variational GP with more `rows` than this trains in minibatches of that size.
+    ///
+    /// The default is 1,024, and on a GPU up to 16,384 if there are that many rows four times over.
     pub fn with_batch_size(mut self, rows: usize) -> Self {
-        self.settings.batch_size = rows;
+        self.settings.batch_size = Some(rows);
         self
     }
 
@@ -216,6 +222,11 @@ impl GaussianProcess {
     /// On another device.
     pub fn on(self, compute: Compute) -> Self {
         Self { compute, ..self }
+    }
+
+    /// Lets the `chooser` move a large variational fit, or the sampling of hyperparameters, to another device.
+    pub fn with_chooser(self, chooser: Arc<dyn Chooser>) -> Self {
+        Self { chooser: Some(chooser), ..self }
     }
 
     /// What [`GaussianProcess::with_coordinates`] was given, if anything.

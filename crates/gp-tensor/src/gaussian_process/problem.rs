@@ -66,7 +66,7 @@ impl GaussianProcess {
     }
 
     /// The most inducing points for that many `rows`, or `None` for exact inference.
-    fn inducing_points(&self, rows: usize) -> Option<usize> {
+    pub(super) fn inducing_points(&self, rows: usize) -> Option<usize> {
         let exact_rows = if self.model.likelihood.is_conjugate() { EXACT_ROWS } else { 0 };
         if self.settings.inducing_points.is_some() || rows <= exact_rows {
             return self.settings.inducing_points;

@@ -43,7 +43,7 @@ impl Model for Embedding {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { context: true, without_past: true, custom_kernel: true, ..Abilities::default() }
+        Abilities { context: true, without_past: true, custom_kernel: true, minibatches: true, ..Abilities::default() }
     }
 
     fn learn_shared(&self, past: &[Task], context: &Context) -> Result<Vec<f64>> {

@@ -108,11 +108,13 @@ impl<'a> Trainer<'a> {
             rows.len(),
             sparse.inducing
         ));
+        let batch = self.context.settings().batch.unwrap_or(self.context.compute.minibatch(MINIBATCH, rows.len()));
         // A window should show every level a few rows before the loss is judged.
-        let stopping = Stopping { window: 100.max(self.dense.levels / 8), tolerance: 2e-3 * rows.len() as f64 };
-        let fraction = MINIBATCH as f64 / rows.len() as f64;
+        let window_rows = MINIBATCH * 100.max(self.dense.levels / 8);
+        let stopping = Stopping { window: (window_rows / batch).max(25), tolerance: 2e-3 * rows.len() as f64 };
+        let fraction = batch as f64 / rows.len() as f64;
         self.climb(parameters, MINIBATCH, stopping, |theta, normals, random| {
-            let chosen: Vec<usize> = (0..MINIBATCH).map(|_| random.random_range(0..rows.len())).collect();
+            let chosen: Vec<usize> = (0..batch).map(|_| random.random_range(0..rows.len())).collect();
             sparse.elbo(theta, &Batch::new(&[&rows.select(&chosen)], self.context.compute), fraction, normals)
         })
     }

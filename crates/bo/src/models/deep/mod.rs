@@ -57,6 +57,7 @@ impl Model for Deep {
             without_past: true,
             sampled_past: true,
             checkpoints: true,
+            minibatches: true,
             ..Abilities::default()
         }
     }
@@ -74,6 +75,11 @@ impl Model for Deep {
         if tasks.is_empty() {
             return Ok(Vec::new());
         }
+        let pieces = tasks.iter().map(|task| task.len().div_ceil(training.rows_per_task)).sum();
+        training.tasks_per_step = match context.settings().batch {
+            Some(rows) => rows.div_ceil(training.rows_per_task),
+            None => context.compute.minibatch(training.tasks_per_step, pieces),
+        };
         let mut checkpoints = Checkpoints::open(&tasks, context)?;
         let resume = checkpoints.last();
         Ok(training.fit(&network(context), &tasks, context.compute, resume, |state| checkpoints.keep(state))?)

@@ -21,6 +21,9 @@ use tempering::Weights;
 
 /// β rises in at most this many steps. A dozen is usual.
 const MOST_STEPS: usize = 200;
+/// The most chains with which a GPU is filled, in all and per row. A few rows would not fill one anyway.
+const MOST_CHAINS: usize = 256;
+const MOST_CHAINS_PER_ROW: usize = 4;
 
 /// Samples the hyperparameters of any [`Gp`], with its chains along the batch axis.
 ///
@@ -84,6 +87,17 @@ impl Samples {
 }
 
 impl Sampler<'_> {
+    /// The defaults for a `gp` on that many `rows`. On a GPU they have more chains, as far as those fit in one step.
+    pub fn filling(compute: &Compute, gp: &dyn Gp, rows: usize) -> Self {
+        let usual = Self::default();
+        if compute.is_cpu() {
+            return usual;
+        }
+        let fitting = compute.chunk(gp.elements(rows));
+        let chains = fitting.min(MOST_CHAINS_PER_ROW * rows).clamp(usual.chains, MOST_CHAINS);
+        Self { chains, prior_draws: usual.prior_draws.max(2 * chains), ..usual }
+    }
+
     /// Samples of θ given `data`, which holds one task.
     pub fn sample(&self, gp: &dyn Gp, data: &Batch) -> Result<Samples> {
         let [tasks, rows, _] = data.x.dims();
