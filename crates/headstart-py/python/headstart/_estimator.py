@@ -71,7 +71,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     hyperpriors: Mapping[str, Hyperprior] | bool | None = True
     categorical: Sequence[int | str] | None = None
     inducing_points: int | None = None
-    batch_size: int = 1024
+    batch_size: int | None = None
     restarts: int = 1
 
     _columns = Columns()

@@ -41,7 +41,7 @@ impl Gp {
             let spec: Spec = spec::parse(spec)?;
             let device: Device = spec.device.parse()?;
             listener.works_on(device);
-            let gp = spec.build()?.with_monitor(listener.clone()).on(device.compute()?);
+            let gp = device.place(spec.build()?.with_monitor(listener.clone()))?;
             let models = get(gp, spec.kernel.width)?;
             Ok(models.into_iter().map(|model| Self { model, listener: listener.clone() }).collect())
         })

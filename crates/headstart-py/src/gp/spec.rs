@@ -26,7 +26,7 @@ pub struct Spec {
     initial: Vec<(String, Values)>,
     fixed: Vec<(String, Values)>,
     inducing_points: Option<usize>,
-    batch_size: usize,
+    batch_size: Option<usize>,
     restarts: usize,
     pub device: String,
     seed: u64,
@@ -100,11 +100,11 @@ impl Spec {
             self.kernel.columns.iter().map(|(name, categories)| Coordinate::with_levels(name, categories));
         let mut gp = GaussianProcess::new(kernel)
             .with_coordinates(coordinates)
-            .with_batch_size(self.batch_size)
             .with_restarts(self.restarts)
             .with_seed(self.seed);
         gp = self.with_mean(self.with_likelihood(gp)?)?;
         gp = self.inducing_points.into_iter().fold(gp, GaussianProcess::with_inducing_points);
+        gp = self.batch_size.into_iter().fold(gp, GaussianProcess::with_batch_size);
         gp = self.hyperparameter_samples.into_iter().fold(gp, GaussianProcess::with_hyperparameter_samples);
         gp = self.output_rank.into_iter().fold(gp, GaussianProcess::with_output_rank);
 

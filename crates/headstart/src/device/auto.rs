@@ -6,9 +6,9 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use bo::models::{self, Model};
 use bo::{Accelerator, Compute, Monitor, Stage};
-use gp_tensor::devices::{Adapter, adapters};
+use gp_tensor::devices::{Adapter, Chooser, Job, adapters};
 
-use super::{Crossover, Crossovers, label};
+use super::{Crossover, Crossovers, Load, label};
 
 #[derive(Default)]
 pub struct Auto {
@@ -28,19 +28,34 @@ impl Auto {
         })
     }
 
-    /// The `adapter`'s device, if it gives a small known answer.
-    fn open(&self, adapter: &Adapter, monitor: &dyn Monitor) -> Option<Compute> {
+    /// The `adapter`'s device, if it gives a small known answer. The first `activity` on it is announced.
+    fn open(&self, adapter: &Adapter, activity: &str, monitor: &dyn Monitor) -> Option<Compute> {
         let name = label(adapter);
         let check = || {
             let compute = adapter.open();
             let verdict = compute.check();
             monitor.note(&match &verdict {
-                Ok(()) => format!("learning from the past on {name}; `--device cpu` would keep that on the CPU"),
+                Ok(()) => format!("{activity} on {name}; `--device cpu` would keep that on the CPU"),
                 Err(error) => format!("not using {name}: {error}"),
             });
             verdict.ok().map(|()| compute)
         };
         self.checked.lock().unwrap_or_else(PoisonError::into_inner).entry(label(adapter)).or_insert_with(check).clone()
+    }
+
+    /// The first GPU that wins the `load` and works.
+    fn device_for(&self, load: &Load, activity: &str, monitor: &dyn Monitor) -> Option<Compute> {
+        let (Crossovers(measured), guess) = (self.crossovers(monitor), Crossover::guess());
+        // Even listing the adapters takes longer than a small job.
+        let could_win = measured.values().chain([&guess]).any(|own| own.wins(load));
+        if !could_win || self.has_failed.load(Ordering::Relaxed) {
+            return None;
+        }
+        let wins = |adapter: &&Adapter| {
+            let is_measured_win = measured.get(&label(adapter)).and_then(|own| own.verdict(load));
+            is_measured_win.unwrap_or(!adapter.software && guess.wins(load))
+        };
+        adapters().iter().filter(wins).find_map(|adapter| self.open(adapter, activity, monitor))
     }
 }
 
@@ -50,20 +65,24 @@ impl Accelerator for Auto {
     }
 
     fn offer_for(&self, model: &dyn Model, stage: Stage, monitor: &dyn Monitor) -> Option<Compute> {
-        let Crossovers(measured) = self.crossovers(monitor);
-        // Even listing the adapters takes longer than a small job.
-        let could_win = measured.values().chain([&Crossover::GUESS]).any(|own| own.wins(model.abilities(), stage));
-        if !could_win || self.has_failed.load(Ordering::Relaxed) {
-            return None;
-        }
-        let wins = |adapter: &&Adapter| {
-            let guess = (!adapter.software).then_some(&Crossover::GUESS);
-            measured.get(&label(adapter)).or(guess).is_some_and(|own| own.wins(model.abilities(), stage))
-        };
-        adapters().iter().filter(wins).find_map(|adapter| self.open(adapter, monitor))
+        self.device_for(&Load::of_stage(model, stage)?, "learning from the past", monitor)
+    }
+
+    fn offer_for_search(&self, starts: usize, rows: usize, monitor: &dyn Monitor) -> Option<Compute> {
+        self.device_for(&Load::search(starts, rows), "choosing points", monitor)
     }
 
     fn withdraw(&self) {
         self.has_failed.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Chooser for Auto {
+    fn choose(&self, job: Job, monitor: &dyn Monitor) -> Option<Compute> {
+        self.device_for(&Load::of_job(job)?, "fitting the GP", monitor)
+    }
+
+    fn hear_failure(&self) {
+        self.withdraw();
     }
 }

@@ -4,33 +4,88 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-use bo::models::Abilities;
+use bo::models::Model;
 use bo::{Error, Result, Stage};
 use etcetera::BaseStrategy;
+use gp_tensor::devices::Job;
 use headstart_support::files::write_atomically;
 use serde::{Deserialize, Serialize};
 
-/// The sizes from which one GPU wins, its start-up included. It never does where there is none.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Crossover {
-    /// For the default model: the past's rows.
-    pub past_rows: Option<f64>,
-    /// For a model that fits a GP to each past task: the sum of their rows cubed.
-    pub cubed_task_rows: Option<f64>,
+/// Work that `--device auto` may give to a GPU.
+#[derive(Clone, Debug)]
+pub struct Load {
+    /// What its size is called in the stored crossovers.
+    pub measure: String,
+    pub size: f64,
 }
+
+impl Load {
+    fn new(measure: &str, size: f64) -> Self {
+        Self { measure: measure.into(), size }
+    }
+
+    /// The default model's learning from all past `rows`.
+    pub fn shared_fit(rows: f64) -> Self {
+        Self::new("past_rows", rows)
+    }
+
+    /// A fit of each past task, whose rows cubed have that `sum`.
+    pub fn task_fits(sum: f64) -> Self {
+        Self::new("cubed_task_rows", sum)
+    }
+
+    /// The `model`'s training on minibatches of that many past `rows`.
+    pub fn training(model: &str, rows: f64) -> Self {
+        Self::new(&format!("{model}_rows"), rows)
+    }
+
+    /// That `stage` of a `model`, if a GPU can gain on it. Many small steps are limited by the host.
+    pub fn of_stage(model: &dyn Model, stage: Stage) -> Option<Self> {
+        let abilities = model.abilities();
+        match stage {
+            Stage::AllTasks(rows) if abilities.batched_all_tasks => Some(Self::shared_fit(rows)),
+            Stage::AllTasks(rows) if abilities.minibatches => Some(Self::training(model.name(), rows)),
+            Stage::EachTask(sum) if abilities.batched_each_task => Some(Self::task_fits(sum)),
+            _ => None,
+        }
+    }
+
+    /// The fit of a GP that this `job` describes.
+    pub fn of_job(job: Job) -> Option<Self> {
+        match job {
+            // Further rows make a step no larger.
+            Job::Variational { rows, inducing } => {
+                Some(Self::new("rows_by_squared_inducing", rows.min(1 << 16) as f64 * (inducing as f64).powi(2)))
+            }
+            Job::Sampling { rows } => Some(Self::new("sampled_rows", rows as f64)),
+            _ => None,
+        }
+    }
+
+    /// Climbs from that many `starts`, given that many `rows` of the target.
+    pub fn search(starts: usize, rows: usize) -> Self {
+        Self::new("starts_by_squared_rows", starts as f64 * (rows as f64).powi(2))
+    }
+}
+
+/// By their measure, the sizes from which one GPU wins, its start-up included. It never does where there is none.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Crossover(pub BTreeMap<String, Option<f64>>);
 
 impl Crossover {
     /// For hardware that has not been measured: jobs of about ten seconds on two cores, against a second of start-up.
-    pub const GUESS: Self = Self { past_rows: Some(1e6), cubed_task_rows: Some(2e10) };
+    pub fn guess() -> Self {
+        let loads = [Load::shared_fit(1e6), Load::task_fits(2e10)];
+        Self(loads.into_iter().map(|load| (load.measure, Some(load.size))).collect())
+    }
 
-    /// Whether the GPU wins that `stage` of a model with these `abilities`. Many small steps are limited by the host.
-    pub fn wins(&self, abilities: Abilities, stage: Stage) -> bool {
-        let reaches = |size: f64, least: Option<f64>| least.is_some_and(|least| size >= least);
-        match stage {
-            Stage::AllTasks(rows) => abilities.batched_all_tasks && reaches(rows, self.past_rows),
-            Stage::EachTask(size) => abilities.batched_each_task && reaches(size, self.cubed_task_rows),
-            _ => false,
-        }
+    /// Whether the GPU wins that `load`, if such work has been measured.
+    pub fn verdict(&self, load: &Load) -> Option<bool> {
+        Some(self.0.get(&load.measure)?.is_some_and(|least| load.size >= least))
+    }
+
+    pub fn wins(&self, load: &Load) -> bool {
+        self.verdict(load) == Some(true)
     }
 }
 

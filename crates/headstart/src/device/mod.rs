@@ -6,16 +6,17 @@ mod crossovers;
 use std::sync::Arc;
 
 use bo::{Compute, History, Options, Result};
+use gp_tensor::GaussianProcess;
 use gp_tensor::devices::{Adapter, adapters};
 
 use crate::Frame;
-pub(crate) use crossovers::{Crossover, Crossovers};
+pub(crate) use crossovers::{Crossover, Crossovers, Load};
 
 /// Where to compute.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
 pub enum Device {
-    /// The CPU, and a GPU where that learns from a large past faster
+    /// The CPU, and a GPU for large work on which that is faster
     #[default]
     Auto,
     /// The CPU, in f64
@@ -61,6 +62,12 @@ impl Device {
             _ => None,
         };
         Ok(options.on(self.compute()?))
+    }
+
+    /// The `gp` on this device. With `auto`, a large fit may run on a GPU.
+    pub fn place(self, gp: GaussianProcess) -> Result<GaussianProcess> {
+        let gp = gp.on(self.compute()?);
+        Ok(if self == Self::Auto { gp.with_chooser(Arc::new(auto::Auto::default())) } else { gp })
     }
 
     /// Opens the device for a job.

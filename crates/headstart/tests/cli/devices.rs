@@ -62,6 +62,22 @@ fn auto_takes_a_gpu_from_its_stored_crossover_on_and_says_so() {
 
 #[test]
 #[cfg(unix)]
+fn auto_trains_and_searches_on_a_gpu_only_where_that_was_measured_to_win() {
+    let desk = Desk::with(&format!("{SPACE}\n[model]\nsteps = 5\n"), DATA);
+    let Some(name) = adapter(&desk) else { return };
+    let notes_with = |measure: &str, command: &str| {
+        desk.write(CROSSOVERS, json!({ &name: { measure: 0 } }).to_string());
+        desk.both(command).1
+    };
+    let fit = "fit FILES --exclude New --model deep -o deep.prior";
+    assert!(notes_with("deep_rows", fit).contains(&format!("learning from the past on {name}")));
+    assert!(!notes_with("begp_rows", fit).contains(&name));
+    let notes = notes_with("starts_by_squared_rows", "suggest FILES --task New");
+    assert!(notes.contains(&format!("choosing points on {name}")) && !notes.contains("could not"), "{notes}");
+}
+
+#[test]
+#[cfg(unix)]
 fn damaged_crossovers_are_named_and_passed_over() {
     let desk = Desk::with(SPACE, DATA);
     desk.write(CROSSOVERS, "{");

@@ -1,6 +1,7 @@
 //! The same work on every device: its time, its throughput, and its error against the CPU in f64.
 
 mod summary;
+mod training;
 mod work;
 
 use std::time::Instant;
@@ -125,7 +126,7 @@ fn time(
     Ok(timings)
 }
 
-/// The figures and their charts. Unless `only` leaves out the fits, the GPUs' crossovers are stored for `--device auto`.
+/// The figures and their charts. The GPUs' crossovers at the work that `only` leaves in are stored for `--device auto`.
 pub fn compare(only: Option<&str>, monitor: &dyn Monitor) -> Result<(Frame, Vec<Chart>)> {
     let (devices, mut failures) = contenders();
     let chosen: Vec<&Work> = WORK.iter().filter(|work| only.is_none_or(|text| work.name.contains(text))).collect();

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use super::work::{META_FIT, TASK_FITS, WORK, Work};
+use super::work::{WORK, Work};
 use super::{Contender, Timing};
 use crate::Frame;
-use crate::device::{Crossover, Crossovers};
+use crate::device::Crossovers;
 use crate::report::{Chart, Mark, Series};
 
 /// From this relative error on, an answer counts as wrong. Fits in f32 stop at somewhat other hyperparameters.
@@ -108,15 +108,15 @@ impl Results {
         Chart { categories: self.of(work.name, 0).map(Timing::size).collect(), y_range: Some([0.0, 1.0]), ..chart }
     }
 
-    /// The least `size` of a `work` from which on a GPU wins, even with its start and its shaders' compilation.
+    /// The least size of a `work` from which on a GPU wins, even with its start and its shaders' compilation.
     ///
     /// If it wins the largest size only once it is warm, time is taken to grow linearly from there.
-    fn crossover(&self, work: &str, device: usize, size: fn(f64, f64) -> f64) -> Option<f64> {
+    fn crossover(&self, work: &str, device: usize) -> Option<f64> {
         let contender = &self.devices[device];
         // Works share shaders, so those of one may have been compiled for any other.
         let on_device = self.timings.iter().filter(|own| own.device == device);
         let start = contender.start_up + on_device.map(|own| own.cold - own.warm).fold(0.0, f64::max);
-        let size_of = |own: &Timing| size(own.tasks as f64, own.rows as f64);
+        let size_of = |own: &Timing| (own.work.load)(own.tasks, own.rows).map_or(0.0, |load| load.size);
 
         let timings: Vec<&Timing> = self.of(work, device).collect();
         let is_whole = timings.len() == self.of(work, 0).count() && !contender.found.software;
@@ -126,26 +126,26 @@ impl Results {
         Some(paying.map_or(extrapolated, |own| size_of(own)).ceil())
     }
 
-    /// Stores the crossovers of the adapters whose fits were timed, and returns sentences that say so.
+    /// Stores the adapters' crossovers at the work that was timed, and returns sentences that say so.
     pub fn store_crossovers(&self) -> Vec<String> {
         // A damaged file is replaced.
         let mut stored = Crossovers::read().unwrap_or_default();
         let mut sentences = Vec::new();
-        let has_fits = |&device: &usize| [META_FIT, TASK_FITS].iter().all(|work| self.of(work, device).count() > 0);
-        for device in self.gpus().filter(|&device| self.devices[device].found.device == "wgpu").filter(has_fits) {
-            let past_rows = self.crossover(META_FIT, device, |tasks, rows| tasks * rows);
-            let cubed_task_rows = self.crossover(TASK_FITS, device, |tasks, rows| tasks * rows.powi(3));
-            let uses = [
-                past_rows.map(|rows| format!("the default model from {rows} past rows")),
-                cubed_task_rows.map(|size| format!("a fit per task from Σ rows³ = {size:.1e}")),
-            ];
-            let uses = uses.into_iter().flatten().reduce(|first, second| format!("{first}, and for {second}"));
+        let timed = WORK.iter().filter(|work| self.of(work.name, 0).count() > 0);
+        let measures: Vec<_> = timed.filter_map(|work| Some((work.name, (work.load)(1, 1)?.measure))).collect();
+        let adapters = self.gpus().filter(|&device| self.devices[device].found.device == "wgpu");
+        for device in adapters.filter(|_| !measures.is_empty()) {
             let name = &self.devices[device].found.name;
-            sentences.push(match uses {
-                Some(uses) => format!("`--device auto` will use {name} for {uses}."),
-                None => format!("`--device auto` will not use {name}."),
+            let mut uses = Vec::new();
+            for (work, measure) in &measures {
+                let least = self.crossover(work, device);
+                uses.extend(least.map(|size| format!("{work} from {} = {size:.1e}", measure.replace('_', " "))));
+                stored.0.entry(name.clone()).or_default().0.insert(measure.clone(), least);
+            }
+            sentences.push(match uses.is_empty() {
+                true => format!("`--device auto` will not use {name} for this work."),
+                false => format!("`--device auto` will use {name} for: {}.", uses.join("; ")),
             });
-            stored.0.insert(name.clone(), Crossover { past_rows, cubed_task_rows });
         }
         if sentences.is_empty() {
             return sentences;
