@@ -1,0 +1,56 @@
+//! What large work asks of a GPU, and the host's share of its time: `cargo bench --bench gpu_work [WORK...]`.
+//!
+//! The counts are the same on any adapter. The argument `density` instead compares the CPU's minibatches with a GPU's.
+
+mod density;
+mod host_clock;
+mod workloads;
+
+use std::time::Instant;
+
+use bo::Compute;
+use gp_tensor::devices::count_work;
+
+use host_clock::HostClock;
+use workloads::{WORKLOADS, Workload};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
+
+fn print_row(workload: &Workload, gpu: &Compute) -> Outcome<()> {
+    let [warm_up, size] = workload.sizes;
+    // This compiles the shaders.
+    (workload.prepare)(gpu, warm_up)?()?;
+
+    let (on_cpu, on_gpu) = ((workload.prepare)(&Compute::cpu(), size)?, (workload.prepare)(gpu, size)?);
+    let start = Instant::now();
+    on_cpu()?;
+    let cpu_seconds = start.elapsed().as_secs_f64();
+    let clock = HostClock::start()?;
+    let (result, work) = count_work(on_gpu);
+    let host_seconds = clock.stop()?;
+    result?;
+
+    let counts = [work.launches, work.uploads, work.reads].map(|count| count as f64);
+    let amounts = [work.uploaded_bytes as f64 / 1e6, work.moved_bytes as f64 / 1e6, work.flops as f64 / 1e9];
+    let figures = [&counts[..], &amounts, &[1e3 * host_seconds, 1e3 * cpu_seconds]].concat();
+    let steps = if workload.is_per_step { size as f64 } else { 1.0 };
+    let cells: Vec<String> = figures.iter().map(|own| format!("{:.3}", own / steps)).collect();
+    println!("| `{}` | {} | {:.3} |", workload.name, cells.join(" | "), host_seconds / cpu_seconds);
+    Ok(())
+}
+
+fn main() -> Outcome<()> {
+    let chosen: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    if chosen == ["density"] {
+        return density::print_table();
+    }
+    let gpu = Compute::wgpu()?;
+    println!("| Work | Launches | Uploads | Reads | MB uploaded | MB moved | GFLOP | Host ms | CPU ms | Share |");
+    for workload in WORKLOADS.iter().filter(|own| chosen.is_empty() || chosen.iter().any(|name| name == own.name)) {
+        print_row(workload, &gpu)?;
+    }
+    Ok(())
+}
