@@ -1,6 +1,6 @@
 //! Trains a sparse variational GP for `benches/peers/run variational`, and prints what it took and gave as JSON.
 //!
-//! Its arguments are a folder of tables, a likelihood, the inducing points, the batch size and the most steps.
+//! Its arguments are a folder of tables, a likelihood, the inducing points, the batch size, the most steps, and `f64` or `f32`.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -9,7 +9,7 @@ use std::time::Instant;
 use gp_tensor::kernels::Stationary;
 use gp_tensor::likelihoods::{Bernoulli, Poisson, StudentT};
 use gp_tensor::statistics::mean;
-use gp_tensor::{GaussianProcess, Monitor};
+use gp_tensor::{Compute, GaussianProcess, Monitor};
 use ndarray::{Array2, s};
 
 #[global_allocator]
@@ -59,7 +59,7 @@ fn peak_mib() -> Option<f64> {
 
 fn main() -> Outcome<()> {
     let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
-    let [folder, likelihood, inducing, batch, steps] = &arguments[..] else {
+    let [folder, likelihood, inducing, batch, steps, precision] = &arguments[..] else {
         eprintln!("`benches/peers/run variational` runs this benchmark");
         return Ok(());
     };
@@ -72,7 +72,8 @@ fn main() -> Outcome<()> {
         .with_inducing_points(inducing.parse()?)
         .with_batch_size(batch.parse()?)
         .with_steps(steps.parse()?)
-        .with_monitor(stopwatch.clone());
+        .with_monitor(stopwatch.clone())
+        .on(if precision == "f32" { Compute::cpu_f32() } else { Compute::cpu() });
     let gp = match likelihood.as_str() {
         "gaussian" => gp,
         "student-t" => gp.with_likelihood(StudentT),

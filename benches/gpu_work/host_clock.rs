@@ -11,8 +11,9 @@ use crate::Outcome;
 
 const SAMPLES_PER_SECOND: usize = 500;
 /// CubeCL's threads spin and poll in these functions while the device is busy, so their CPU time would count the waiting.
-/// One such loop is inlined into `begin_short_backtrace`, which starts its thread.
-const WAITING: [&str; 9] = [
+/// Such loops are also inlined into `submit`, and into `begin_short_backtrace`, which starts a thread.
+const WAITING: [&str; 10] = [
+    "DeviceHandleSpec>::submit",
     "DeviceClient::enqueue",
     "begin_short_backtrace",
     "sched_yield",

@@ -33,7 +33,7 @@ fn print_row(workload: &Workload, gpu: &Compute) -> Outcome<()> {
     let host_seconds = clock.stop()?;
     result?;
 
-    let counts = [work.launches, work.uploads, work.reads].map(|count| count as f64);
+    let counts = [work.plans, work.launches, work.uploads, work.reads].map(|count| count as f64);
     let amounts = [work.uploaded_bytes as f64 / 1e6, work.moved_bytes as f64 / 1e6, work.flops as f64 / 1e9];
     let figures = [&counts[..], &amounts, &[1e3 * host_seconds, 1e3 * cpu_seconds]].concat();
     let steps = if workload.is_per_step { size as f64 } else { 1.0 };
@@ -48,7 +48,9 @@ fn main() -> Outcome<()> {
         return density::print_table();
     }
     let gpu = Compute::wgpu()?;
-    println!("| Work | Launches | Uploads | Reads | MB uploaded | MB moved | GFLOP | Host ms | CPU ms | Share |");
+    println!(
+        "| Work | Plans | Launches | Uploads | Reads | MB uploaded | MB moved | GFLOP | Host ms | CPU ms | Share |"
+    );
     for workload in WORKLOADS.iter().filter(|own| chosen.is_empty() || chosen.iter().any(|name| name == own.name)) {
         print_row(workload, &gpu)?;
     }

@@ -61,12 +61,12 @@ pub const WORKLOADS: [Workload; 7] = [
     },
     Workload {
         name: "sparse",
-        sizes: [1, 10],
+        sizes: [2, 20],
         is_per_step: true,
         prepare: |compute, steps| {
             let gp = GaussianProcess::new(Stationary::matern52(WIDTH)).with_inducing_points(128);
             let gp = gp.with_batch_size(SPARSE_BATCH).with_steps(steps).on(compute.clone());
-            let (x, y) = hartmann_rows(4 * SPARSE_BATCH, 0);
+            let (x, y) = hartmann_rows(2 * SPARSE_BATCH, 0);
             Ok(Box::new(move || Ok(gp.fit(&x, &y).map(drop)?)))
         },
     },
@@ -90,7 +90,7 @@ pub const WORKLOADS: [Workload; 7] = [
             let mut scenario = Scenario::draw(Family::Hartmann6, 0, 0, 0);
             scenario.spec.acquisition.starts = starts;
             let mut study = scenario.study(Options::default().on(compute.clone()))?;
-            study.set_trials(scenario.observe(&scenario.target, 100, "target"))?;
+            study.set_trials(scenario.observe(&scenario.target, 300, "target"))?;
             study.beliefs()?;
             Ok(Box::new(move || Ok(study.ask(1).map(drop)?)))
         },

@@ -1,7 +1,7 @@
 """A sparse variational GP beside GPyTorch's: the time of a step, and the held-out density that the same run reaches.
 
-Both get a Matérn 5/2 kernel, learned inducing points, and the same data, batch size and number of steps. Each has its
-default precision, which for GPyTorch is f32.
+Both get a Matérn 5/2 kernel, learned inducing points, and the same data, batch size and number of steps. GPyTorch has its
+default precision, f32. Ours runs in its default, f64, and in f32.
 """
 
 import json
@@ -19,6 +19,7 @@ import torch
 from common import Array, build_bench, hartmann, print_table
 
 TEST_ROWS = 10_000
+PRECISIONS = ["f64", "f32"]
 
 
 @dataclass
@@ -54,11 +55,11 @@ def sample(likelihood: str, rows: int, seed: int) -> Array:
     return np.column_stack([x, outcomes[likelihood]()])  # type: ignore[no-untyped-call]
 
 
-def ours(program: str, work: Work, train: Array, test: Array) -> dict[str, float]:
+def ours(program: str, work: Work, train: Array, test: Array, precision: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         for name, table in [("train", train), ("test", test)]:
             np.concatenate([[table.shape[1]], table.ravel()]).astype("<f8").tofile(Path(folder) / f"{name}.f64")
-        command = [program, folder, work.likelihood, *map(str, [work.inducing, work.batch, work.steps])]
+        command = [program, folder, work.likelihood, *map(str, [work.inducing, work.batch, work.steps]), precision]
         return dict(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
 
 
@@ -131,13 +132,17 @@ def main() -> None:
     program, rows = build_bench("sparse_variational"), []
     for work in WORKS:
         train, test = sample(work.likelihood, work.rows, 0), sample(work.likelihood, TEST_ROWS, 1)
-        own = ours(program, work, train, test)
-        row = [work.likelihood, f"{work.rows:,}", f"{work.inducing} × {work.batch}", str(own["steps"])]
-        row += [f"{1e3 * own['step_seconds']:.2f}", f"{own['density']:.3f}", f"{own['peak_mib'] or 0:.0f}"]
-        runs = their_runs(work, train, test, int(own["steps"]))
-        row += [f"{1e3 * run['step_seconds']:.1f}, {run['density']:.3f}" if run else "broke down" for run in runs]
+        runs = their_runs(work, train, test, work.steps)
         fastest = min(run["step_seconds"] for run in runs if run)
-        row += [f"{fastest / own['step_seconds']:.1f}×", f"{fastest * own['steps'] / own['fit_seconds']:.1f}×"]
+        row = [work.likelihood, f"{work.rows:,}", f"{work.inducing} × {work.batch}"]
+        row += [f"{1e3 * run['step_seconds']:.1f}, {run['density']:.3f}" if run else "broke down" for run in runs]
+        for precision in PRECISIONS:
+            own = ours(program, work, train, test, precision)
+            row += [f"{1e3 * own['step_seconds']:.1f}, {own['density']:.3f}"]
+            row += [f"{fastest / own['step_seconds']:.1f}×, {fastest * work.steps / own['fit_seconds']:.1f}×"]
+            row += [f"{own['peak_mib'] or 0:.0f}"]
         rows.append(row)
-    header = ["likelihood", "rows", "inducing × batch", "steps", "ms", "density", "peak MiB"]
-    print_table([*header, "GPyTorch, Adam", "GPyTorch, natural", "speed of a step", "of the whole fit"], rows)
+    header = ["likelihood", "rows", "inducing × batch", "GPyTorch, Adam", "GPyTorch, natural"]
+    for precision in PRECISIONS:
+        header += [f"ours, {precision}", "speed of a step, and of the whole fit", "peak MiB"]
+    print_table(header, rows)

@@ -3,7 +3,8 @@
 use burn::tensor::Slice;
 use gp_tensor::devices::count_work;
 use gp_tensor::ops::{Profile, stationary_gram};
-use gp_tensor::{Compute, Tensor};
+use gp_tensor::optim::Adam;
+use gp_tensor::{Compute, Hyperparameter, Silent, Tensor};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::gpu::agree;
@@ -218,4 +219,18 @@ fn the_same_op_on_the_same_tensors_is_worked_out_once() {
     let (sums, work) = count_work(|| values(x.clone().exp() + x.exp()));
     assert_close(&sums, &[2.0 * 1f64.exp(); 300 * 300], 1e-5, "sums");
     assert_eq!(work.launches, 2);
+}
+
+#[test]
+fn a_training_is_planned_in_its_first_windows_only() {
+    let Some(gpu) = wgpu() else { return };
+    let plans = |steps: usize| {
+        let adam = Adam { stage: "test", rate: 0.01, steps, window: 5, tolerance: 0.0, monitor: &Silent };
+        let mut minibatches = 0..;
+        let loss =
+            |theta: Tensor| (random(&gpu, [1, 9, 1], minibatches.next().unwrap()) - theta - 3.0).square().sum_dim(1);
+        count_work(|| adam.minimize(&[Hyperparameter::real(0.0, [-9.0, 9.0])], &gpu, loss).unwrap()).1.plans
+    };
+    let (first, longer) = (plans(20), plans(100));
+    assert!((1..=5).contains(&first) && longer <= first, "{first}, then {longer}");
 }

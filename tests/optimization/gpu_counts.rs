@@ -74,7 +74,7 @@ fn a_gpu_takes_larger_minibatches_of_a_large_past_unless_told_otherwise() {
         let flops = |batch: Option<usize>| {
             let mut scenario = Scenario::draw(Family::Hartmann3, 128, 32, 0);
             let settings = &mut scenario.spec.model;
-            (settings.steps, settings.inducing, settings.hidden, settings.batch) = (2, 8, 8, batch);
+            (settings.steps, settings.inducing, settings.hidden, settings.batch) = (8, 8, 8, batch);
             let options = Options::named(model, "auto").unwrap().on(gpu.clone());
             count_work(|| Prior::fit(&scenario.spec.build().unwrap(), &scenario.past, &options).unwrap()).1.flops
         };

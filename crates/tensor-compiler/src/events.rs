@@ -12,6 +12,8 @@ pub enum Event {
     Upload(usize),
     /// The host waits for a result.
     Read,
+    /// A program is planned, since it has not just run with the same shapes.
+    Plan,
     /// A launch of any kernel, burn's own included.
     Launch,
     /// The use of a shader: its kernel's name, and codes for the variant. A kernel of burn's has no codes.

@@ -8,6 +8,8 @@ pub struct Work {
     pub launches: u64,
     /// The different shaders among them. A kernel of burn's counts once, however many variants it compiles.
     pub shaders: u64,
+    /// Programs that the host planned. One that recurs with the same shapes is planned once.
+    pub plans: u64,
     /// Copies to the device, each of which submits the work that is queued.
     pub uploads: u64,
     /// Their size.
@@ -49,6 +51,7 @@ fn count<T>(work: impl FnOnce() -> T) -> (T, Work) {
         match event {
             Event::Launch => counted.launches += 1,
             Event::Shader(kernel, variant) => counted.shaders += u64::from(shaders.insert((kernel, variant))),
+            Event::Plan => counted.plans += 1,
             Event::Read => counted.reads += 1,
             Event::Upload(bytes) => {
                 counted.uploads += 1;

@@ -19,6 +19,8 @@ const MINIBATCH_STEPS: usize = 5000;
 const MINIBATCH_ROWS: usize = 1024;
 /// The most rows from which the ELBO of a trained model is worked out.
 const ELBO_ROWS: usize = 100_000;
+/// The fewest of them that are taken at once, since each batch repeats the factorisation of the inducing points.
+const ELBO_BATCH: usize = 4096;
 
 /// Says which of several data sets an `error` is about.
 fn in_data_set(error: Error, position: usize, count: usize) -> Error {
@@ -192,7 +194,7 @@ impl GaussianProcess {
             fitter: self.fitter(),
         };
         let Trained { theta, q } = training.run(model, &problem.parameters, &problem.rows, &self.compute)?;
-        let log_evidence = self.elbo(model, &theta, &q, &problem.rows, training.batch)?;
+        let log_evidence = self.elbo(model, &theta, &q, &problem.rows, training.batch.max(ELBO_BATCH))?;
         let inducing = Inducing { points: read(q.points)?, mean: read(q.mean)?, root: read(q.root)? };
         Ok(Learned { thetas: vec![theta], log_evidence, r_hat: None, inducing: Some(inducing) })
     }

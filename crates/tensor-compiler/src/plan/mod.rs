@@ -61,6 +61,7 @@ fn finished_buffers(schedule: &Schedule, outputs: &[View]) -> Vec<Vec<BufferId>>
 impl Plan {
     /// Plans all steps of the `program` on which the `outputs` depend.
     pub fn new(mut program: Program, outputs: &[View]) -> Self {
+        report(|| Event::Plan);
         let outputs: Vec<View> = outputs.iter().map(|&output| program.keep(output)).collect();
         let schedule = program.schedule(&outputs);
 

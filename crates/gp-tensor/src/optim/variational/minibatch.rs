@@ -40,11 +40,16 @@ impl<'a> Minibatches<'a> {
     }
 
     pub fn draw(&mut self) -> Batch {
-        if self.left.len() < self.size {
+        self.draw_at_most(self.size)
+    }
+
+    pub fn draw_at_most(&mut self, rows: usize) -> Batch {
+        let size = self.size.min(rows);
+        if self.left.len() < size {
             self.left = (0..self.rows.len()).collect();
             self.left.shuffle(&mut self.random);
         }
-        let chosen = self.left.split_off(self.left.len() - self.size);
+        let chosen = self.left.split_off(self.left.len() - size);
         Batch::new(&[&self.rows.select(&chosen)], self.compute)
     }
 }

@@ -17,9 +17,10 @@ use crate::{Batch, Compute, Hyperparameter, Marginals, Result, Rows, Tensor, The
 /// Inducing points are optimised in units of this, so that a step that suits the logarithm of a lengthscale does not
 /// throw them across the unit cube.
 const POINT_UNIT: f64 = 0.25;
-/// The most evaluations and inducing points of the fit to one minibatch, from which minibatch training starts.
+/// The most evaluations, inducing points and rows of the fit to one minibatch, from which minibatch training starts.
 const WARM_UP_EVALUATIONS: usize = 15;
 const WARM_UP_POINTS: usize = 64;
+const WARM_UP_ROWS: usize = 1024;
 
 /// How to train.
 pub struct Training<'a> {
@@ -124,7 +125,7 @@ impl Training<'_> {
             // Far from the optimum, a natural-gradient step needs the line search that only a fixed batch allows.
             let optimiser = Lbfgs { evaluations: WARM_UP_EVALUATIONS, ..self.fitter.optimiser };
             let fitter = Fitter { optimiser, ..self.fitter };
-            let first = minibatches.draw();
+            let first = minibatches.draw_at_most(WARM_UP_ROWS);
             let few = placement::few(&placed, m, WARM_UP_POINTS);
             let few = Objective { points: compute.rows(&few, rows.point(0).len()), ..held(parameters.into()) };
             let rough = full_batch::fit(&few, &first, &fitter)?;
