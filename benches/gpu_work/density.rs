@@ -71,7 +71,7 @@ pub fn print_table() -> Outcome<()> {
         println!("| `{name}` | {usual} | {} |", cell(train, &Compute::cpu_f32(), Some(batch))?);
         Ok(())
     };
-    print_row("deep", DEEP_BATCH, |run| of_model("deep", [1024, 32], run))?;
-    print_row("begp", BEGP_BATCH, |run| of_model("begp", [200, 100], run))?;
+    print_row("deep", DEEP_BATCH, |run| of_model("deep", [2048, 32], run))?;
+    print_row("begp", BEGP_BATCH, |run| of_model("begp", [400, 100], run))?;
     print_row("sparse", SPARSE_BATCH, of_sparse_gp)
 }

@@ -4,26 +4,28 @@
 //! waiting for them.
 
 use std::collections::HashSet;
-use std::io::{Read, Write};
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::process::{Child, Command, Stdio};
 
 use crate::Outcome;
 
-const SAMPLES_PER_SECOND: usize = 500;
-/// CubeCL's threads spin and poll in these functions while the device is busy, so their CPU time would count the waiting.
-/// Such loops are also inlined into `submit`, and into `begin_short_backtrace`, which starts a thread.
-const WAITING: [&str; 10] = [
-    "DeviceHandleSpec>::submit",
-    "DeviceClient::enqueue",
-    "begin_short_backtrace",
-    "sched_yield",
-    "sleep",
-    "park_timeout",
-    "syscall",
-    "clock_gettime",
-    "errno_location",
-    "asynccancel",
-];
+const SAMPLES_PER_SECOND: usize = 2000;
+/// CubeCL's threads poll in these functions while the device is busy, so their CPU time would count the waiting.
+const WAITING: [&str; 7] =
+    ["sched_yield", "sleep", "park_timeout", "syscall", "clock_gettime", "errno_location", "asynccancel"];
+/// They also spin, in short loops that are inlined all over. Those are known by x86's `pause` within so many bytes.
+const PAUSE: [u8; 2] = [0xf3, 0x90];
+const LOOP_BYTES: usize = 96;
+
+/// Whether a `sample`, which is an address in this process and a function's name, was taken while waiting.
+fn is_waiting(sample: &str, mut memory: &File) -> bool {
+    let address = sample.split_whitespace().next().and_then(|hex| u64::from_str_radix(hex, 16).ok()).unwrap_or(0);
+    let mut code = [0; 2 * LOOP_BYTES];
+    let start = SeekFrom::Start(address.saturating_sub(LOOP_BYTES as u64));
+    let is_read = memory.seek(start).and_then(|_| memory.read_exact(&mut code)).is_ok();
+    (is_read && code.windows(2).any(|bytes| bytes == PAUSE)) || WAITING.iter().any(|name| sample.contains(name))
+}
 
 /// The main thread, and the first thread under each of burn's names.
 ///
@@ -73,7 +75,8 @@ impl HostClock {
         if !samples.status.success() {
             return Err(String::from_utf8_lossy(&samples.stderr).into());
         }
-        let is_work = |sample: &&str| !WAITING.iter().any(|name| sample.contains(name));
+        let memory = File::open("/proc/self/mem")?;
+        let is_work = |sample: &&str| !is_waiting(sample, &memory);
         Ok(String::from_utf8(samples.stdout)?.lines().filter(is_work).count() as f64 / SAMPLES_PER_SECOND as f64)
     }
 }

@@ -19,11 +19,13 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
-fn print_row(workload: &Workload, gpu: &Compute) -> Outcome<()> {
-    let [warm_up, size] = workload.sizes;
-    // This compiles the shaders.
-    (workload.prepare)(gpu, warm_up)?()?;
+/// Under Mesa's `GALLIUM_NOOP`, no shader runs. A training then ends in an error, but the host has done the same steps.
+fn check(result: Outcome<()>) -> Outcome<()> {
+    if std::env::var_os("GALLIUM_NOOP").is_some() { Ok(()) } else { result }
+}
 
+/// The table's columns for one run of the `workload` at that `size`, ending with the host's and the CPU's time.
+fn figures(workload: &Workload, size: usize, gpu: &Compute) -> Outcome<Vec<f64>> {
     let (on_cpu, on_gpu) = ((workload.prepare)(&Compute::cpu(), size)?, (workload.prepare)(gpu, size)?);
     let start = Instant::now();
     on_cpu()?;
@@ -31,14 +33,26 @@ fn print_row(workload: &Workload, gpu: &Compute) -> Outcome<()> {
     let clock = HostClock::start()?;
     let (result, work) = count_work(on_gpu);
     let host_seconds = clock.stop()?;
-    result?;
+    check(result)?;
 
     let counts = [work.plans, work.launches, work.uploads, work.reads].map(|count| count as f64);
     let amounts = [work.uploaded_bytes as f64 / 1e6, work.moved_bytes as f64 / 1e6, work.flops as f64 / 1e9];
-    let figures = [&counts[..], &amounts, &[1e3 * host_seconds, 1e3 * cpu_seconds]].concat();
-    let steps = if workload.is_per_step { size as f64 } else { 1.0 };
-    let cells: Vec<String> = figures.iter().map(|own| format!("{:.3}", own / steps)).collect();
-    println!("| `{}` | {} | {:.3} |", workload.name, cells.join(" | "), host_seconds / cpu_seconds);
+    Ok([&counts[..], &amounts, &[1e3 * host_seconds, 1e3 * cpu_seconds]].concat())
+}
+
+fn print_row(workload: &Workload, gpu: &Compute) -> Outcome<()> {
+    let [small, large] = workload.sizes;
+    // This compiles the shaders.
+    check((workload.prepare)(gpu, small)?())?;
+
+    let baseline = workload.is_per_step.then(|| figures(workload, small, gpu)).transpose()?;
+    let mut row = figures(workload, large, gpu)?;
+    for (figure, baseline) in row.iter_mut().zip(baseline.unwrap_or_default()) {
+        *figure = (*figure - baseline) / (large - small) as f64;
+    }
+    row.push(row[row.len() - 2] / row[row.len() - 1]);
+    let cells: Vec<String> = row.iter().map(|own| format!("{own:.3}")).collect();
+    println!("| `{}` | {} |", workload.name, cells.join(" | "));
     Ok(())
 }
 

@@ -11,8 +11,8 @@ use crate::Outcome;
 
 pub const WIDTH: usize = 6;
 /// Rows per step.
-pub const DEEP_BATCH: usize = 8192;
-pub const BEGP_BATCH: usize = 4096;
+pub const DEEP_BATCH: usize = 16_384;
+pub const BEGP_BATCH: usize = 8192;
 pub const SPARSE_BATCH: usize = 16_384;
 
 type Job = Box<dyn FnOnce() -> Outcome<()>>;
@@ -21,7 +21,7 @@ pub struct Workload {
     pub name: &'static str,
     /// What `prepare` is given for a first run, and for the one that counts.
     pub sizes: [usize; 2],
-    /// Whether that size counts steps, and the figures are for one of them.
+    /// Whether that size counts steps, and the figures are what each further one adds.
     pub is_per_step: bool,
     pub prepare: fn(&Compute, usize) -> Outcome<Job>,
 }
@@ -46,27 +46,39 @@ fn training(tasks: usize, rows: usize, batch: usize, steps: usize) -> Scenario {
     scenario
 }
 
-pub const WORKLOADS: [Workload; 7] = [
+/// One pick without a past, once the belief about that many `rows` is formed.
+fn search(rows: usize, starts: usize, compute: &Compute) -> Outcome<Job> {
+    let mut scenario = Scenario::draw(Family::Hartmann6, 0, 0, 0);
+    scenario.spec.acquisition.starts = starts;
+    // A software adapter would spend most of its time on the fit, which is not what is measured.
+    scenario.spec.model.fit_rows = 128;
+    let mut study = scenario.study(Options::default().on(compute.clone()))?;
+    study.set_trials(scenario.observe(&scenario.target, rows, "target"))?;
+    study.beliefs()?;
+    Ok(Box::new(move || Ok(study.ask(1).map(drop)?)))
+}
+
+pub const WORKLOADS: [Workload; 8] = [
     Workload {
         name: "deep",
-        sizes: [25, 50],
+        sizes: [50, 150],
         is_per_step: true,
-        prepare: |compute, steps| fit("deep", training(1024, 32, DEEP_BATCH, steps), compute),
+        prepare: |compute, steps| fit("deep", training(2048, 32, DEEP_BATCH, steps), compute),
     },
     Workload {
         name: "begp",
-        sizes: [25, 50],
+        sizes: [25, 75],
         is_per_step: true,
-        prepare: |compute, steps| fit("begp", training(200, 100, BEGP_BATCH, steps), compute),
+        prepare: |compute, steps| fit("begp", training(400, 100, BEGP_BATCH, steps), compute),
     },
     Workload {
         name: "sparse",
-        sizes: [2, 20],
+        sizes: [2, 14],
         is_per_step: true,
         prepare: |compute, steps| {
             let gp = GaussianProcess::new(Stationary::matern52(WIDTH)).with_inducing_points(128);
             let gp = gp.with_batch_size(SPARSE_BATCH).with_steps(steps).on(compute.clone());
-            let (x, y) = hartmann_rows(2 * SPARSE_BATCH, 0);
+            let (x, y) = hartmann_rows(4 * SPARSE_BATCH, 0);
             Ok(Box::new(move || Ok(gp.fit(&x, &y).map(drop)?)))
         },
     },
@@ -83,17 +95,16 @@ pub const WORKLOADS: [Workload; 7] = [
         },
     },
     Workload {
-        name: "search",
-        sizes: [1000, 1000],
+        name: "search-300",
+        sizes: [1000; 2],
         is_per_step: false,
-        prepare: |compute, starts| {
-            let mut scenario = Scenario::draw(Family::Hartmann6, 0, 0, 0);
-            scenario.spec.acquisition.starts = starts;
-            let mut study = scenario.study(Options::default().on(compute.clone()))?;
-            study.set_trials(scenario.observe(&scenario.target, 300, "target"))?;
-            study.beliefs()?;
-            Ok(Box::new(move || Ok(study.ask(1).map(drop)?)))
-        },
+        prepare: |on, starts| search(300, starts, on),
+    },
+    Workload {
+        name: "search-600",
+        sizes: [1000; 2],
+        is_per_step: false,
+        prepare: |on, starts| search(600, starts, on),
     },
     Workload {
         name: "scaml",

@@ -45,8 +45,11 @@ impl Rows {
 
     /// The given rows, in that order.
     pub fn select(&self, rows: &[usize]) -> Self {
+        let width = self.x.len() / self.len().max(1);
+        let mut x = Vec::with_capacity(rows.len() * width);
+        rows.iter().for_each(|&row| x.extend_from_slice(&self.x[row * width..][..width]));
         Self {
-            x: rows.iter().flat_map(|&row| self.point(row)).copied().collect(),
+            x,
             y: rows.iter().map(|&row| self.y[row]).collect(),
             known_noise: rows.iter().filter_map(|&row| self.known_noise.get(row).copied()).collect(),
         }
@@ -96,9 +99,11 @@ impl Batch {
         assert!(!tasks.is_empty() && tasks.iter().all(|rows| (1..=n).contains(&rows.len())), "tasks need 1 to n rows");
         let (batch, width) = (tasks.len(), tasks[0].point(0).len());
         let column = |value: &dyn Fn(&Rows, usize) -> f64, padding: f64| {
-            let cell = |rows: &Rows, row| if row < rows.len() { value(rows, row) } else { padding };
-            let cells = tasks.iter().flat_map(|rows| (0..n).map(move |row| cell(rows, row)));
-            compute.tensor(cells.collect::<Vec<_>>(), [batch, n, 1])
+            let mut cells = vec![padding; batch * n];
+            for (own, rows) in cells.chunks_mut(n).zip(tasks) {
+                own[..rows.len()].iter_mut().enumerate().for_each(|(row, cell)| *cell = value(rows, row));
+            }
+            compute.tensor(cells, [batch, n, 1])
         };
         let mut x = vec![0.0; batch * n * width];
         x.chunks_mut(n * width).zip(tasks).for_each(|(slot, rows)| slot[..rows.x.len()].copy_from_slice(&rows.x));

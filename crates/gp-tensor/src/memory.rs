@@ -9,13 +9,13 @@ const GPU_BUFFER_BYTES: u64 = 128 << 20;
 /// Matrices alive at once while a dense likelihood is differentiated.
 const DENSE_COPIES: u64 = 8;
 /// The most that a GPU's minibatch grows beyond the CPU's, and the fewest steps in which it still passes over the data.
-const GPU_BATCH_GROWTH: usize = 16;
+const GPU_BATCH_GROWTH: usize = 32;
 const STEPS_PER_PASS: usize = 4;
 
 impl Compute {
     /// How many of the `available` rows or tasks make one step of training, if that is `on_cpu` on the CPU.
     ///
-    /// A GPU takes up to 16 times as many, since a step costs its host the same whatever its size.
+    /// A GPU takes up to 32 times as many, since a step costs its host the same whatever its size.
     pub fn minibatch(&self, on_cpu: usize, available: usize) -> usize {
         if self.is_cpu() { on_cpu } else { (available / STEPS_PER_PASS).clamp(on_cpu, GPU_BATCH_GROWTH * on_cpu) }
     }

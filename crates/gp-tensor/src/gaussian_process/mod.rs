@@ -178,7 +178,7 @@ impl GaussianProcess {
 
     /// A variational GP with more `rows` than this trains in minibatches of that size.
     ///
-    /// The default is 1,024, and on a GPU up to 16,384 if there are that many rows four times over.
+    /// The default is 1,024, and on a GPU a quarter of the rows, from 1,024 up to 32,768.
     pub fn with_batch_size(mut self, rows: usize) -> Self {
         self.settings.batch_size = Some(rows);
         self
