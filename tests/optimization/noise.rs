@@ -2,7 +2,7 @@
 
 use bo::models::{Abilities, Context, Experience, Fitted, Model, Task};
 use bo::statistics::mean;
-use bo::{Options, ParameterSpec, Point, SpaceSpec, Study};
+use bo::{Options, ParameterSpec, Point, SpaceSpec, Study, Trial};
 use bo_problems::{Family, Past, Scenario, trials_to_find_hill, unit_space};
 
 use crate::helpers::*;
@@ -142,4 +142,21 @@ fn a_model_that_wraps_the_default_one_can_replace_its_fields() {
     let predicted = predict(&mut study(line(), options, bowls(), grid(8, |x| (x - 0.7).powi(2))), &[0.1, 0.7]);
     assert!(predicted[0].mean > predicted[1].mean + 0.1);
     assert!((mean(&[predicted[0].mean, predicted[1].mean]) - 100.18).abs() < 0.15, "{predicted:?}");
+}
+
+#[test]
+fn a_sharp_peak_is_not_taken_for_noise_where_its_scale_must_stay() {
+    for seed in 0..6 {
+        let mut scenario = Scenario::draw(Family::Hartmann6, 0, 0, seed);
+        scenario.noise = 0.0;
+        let space = unit_space(6).minimize("mirrored").build().unwrap();
+        let mut study = Study::new(space, "target", Options::default());
+        for Trial { point, .. } in scenario.observe(&scenario.target, 100, "target") {
+            let mirrored: Vec<f64> = point.0.iter().map(|x| 1.0 - x).collect();
+            study.tell(&point, &[scenario.target.at(&point.0), scenario.target.at(&mirrored)]).unwrap();
+        }
+        for belief in study.beliefs().unwrap() {
+            assert!(belief.noise_only_probability() < 0.01, "seed {seed}: {}", belief.noise_only_probability());
+        }
+    }
 }

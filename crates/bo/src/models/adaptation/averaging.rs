@@ -32,7 +32,12 @@ pub fn processes(
 ) -> Result<Mixture<WarpedProcess>> {
     let assumptions = context.assumptions;
     let rows = &transforms[0].rows;
-    let mut families = at_modes(prior, transforms, context)?;
+    let usable: Vec<&TransformedRows> = transforms.iter().filter(|own| own.is_usable).collect();
+    let mut families = at_modes(prior, &usable, context)?;
+    // On its own scale, a function with a sharp peak passes for heavy-tailed noise. The other scales tell them apart.
+    if usable.len() < transforms.len() && may_be_noise(&families, assumptions) {
+        families = at_modes(prior, &transforms.iter().collect::<Vec<_>>(), context)?;
+    }
 
     let are_all_equal = rows.len() > 1 && !outcomes_differ(rows);
     if are_all_equal {
@@ -53,14 +58,14 @@ pub fn processes(
         .ok_or_else(|| gp_tensor::Error::NotFinite("the evidence of the target's rows".into()).into())
 }
 
-/// Each relation's hypotheses at their modes, likeliest first.
+/// Each relation's hypotheses at their modes, starting with the likeliest that is usable.
 fn at_modes<'a>(
     prior: Option<&TaskPrior>,
-    transforms: &'a [TransformedRows],
+    transforms: &[&'a TransformedRows],
     context: &Context,
 ) -> Result<Vec<Family<'a>>> {
     let assumptions = context.assumptions;
-    let linear = &transforms[0];
+    let linear = transforms[0];
     let related = prior.map(|prior| TargetPrior::related(prior, assumptions));
     let target_prior = |relation: Relation| match relation {
         _ if relation.prior(prior, assumptions) <= 0.0 => None,
@@ -79,6 +84,7 @@ fn at_modes<'a>(
             let mut family =
                 Hypothesis::at_modes(*relation, relation.prior(prior, assumptions), &gp, transforms, chosen, context)?;
             family.sort_by(|a, b| b.log_weight.total_cmp(&a.log_weight));
+            family.sort_by_key(|hypothesis| !hypothesis.transformed.is_usable);
             Ok(Some(family))
         });
         families.map(|families| families.into_iter().flatten().collect::<Vec<_>>())
@@ -87,16 +93,22 @@ fn at_modes<'a>(
     let chosen = rows_to_fit(&linear.rows, context);
     let first = spread_by_rank(&chosen, &linear.rows.y, FIRST_ROWS);
     let relations = [Relation::Alike, Relation::Opposite, Relation::Unrelated, Relation::NoiseOnly];
-    let families = fit(&relations.map(|relation| (relation, transforms.iter().collect())), &first)?;
+    let families = fit(&relations.map(|relation| (relation, transforms.to_vec())), &first)?;
     if first.len() == chosen.len() {
         return Ok(families);
     }
-    let leader = &leader(&families)[0];
-    let smooth = (leader.relation == Relation::Unrelated && can_tell_smoothness(chosen.len(), context))
-        .then(|| (Relation::Smooth, vec![leader.transformed]));
-    let finalist = |family: Family<'a>| (family[0].relation, vec![family[0].transformed]);
+    let leader = leader(&families);
+    let smooth = (leader[0].relation == Relation::Unrelated && can_tell_smoothness(chosen.len(), context))
+        .then(|| (Relation::Smooth, best_transforms(leader)));
+    let finalist = |family: Family<'a>| (family[0].relation, best_transforms(&family));
     let finalists: Vec<_> = contenders(families, assumptions).into_iter().map(finalist).chain(smooth).collect();
     fit(&finalists, &chosen).map(with_one_smoothness)
+}
+
+/// The likeliest usable transform of a `family`, and the likeliest of the others if there are any.
+fn best_transforms<'a>(family: &Family<'a>) -> Vec<&'a TransformedRows> {
+    let unusable = family.iter().map(|hypothesis| hypothesis.transformed).find(|own| !own.is_usable);
+    [family[0].transformed].into_iter().chain(unusable).collect()
 }
 
 /// The `families`, with only the likelier of "unrelated" and "smooth". So many rows rarely leave that open.
@@ -176,9 +188,12 @@ fn contenders<'a>(families: Vec<Family<'a>>, assumptions: &Assumptions) -> Vec<F
 fn leaves_open(rows: &Rows, families: &[Family], assumptions: &Assumptions) -> bool {
     let hyperparameters = families.iter().map(|family| family[0].free_hyperparameters()).max().unwrap_or(0);
     let are_few = rows.len() < assumptions.rows_per_hyperparameter * hyperparameters;
-    let may_be_noise =
-        |family: &Family| family[0].relation == Relation::NoiseOnly && might_count(family, families, assumptions);
-    rows.len() <= assumptions.most_sampled_rows && (are_few || families.iter().any(may_be_noise))
+    rows.len() <= assumptions.most_sampled_rows && (are_few || may_be_noise(families, assumptions))
+}
+
+fn may_be_noise(families: &[Family], assumptions: &Assumptions) -> bool {
+    let is_noise = |family: &&Family| family[0].relation == Relation::NoiseOnly;
+    families.iter().filter(is_noise).any(|family| might_count(family, families, assumptions))
 }
 
 /// `family` with its likeliest hypothesis sampled. The other transforms are charged the same Occam factor.

@@ -30,6 +30,6 @@ pub fn adapt(prior: Option<&TaskPrior>, past: &[Task], target: &Task, context: &
     if target.rows.is_empty() {
         return Ok(Mixture::certain(opening::process(prior, past, context)?).into());
     }
-    let transforms = transforms::candidates(&target.rows, past, context);
+    let transforms = transforms::with_unusable_tails(&target.rows, past, context);
     Ok(averaging::processes(prior, &transforms, context)?.into())
 }

@@ -27,13 +27,16 @@ pub struct TransformedRows {
     pub known_noise: Option<f64>,
     /// The logarithm of the transform's prior probability, up to a constant.
     pub log_prior: f64,
+    /// Whether a belief may be on this scale. If not, it only tells which relation to believe.
+    pub(crate) is_usable: bool,
 }
 
 impl TransformedRows {
     fn linear(warp: Warp, rows: &Rows) -> Self {
         let log_slopes = vec![warp.log_jacobian(&[0.0]); rows.len()];
         let rows = warp.apply(rows);
-        Self { known_noise: typical_known_noise(&rows), rows, scale: warp.into(), log_slopes, log_prior: 0.0 }
+        let known_noise = typical_known_noise(&rows);
+        Self { known_noise, rows, scale: warp.into(), log_slopes, log_prior: 0.0, is_usable: true }
     }
 
     /// The transform for that `tail`, standardised on the outcomes in the `usual_range`, and flattened beyond it.
@@ -77,6 +80,7 @@ impl TransformedRows {
             rows: warped,
             known_noise,
             log_prior: if has_outliers { assumptions.outlier_odds.ln() } else { 0.0 },
+            is_usable: true,
         }
     }
 }
@@ -85,14 +89,19 @@ impl TransformedRows {
 ///
 /// Until two outcomes differ, that is the only one, and the `past` tasks lend it their scale.
 pub fn candidates(rows: &Rows, past: &[Task], context: &Context) -> Vec<TransformedRows> {
+    with_unusable_tails(rows, past, context).into_iter().filter(|own| own.is_usable).collect()
+}
+
+/// The [`candidates`], and the tails that the goals rule out.
+pub(crate) fn with_unusable_tails(rows: &Rows, past: &[Task], context: &Context) -> Vec<TransformedRows> {
     let similar_tasks = || past_scales::nearest(past, mean(&rows.y), context);
     let mut linear = TransformedRows::linear(Warp::for_target(&rows.y, similar_tasks), rows);
     if !crate::models::rows::outcomes_differ(rows) {
         return vec![linear];
     }
     // A hypervolume, a distance from a target and a standard error all have their meaning on the outcome's own scale.
-    let keeps_scale =
-        context.space.objectives().len() > 1 || context.outcome().0.target.is_some() || !rows.known_noise.is_empty();
+    let goals_keep_scale = context.space.objectives().len() > 1 || context.outcome().0.target.is_some();
+    let has_standard_errors = !rows.known_noise.is_empty();
     let log_priors = tail::log_priors(&past_scales::outcomes(past, context), context);
     let past_prefers_a_tail = log_priors.iter().any(|&log_prior| log_prior > log_priors[0]);
     linear.log_prior = log_priors[0];
@@ -105,12 +114,13 @@ pub fn candidates(rows: &Rows, past: &[Task], context: &Context) -> Vec<Transfor
             let ends = extremes(&usual);
             usual.iter().any(|y| !ends.contains(y))
         };
-        let stays_linear = keeps_scale || !(shows_a_shape || past_prefers_a_tail);
+        let stays_linear = has_standard_errors || !(shows_a_shape || past_prefers_a_tail);
         for (tail, log_prior) in Tail::all(&usual).into_iter().zip(log_priors) {
             let is_wanted = if tail == Tail::None { usual_range != UsualRange::EVERYTHING } else { !stays_linear };
             if is_wanted {
                 let mut candidate = TransformedRows::new(rows, tail, usual_range, context.assumptions);
                 candidate.log_prior += log_prior;
+                candidate.is_usable = tail == Tail::None || !goals_keep_scale;
                 candidates.push(candidate);
             }
         }

@@ -8,6 +8,7 @@ mod normal_scores;
 pub(super) mod past_scales;
 mod tail;
 
+pub(crate) use candidates::with_unusable_tails;
 pub use candidates::{TransformedRows, candidates};
 pub(crate) use normal_scores::named_scores;
 pub use normal_scores::{normal_scores, scored_tasks};
