@@ -33,6 +33,9 @@ def _is_number(value: Any) -> bool:
 
 def as_cell(value: object) -> object:
     """A choice as a table can hold it. Optuna takes any object, and one that is no plain name or number gets a name."""
+    # Every trial's values come by here for every later trial, and the general test for a number is slow.
+    if type(value) is float and abs(value) <= LARGEST:
+        return value
     if value is None:
         return "None"
     is_name = isinstance(value, str) and value != "" and value == value.strip()

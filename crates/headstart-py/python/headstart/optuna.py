@@ -182,7 +182,7 @@ class HeadstartSampler(optuna.samplers.BaseSampler):
         pinned = [own for own in fixed if own in kinds and own not in space.given]
         pins = [rule_for(own, kinds[own], CategoricalDistribution([fixed[own]])) for own in pinned]
         try:
-            spec = CheckedSpace.read(_with_rules(space.spec, limit + pins)).spec
+            spec = CheckedSpace.read(_with_rules(space.spec, limit + pins)).spec if limit or pins else space.spec
         except ValueError:
             try:
                 spec = CheckedSpace.read(_with_rules(space.spec, limit)).spec
