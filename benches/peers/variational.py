@@ -1,7 +1,7 @@
 """A sparse variational GP beside GPyTorch's: the time of a step, and the held-out density that the same run reaches.
 
-Both get a Matérn 5/2 kernel, learned inducing points, and the same data, batch size and number of steps. GPyTorch has its
-default precision, f32. Ours runs in its default, f64, and in f32.
+Both get a Matérn 5/2 kernel, learned inducing points, and the same data, batch size and number of steps. GPyTorch has
+its default precision, f32. Ours runs in its default, f64, and in f32.
 """
 
 import json
