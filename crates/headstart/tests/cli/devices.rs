@@ -63,7 +63,7 @@ fn auto_takes_a_gpu_from_its_stored_crossover_on_and_says_so() {
 #[test]
 #[cfg(unix)]
 fn auto_trains_and_searches_on_a_gpu_only_where_that_was_measured_to_win() {
-    let desk = Desk::with(&format!("{SPACE}\n[model]\nsteps = 5\n"), DATA);
+    let desk = Desk::with(format!("{SPACE}\n[model]\nsteps = 5\n"), DATA);
     let Some(name) = adapter(&desk) else { return };
     let notes_with = |measure: &str, command: &str| {
         desk.write(CROSSOVERS, json!({ &name: { measure: 0 } }).to_string());
