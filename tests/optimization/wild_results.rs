@@ -216,3 +216,15 @@ fn outcomes_far_from_zero_and_tasks_far_apart_are_predicted() {
     let past = histories([grid(2, |_| 5.0), grid(1, |_| 1e90)]);
     assert!(predict(&mut study(line(), Options::default(), past, vec![]), &[0.1])[0].sd.is_finite());
 }
+
+#[test]
+fn results_beside_a_floor_of_rounded_zeros_are_no_outliers() {
+    let clipped = |x: f64| (1.0 + x) * (std::f64::consts::FRAC_PI_2 * (2.0 * x).min(1.0)).cos();
+    let space = bo_problems::unit_space(1).minimize("other").build().unwrap();
+    let mut study = bo::Study::new(space, "target", bo::Options::default());
+    for x in (0..20).map(|row| f64::from(row) / 19.0) {
+        study.tell(&bo::Point(vec![x]), &[clipped(x), x]).unwrap();
+    }
+    let means: Vec<f64> = predict(&mut study, &[0.1, 0.3, 0.8]).iter().map(|own| own.mean).collect();
+    assert_close(&means, &[0.1, 0.3, 0.8].map(clipped), 0.05, "predictions");
+}

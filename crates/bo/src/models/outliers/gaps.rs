@@ -6,6 +6,8 @@ use crate::statistics::{deviation, median};
 
 /// The most ranges that are weighed.
 const MOST_RANGES: usize = 3;
+/// Outcomes that differ by less than this share of their size differ only by rounding.
+const ROUNDING: f64 = 1e-12;
 
 /// Each plausible range of usual outcomes among `y`, the one with the widest gap first.
 ///
@@ -25,7 +27,9 @@ pub fn usual_ranges(y: &[f64], context: &Context) -> Vec<UsualRange> {
         let gap = distance(outliers[0]) / distance(usual[count - 1]);
         let needed_gap = if 2 * count < y.len() { assumptions.outlier_majority_gap } else { assumptions.outlier_gap };
         let is_wide = gap > needed_gap;
-        if !is_wide || deviation(usual) <= 1e-12 * centre.abs() {
+        // What should be zero is left with the rounding of the other outcomes, as cos(π/2) is, unless those are huge.
+        let size = centre.abs().max(outliers[0].abs().min(1.0));
+        if !is_wide || deviation(usual) <= ROUNDING * size {
             continue;
         }
         let [lowest, highest] = extremes(usual);
