@@ -42,3 +42,19 @@ fn gains_along_rays_are_in_proportion_to_the_volumes_that_points_add() {
         assert!((gain / gains[0] - added(point) / added(points[0])).abs() < 0.03, "{gains:?}");
     }
 }
+
+#[test]
+fn a_front_is_extended_along_an_edge_that_no_random_point_comes_near() {
+    let zdt1 = |x: &[f64]| {
+        let g = 1.0 + 3.0 * x[1..].iter().sum::<f64>();
+        vec![x[0], g * (1.0 - (x[0] / g).sqrt())]
+    };
+    let space = bo_problems::unit_space(4).minimize("other").build().unwrap();
+    let mut study = bo::Study::new(space, "target", bo::Options::default());
+    let on_the_edge = [0.0, 0.1, 0.2, 0.3, 0.45, 0.6].map(|first| vec![first, 0.0, 0.0, 0.0]);
+    for x in gp_tensor::draws::sobol(10, 4, 0).chunks(4).map(<[f64]>::to_vec).chain(on_the_edge) {
+        study.tell(&bo::Point(x.clone()), &zdt1(&x)).unwrap();
+    }
+    let picks = crate::helpers::optimise(&mut study, 4, zdt1);
+    assert!(picks.iter().any(|x| zdt1(x)[1] < 0.1), "{picks:?}");
+}

@@ -13,6 +13,8 @@ use crate::statistics::ranking;
 const DRAWN_POINTS: usize = 64;
 /// The most points of the pool among which an objective's optimum is sought.
 const SEARCHED_POINTS: usize = 1024;
+/// The values that each coordinate of the best of those is then given in turn.
+const LEVELS: usize = 5;
 /// An optimum may lie where the mean plus so many deviations is highest.
 const HOPE: f64 = 2.0;
 /// Among points that are about as good at one objective, the others decide with this weight.
@@ -52,18 +54,55 @@ fn likely_feasible(points: &[f64], context: &AcquisitionContext) -> Result<Vec<u
     Ok(if likely.is_empty() { (0..feasibility.len()).collect() } else { likely })
 }
 
+/// The `point`, and then the same with each coordinate in turn at levels from its lowest in the `pool` to its highest.
+fn along_each_axis(point: &[f64], pool: &[f64]) -> Vec<f64> {
+    let mut points = point.to_vec();
+    for axis in 0..point.len().min(pool.len()) {
+        let mut values: Vec<f64> = pool.iter().skip(axis).step_by(point.len()).copied().collect();
+        values.sort_by(f64::total_cmp);
+        for level in 0..LEVELS {
+            points.extend(
+                [&point[..axis], &[values[level * (values.len() - 1) / (LEVELS - 1)]], &point[axis + 1..]].concat(),
+            );
+        }
+    }
+    points
+}
+
+/// Each objective's moments at some points, and which of those are probably feasible.
+struct Prospects {
+    moments: Moments,
+    likely: Vec<usize>,
+}
+
+impl Prospects {
+    fn at(points: &[f64], context: &AcquisitionContext) -> Result<Self> {
+        Ok(Self { moments: Moments::at(points, context)?, likely: likely_feasible(points, context)? })
+    }
+
+    /// The position of the point that may be the optimum of the objective `k`.
+    fn most_hopeful(&self, k: usize) -> usize {
+        let merit = |&point: &usize| {
+            let hope = self.moments.bound(point, HOPE);
+            Some(hope[k] + TIE_BREAK * hope.iter().sum::<f64>()).filter(|own| own.is_finite()).unwrap_or(f64::MIN)
+        };
+        self.likely[ranking(&self.likely.iter().map(merit).collect::<Vec<_>>())[0]]
+    }
+}
+
 /// Per objective, the means of all objectives at the point that may be its optimum.
 fn ends(context: &AcquisitionContext) -> Result<Vec<Vec<f64>>> {
     let pool = context.pick(context.pool, subset(context.count(context.pool), SEARCHED_POINTS, context.seed));
     let points = [context.observed, &pool].concat();
-    let moments = Moments::at(&points, context)?;
-    let likely = likely_feasible(&points, context)?;
-    let hopes: Vec<Vec<f64>> = likely.iter().map(|&point| moments.bound(point, HOPE)).collect();
+    let prospects = Prospects::at(&points, context)?;
     let end = |k: usize| {
-        let merits: Vec<f64> = hopes.iter().map(|hope| hope[k] + TIE_BREAK * hope.iter().sum::<f64>()).collect();
-        moments.bound(likely[ranking(&merits)[0]], 0.0)
+        // Once trials are near the front, no random point is as good, although the front may go on from there. A move
+        // along one axis may break a rule, which at worst lowers the reference.
+        let nearby = along_each_axis(&context.pick(&points, [prospects.most_hopeful(k)]), &pool);
+        let nearby = Prospects::at(&nearby, context)?;
+        Ok(nearby.moments.bound(nearby.most_hopeful(k), 0.0))
     };
-    Ok((0..context.objectives).map(end).collect())
+    (0..context.objectives).map(end).collect()
 }
 
 impl Baseline {
