@@ -18,6 +18,8 @@ const INTERACTIONS: usize = 3;
 const TASKS: usize = 3;
 /// A share below this is not worth a word.
 pub(crate) const SLIGHT: f64 = 0.02;
+/// From this R² on, a skill that is not clear lacks rows rather than accuracy.
+const PROMISING_SKILL: f64 = 0.3;
 /// From this R² on a model predicts well, and from this correlation on the past is like the target.
 const GOOD_SKILL: f64 = 0.7;
 const LIKE: f64 = 0.3;
@@ -64,6 +66,11 @@ impl Explanation {
             };
         };
         let (rows, r_squared) = (skill.rows.len(), format!("R² = {:.2}", skill.r_squared));
+        if !skill.is_clear && skill.r_squared >= PROMISING_SKILL {
+            return format!(
+                "The model has no clear skill for `{name}` yet: it predicts unseen rows better than the mean does ({r_squared}), but over {rows} rows that may be luck. So nothing is ranked."
+            );
+        }
         if !skill.is_clear {
             return format!(
                 "The model has no clear skill for `{name}`: it predicts a row that it has not seen hardly better than the mean does ({r_squared} over {rows} rows). So nothing is ranked."
