@@ -20,8 +20,9 @@ const MANY_LEVELS: u64 = 8;
 const TURNS: usize = 2;
 /// The weights of the augmented Lagrangian's penalty, round by round.
 const PENALTIES: [f64; 3] = [3e2, 3e3, 3e4];
-/// The rounds end once no point is further from its constraints than this, which its repair then makes up.
-const SETTLED: f64 = 3e-3;
+/// The rounds end once no point is further from its constraints than this many of the optimiser's tolerances. Its
+/// repair makes up the rest.
+const SETTLED: f64 = 3.0;
 
 /// A search for the highest score.
 pub struct Search<'a> {
@@ -155,7 +156,9 @@ impl Search<'_> {
                 })?;
             encoded.chunks_mut(span).zip(minima).for_each(|(x, minimum)| place(x, &minimum.x));
             let updates = lagrangians.iter_mut().zip(encoded.chunks(width));
-            if updates.map(|(lagrangian, x)| lagrangian.update(x, penalty)).fold(0.0, f64::max) <= SETTLED {
+            if updates.map(|(lagrangian, x)| lagrangian.update(x, penalty)).fold(0.0, f64::max)
+                <= SETTLED * self.optimiser.tolerance
+            {
                 break;
             }
         }
