@@ -149,4 +149,4 @@ def test_estimators_that_an_earlier_release_pickled_still_work():
     assert regressor.predict([[25], [70]]) == pytest.approx([7.443541216660471, 2.1494308871293453])
     assert classifier.predict_proba([[25]])[0, 1] == pytest.approx(0.4849955722659223)
     assert len(regressor.condition_on([[70]], [1]).leave_one_out()[0]) == 7
-    assert repr(clone(regressor)) == "GPRegressor(fixed={'noise': 0.25}, kernel=Matern(nu=2.5))"
+    assert repr(clone(regressor)) == "GPRegressor(batch_size=1024, fixed={'noise': 0.25}, kernel=Matern(nu=2.5))"
