@@ -58,3 +58,18 @@ fn a_front_is_extended_along_an_edge_that_no_random_point_comes_near() {
     let picks = crate::helpers::optimise(&mut study, 4, zdt1);
     assert!(picks.iter().any(|x| zdt1(x)[1] < 0.1), "{picks:?}");
 }
+
+/// The front is a triangle. Each objective is at its best along a whole edge, so the ends may all miss one corner.
+#[test]
+fn a_triangular_front_is_followed_toward_every_corner() {
+    let shares = |x: &[f64]| vec![x[0] * x[1], x[0] * (1.0 - x[1]), 1.0 - x[0]];
+    let space = bo_problems::unit_space(2).minimize("second").minimize("third").build().unwrap();
+    let mut study = bo::Study::new(space, "target", bo::Options::default());
+    for x in gp_tensor::draws::sobol(6, 2, 0).chunks(2) {
+        study.tell(&bo::Point(x.into()), &shares(x)).unwrap();
+    }
+    let picks = crate::helpers::optimise(&mut study, 10, shares);
+    for corner in 0..3 {
+        assert!(picks.iter().any(|x| shares(x)[corner] > 0.75), "corner {corner}: {picks:?}");
+    }
+}

@@ -2,11 +2,12 @@
 //!
 //! Given a draw, the region that nothing dominates is a union of boxes, and the objectives are independent. So the
 //! gain is Σ_boxes Π_k (ψ_k(low) − ψ_k(high)) with ψ_k(t) = E max(f_k − t, 0).
+//! A [fringe](super::reference) below the level c, with the weight w, turns ψ_k(t) into w ψ_k(t) + (1 − w) ψ_k(max(t, c)).
 
 use gp_tensor::Tensor;
 use gp_tensor::ops::{exp_of_negative, log_improvement, log_mean_exp, row_dots};
 
-use super::reference::Baseline;
+use super::reference::{Baseline, FRINGE_WEIGHT};
 use super::{Acquisition, AcquisitionContext, Scorer, rays};
 use crate::Result;
 use crate::space::MAX_OBJECTIVES;
@@ -61,6 +62,17 @@ fn open_boxes(corners: &[Vec<f64>]) -> Vec<Vec<(usize, Option<usize>)>> {
     lowest.iter().map(|point| (0..objectives).map(|k| sides(point, k)).collect()).collect()
 }
 
+/// The expected length of a box's side in one objective, as terms weight · ψ(level), each after its level's position.
+///
+/// The `levels` are the corners', and then the fringe's top.
+fn terms_of((low, high): (usize, Option<usize>), levels: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+    let top = levels.len() - 1;
+    [(low, 1.0)].into_iter().chain(high.map(|high| (high, -1.0))).flat_map(move |(corner, sign)| {
+        let raised = if levels[corner] < levels[top] { top } else { corner };
+        [(corner, sign * FRINGE_WEIGHT), (raised, sign * (1.0 - FRINGE_WEIGHT))]
+    })
+}
+
 impl Acquisition for NoisyHypervolume {
     fn name(&self) -> &str {
         "nehvi"
@@ -71,15 +83,16 @@ impl Acquisition for NoisyHypervolume {
     }
 
     fn prepare(&self, context: &AcquisitionContext) -> Result<Scorer> {
-        let Baseline { observed, reference, extents } = Baseline::of(context)?;
-        let fantasies = context.fantasize_by_member(&[&observed, context.pending].concat(), context.settings.draws)?;
+        let baseline = Baseline::of(context)?;
+        let Baseline { observed, reference, fringe_tops, .. } = &baseline;
+        let fantasies = context.fantasize_by_member(&[observed, context.pending].concat(), context.settings.draws)?;
         if context.objectives > MOST_FOR_BOXES {
-            return Ok(rays::gain(context, fantasies, &reference, &extents));
+            return Ok(rays::gain(context, fantasies, &baseline));
         }
         let corners_of = |values: &Vec<Vec<f64>>| {
             let mut front: Vec<Vec<f64>> =
                 pareto_front(values).into_iter().map(|index| values[index].clone()).collect();
-            front.retain(|point| dominates(point, &reference));
+            front.retain(|point| dominates(point, reference));
             front.sort_by(|a, b| b[0].total_cmp(&a[0]));
             [vec![reference.clone()], front].concat()
         };
@@ -89,21 +102,21 @@ impl Acquisition for NoisyHypervolume {
         let most_corners = corners.iter().map(Vec::len).max().unwrap_or(1);
         let most_boxes = boxes.iter().map(Vec::len).max().unwrap_or(1);
 
-        // Per objective: the corners' levels `[S, 1, corners]`, and ±1 for each box's sides `[S, corners, boxes]`.
+        // Per objective: the corners' levels and the fringe's top `[S, 1, levels]`, and the weight of each in each box
+        // `[S, levels, boxes]`.
+        let level_count = most_corners + 1;
         let layout = |k: usize| {
-            let levels =
-                corners.iter().flat_map(|own| (0..most_corners).map(|corner| own.get(corner).unwrap_or(&own[0])[k]));
-            let mut sides = vec![0.0; draws * most_corners * most_boxes];
-            for (sides, boxes) in sides.chunks_mut(most_corners * most_boxes).zip(&boxes) {
-                for (column, (low, high)) in boxes.iter().map(|sides| sides[k]).enumerate() {
-                    sides[low * most_boxes + column] = 1.0;
-                    high.into_iter().for_each(|high| sides[high * most_boxes + column] = -1.0);
+            let mut levels = Vec::new();
+            let mut sides = vec![0.0; draws * level_count * most_boxes];
+            for ((sides, boxes), corners) in sides.chunks_mut(level_count * most_boxes).zip(&boxes).zip(&corners) {
+                levels.extend((0..most_corners).map(|corner| corners.get(corner).unwrap_or(&corners[0])[k]));
+                levels.push(fringe_tops[k]);
+                let own_levels = &levels[levels.len() - level_count..];
+                for (column, side) in boxes.iter().map(|sides| sides[k]).enumerate() {
+                    terms_of(side, own_levels).for_each(|(level, weight)| sides[level * most_boxes + column] += weight);
                 }
             }
-            (
-                compute.tensor(levels.collect::<Vec<_>>(), [draws, 1, most_corners]),
-                compute.tensor(sides, [draws, most_corners, most_boxes]),
-            )
+            (compute.tensor(levels, [draws, 1, level_count]), compute.tensor(sides, [draws, level_count, most_boxes]))
         };
         let layouts: Vec<(Tensor, Tensor)> = (0..context.objectives).map(layout).collect();
         let (constrained, tiny) =
@@ -131,7 +144,20 @@ mod tests {
     use rand::rngs::Xoshiro256PlusPlus;
     use rand::{RngExt, SeedableRng};
 
-    use super::open_boxes;
+    use super::{FRINGE_WEIGHT, open_boxes, terms_of};
+
+    #[test]
+    fn a_known_value_gains_the_cells_of_a_side_that_it_covers_and_those_of_the_fringe_count_less() {
+        for [low, high, top, value] in (0..6u32.pow(4)).map(|case| [1, 6, 36, 216].map(|place| case / place % 6)) {
+            let levels = [low, low + high, top].map(f64::from);
+            let weight = |cell: u32| if cell < top { FRINGE_WEIGHT } else { 1.0 };
+            for (end, last_cell) in [(Some(1), value.min(low + high)), (None, value)] {
+                let term = |(level, weight): (usize, f64)| weight * (f64::from(value) - levels[level]).max(0.0);
+                let gain: f64 = terms_of((0, end), &levels).map(term).sum();
+                assert!((gain - (low..last_cell).map(weight).sum::<f64>()).abs() < 1e-12, "{levels:?} at {value}");
+            }
+        }
+    }
 
     #[test]
     fn each_undominated_cell_of_a_grid_lies_in_one_box_and_no_other_does() {

@@ -11,6 +11,7 @@ use gp_tensor::Tensor;
 use gp_tensor::draws::{normal_quantile, sobol};
 use gp_tensor::ops::{log_mean_exp, log_normal_cdf};
 
+use super::reference::{Baseline, FRINGE_WEIGHT};
 use super::{AcquisitionContext, Fantasies, Scorer};
 
 /// Rays for each of the acquisition's draws.
@@ -27,7 +28,8 @@ struct Node {
 }
 
 /// The node for these `uniforms`, one per objective and one more, beyond the `front`.
-fn node(uniforms: &[f64], front: &[Vec<f64>], reference: &[f64], extents: &[f64]) -> Node {
+fn node(uniforms: &[f64], front: &[Vec<f64>], baseline: &Baseline) -> Node {
+    let Baseline { reference, fringe_tops, extents, .. } = baseline;
     let objectives = reference.len();
     let direction: Vec<f64> = uniforms[..objectives].iter().map(|u| normal_quantile(0.5 + 0.5 * u).max(1e-6)).collect();
     let length = direction.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
@@ -37,20 +39,21 @@ fn node(uniforms: &[f64], front: &[Vec<f64>], reference: &[f64], extents: &[f64]
         |point: &Vec<f64>| (0..objectives).map(|k| (point[k] - reference[k]) / step[k]).fold(f64::MAX, f64::min);
     let beyond = NEAREST * (FARTHEST / NEAREST).powf(uniforms[objectives]);
     let distance = front.iter().map(reach).fold(0.0, f64::max) + beyond;
-    Node {
-        levels: (0..objectives).map(|k| reference[k] + distance * step[k]).collect(),
-        log_weight: (objectives - 1) as f64 * distance.ln() + beyond.ln(),
-    }
+    let levels: Vec<f64> = (0..objectives).map(|k| reference[k] + distance * step[k]).collect();
+    let fringes = levels.iter().zip(fringe_tops).filter(|(level, top)| level < top).count();
+    let log_weight = (objectives - 1) as f64 * distance.ln() + beyond.ln() + fringes as f64 * FRINGE_WEIGHT.ln();
+    Node { levels, log_weight }
 }
 
-/// The log of the gain over the fronts of the `fantasies`, which reach about their `extents` above the `reference`.
-pub(super) fn gain(context: &AcquisitionContext, fantasies: Fantasies, reference: &[f64], extents: &[f64]) -> Scorer {
+/// The log of the gain over the fronts of the `fantasies`.
+pub(super) fn gain(context: &AcquisitionContext, fantasies: Fantasies, baseline: &Baseline) -> Scorer {
+    let Baseline { reference, extents, .. } = baseline;
     let (draws, compute) = (fantasies.feasible.len(), context.compute);
     let rays = RAYS * context.settings.draws / draws;
     let uniforms = sobol(draws * rays, reference.len() + 1, !context.seed);
     let numbered = uniforms.chunks(reference.len() + 1).enumerate();
     let nodes: Vec<Node> =
-        numbered.map(|(ray, uniforms)| node(uniforms, &fantasies.feasible[ray / rays], reference, extents)).collect();
+        numbered.map(|(ray, uniforms)| node(uniforms, &fantasies.feasible[ray / rays], baseline)).collect();
 
     // `[S, 1, rays]` each.
     let by_draw =

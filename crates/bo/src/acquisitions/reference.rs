@@ -2,11 +2,16 @@
 //!
 //! A reference just below the observed front gives no credit for extending that. The ends of the true front are each
 //! objective's own optimum, so the reference also lies below wherever those may be.
+//!
+//! The observed front may reach further down than those ends. Mostly that is a poor trial which nothing dominates yet,
+//! since it is extreme in the other objectives. But with three objectives or more, the true front can do so too. So
+//! this fringe counts, with a small weight.
 
 use gp_tensor::draws::subset;
 
 use super::{AcquisitionContext, pareto_front};
 use crate::Result;
+use crate::models::outliers::extremes;
 use crate::statistics::ranking;
 
 /// Observed points whose true values are drawn.
@@ -21,13 +26,17 @@ const HOPE: f64 = 2.0;
 const TIE_BREAK: f64 = 0.05;
 /// The reference lies this share of the front's extent below it, and at least this far in the model's units.
 const MARGIN: f64 = 0.1;
+/// What a step along an objective's fringe counts, where one above it counts 1.
+pub(super) const FRINGE_WEIGHT: f64 = 0.1;
 
 pub(super) struct Baseline {
     /// The observed points that are least likely to be dominated.
     pub observed: Vec<f64>,
     /// Per objective: its bound if it has one, and else a value below the whole front.
     pub reference: Vec<f64>,
-    /// Per objective, how far the front may reach above that.
+    /// Per objective, the value just below the front's ends. From the reference up to it is the fringe.
+    pub fringe_tops: Vec<f64>,
+    /// Per objective, how far the front may reach above the reference.
     pub extents: Vec<f64>,
 }
 
@@ -54,16 +63,22 @@ fn likely_feasible(points: &[f64], context: &AcquisitionContext) -> Result<Vec<u
     Ok(if likely.is_empty() { (0..feasibility.len()).collect() } else { likely })
 }
 
-/// The `point`, and then the same with each coordinate in turn at levels from its lowest in the `pool` to its highest.
-fn along_each_axis(point: &[f64], pool: &[f64]) -> Vec<f64> {
-    let mut points = point.to_vec();
-    for axis in 0..point.len().min(pool.len()) {
-        let mut values: Vec<f64> = pool.iter().skip(axis).step_by(point.len()).copied().collect();
+/// Per coordinate, levels from its lowest value in the `pool` to its highest.
+fn levels_by_axis(pool: &[f64], width: usize) -> Vec<Vec<f64>> {
+    let levels = |axis: usize| {
+        let mut values: Vec<f64> = pool.iter().skip(axis).step_by(width).copied().collect();
         values.sort_by(f64::total_cmp);
-        for level in 0..LEVELS {
-            points.extend(
-                [&point[..axis], &[values[level * (values.len() - 1) / (LEVELS - 1)]], &point[axis + 1..]].concat(),
-            );
+        (0..LEVELS).map(|level| values[level * (values.len() - 1) / (LEVELS - 1)]).collect()
+    };
+    (0..width.min(pool.len())).map(levels).collect()
+}
+
+/// The `point`, and then the same with each coordinate in turn at each of its `levels`.
+fn along_each_axis(point: &[f64], levels: &[Vec<f64>]) -> Vec<f64> {
+    let mut points = point.to_vec();
+    for (axis, levels) in levels.iter().enumerate() {
+        for &level in levels {
+            points.extend([&point[..axis], &[level], &point[axis + 1..]].concat());
         }
     }
     points
@@ -95,14 +110,21 @@ fn ends(context: &AcquisitionContext) -> Result<Vec<Vec<f64>>> {
     let pool = context.pick(context.pool, subset(context.count(context.pool), SEARCHED_POINTS, context.seed));
     let points = [context.observed, &pool].concat();
     let prospects = Prospects::at(&points, context)?;
+    let levels = levels_by_axis(&pool, context.width);
     let end = |k: usize| {
         // Once trials are near the front, no random point is as good, although the front may go on from there. A move
         // along one axis may break a rule, which at worst lowers the reference.
-        let nearby = along_each_axis(&context.pick(&points, [prospects.most_hopeful(k)]), &pool);
+        let nearby = along_each_axis(&context.pick(&points, [prospects.most_hopeful(k)]), &levels);
         let nearby = Prospects::at(&nearby, context)?;
         Ok(nearby.moments.bound(nearby.most_hopeful(k), 0.0))
     };
     (0..context.objectives).map(end).collect()
+}
+
+/// A value a little below all of the `values`.
+fn just_below(values: &[f64]) -> f64 {
+    let [low, high] = extremes(values);
+    low - MARGIN * (high - low).max(1.0)
 }
 
 impl Baseline {
@@ -115,14 +137,14 @@ impl Baseline {
 
         let are_all_bounded = context.beliefs[..context.objectives].iter().all(|belief| belief.bounds[0].is_finite());
         let ends = if are_all_bounded { Vec::new() } else { ends(context)? };
-        let (mut reference, mut extents) = (Vec::new(), Vec::new());
+        let (mut reference, mut fringe_tops, mut extents) = (Vec::new(), Vec::new(), Vec::new());
         for (k, belief) in context.beliefs[..context.objectives].iter().enumerate() {
-            let values = || front.iter().copied().chain(&ends).map(|point| point[k]);
-            let (low, high) = (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
-            let level =
-                if belief.bounds[0].is_finite() { belief.bounds[0] } else { low - MARGIN * (high - low).max(1.0) };
-            reference.push(level);
-            extents.push((high - level).max(MARGIN));
+            let at_ends: Vec<f64> = ends.iter().map(|end| end[k]).collect();
+            let everywhere: Vec<f64> = front.iter().map(|point| point[k]).chain(at_ends.iter().copied()).collect();
+            let bound = Some(belief.bounds[0]).filter(|bound| bound.is_finite());
+            reference.push(bound.unwrap_or_else(|| just_below(&everywhere)));
+            fringe_tops.push(bound.unwrap_or_else(|| just_below(&at_ends)));
+            extents.push((extremes(&everywhere)[1] - reference[k]).max(MARGIN));
         }
 
         // How far a point's optimistic values stick out from the front.
@@ -135,6 +157,6 @@ impl Baseline {
         let leads: Vec<f64> =
             (0..context.count(context.observed)).map(|point| lead(moments.bound(point, 5.0))).collect();
         let kept = ranking(&leads).into_iter().filter(|&point| leads[point] >= 0.0).take(DRAWN_POINTS);
-        Ok(Self { observed: context.pick(points, kept), reference, extents })
+        Ok(Self { observed: context.pick(points, kept), reference, fringe_tops, extents })
     }
 }
