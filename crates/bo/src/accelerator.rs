@@ -1,8 +1,6 @@
 //! Learning from the past, or searching, on a faster device, with a way back.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-use gp_tensor::{Compute, Monitor};
+use gp_tensor::{Compute, Monitor, devices};
 
 use crate::models::{Context, Model, Task};
 use crate::{Error, Result};
@@ -67,13 +65,13 @@ pub(crate) fn attempt<T>(
     monitor: &dyn Monitor,
     work: impl FnOnce() -> Result<T>,
 ) -> Option<Result<T>> {
-    // burn panics where a device is lost.
-    let reason = match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(Err(Error::Numerical(error) | Error::TooLarge(error))) => error.to_string(),
-        Ok(result) => return Some(result),
-        Err(_) => "its driver failed".into(),
+    let device_fault = |error: &Error| match error {
+        Error::Numerical(cause) | Error::TooLarge(cause) => Some(cause.to_string()),
+        _ => None,
     };
-    accelerator.withdraw();
-    monitor.note(&format!("continuing on the CPU, since the GPU could not {purpose}: {reason}"));
-    None
+    let result = devices::attempt(purpose, monitor, device_fault, work);
+    if result.is_none() {
+        accelerator.withdraw();
+    }
+    result
 }

@@ -2,11 +2,13 @@
 
 mod check;
 mod choice;
+mod fallback;
 mod fork;
 mod streams;
 mod tally;
 
 pub use choice::{Chooser, Job};
+pub use fallback::attempt;
 pub use fork::check_not_forked;
 pub use streams::on_reused_stream;
 pub use tally::{Work, count_launches, count_work};

@@ -1,10 +1,8 @@
 //! Fitting on the device that a chooser offers, with a way back.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
 use super::measurements::Measurements;
 use super::{FittedGp, GaussianProcess};
-use crate::devices::Job;
+use crate::devices::{Job, attempt};
 use crate::{Error, Result};
 
 impl GaussianProcess {
@@ -24,16 +22,14 @@ impl GaussianProcess {
         let offer = offer.and_then(|(chooser, job)| Some((chooser, chooser.choose(job, &*self.monitor)?)));
         let Some((chooser, compute)) = offer else { return self.fit_by(self, data_sets) };
 
-        // burn panics where a device is lost.
         let learner = self.clone().on(compute);
-        let reason = match catch_unwind(AssertUnwindSafe(|| self.fit_by(&learner, data_sets))) {
-            Ok(Err(error @ (Error::Input(_) | Error::Interrupted))) => return Err(error),
-            Ok(Err(error)) => error.to_string(),
-            Ok(models) => return models,
-            Err(_) => "its driver failed".into(),
+        let device_fault = |error: &Error| match error {
+            Error::Input(_) | Error::Interrupted => None,
+            _ => Some(error.to_string()),
         };
-        chooser.hear_failure();
-        self.monitor.note(&format!("continuing on the CPU, since the GPU could not fit the GP: {reason}"));
-        self.fit_by(self, data_sets)
+        attempt("fit the GP", &*self.monitor, device_fault, || self.fit_by(&learner, data_sets)).unwrap_or_else(|| {
+            chooser.hear_failure();
+            self.fit_by(self, data_sets)
+        })
     }
 }
