@@ -11,6 +11,9 @@ use gp_tensor::devices::Job;
 use headstart_support::files::write_atomically;
 use serde::{Deserialize, Serialize};
 
+/// With more rows than this, a step of a sparse GP on a GPU gets no larger.
+const ROWS_FOR_LARGEST_STEP: usize = 1 << 17;
+
 /// Work that `--device auto` may give to a GPU.
 #[derive(Clone, Debug)]
 pub struct Load {
@@ -53,9 +56,9 @@ impl Load {
     /// The fit of a GP that this `job` describes.
     pub fn of_job(job: Job) -> Option<Self> {
         match job {
-            // Further rows make a step no larger.
             Job::Variational { rows, inducing } => {
-                Some(Self::new("rows_by_squared_inducing", rows.min(1 << 16) as f64 * (inducing as f64).powi(2)))
+                let rows = rows.min(ROWS_FOR_LARGEST_STEP) as f64;
+                Some(Self::new("rows_by_squared_inducing", rows * (inducing as f64).powi(2)))
             }
             Job::Sampling { rows } => Some(Self::new("sampled_rows", rows as f64)),
             _ => None,

@@ -16,6 +16,8 @@ use crate::models::rows::inducing_first;
 use crate::statistics::{mean, ranking};
 
 const MINIBATCH: usize = 256;
+/// The usual number of steps whose losses are averaged before they are judged. Of minibatches it is the least.
+const WINDOW: usize = 25;
 /// Past tasks from whose place the target's latent may start.
 const NEIGHBOURS: usize = 16;
 /// Where training starts: the scatter of the latents' means, their deviations, and the noise variance.
@@ -97,7 +99,7 @@ impl<'a> Trainer<'a> {
     fn climb_dense(&self, parameters: &[Hyperparameter], rows: &Rows) -> Result<Vec<f64>> {
         self.context.compute.check_dense(1, rows.len())?;
         let data = Batch::new(&[rows], self.context.compute);
-        let window = if rows.len() > MINIBATCH { 10 } else { 25 };
+        let window = if rows.len() > MINIBATCH { 10 } else { WINDOW };
         let stopping = Stopping { window, tolerance: 0.05 + 1e-3 * rows.len() as f64 };
         self.climb(parameters, rows.len(), stopping, |theta, normals, _| self.dense.elbo(theta, &data, normals))
     }
@@ -111,7 +113,7 @@ impl<'a> Trainer<'a> {
         let batch = self.context.settings().batch.unwrap_or(self.context.compute.minibatch(MINIBATCH, rows.len()));
         // A window should show every level a few rows before the loss is judged.
         let window_rows = MINIBATCH * 100.max(self.dense.levels / 8);
-        let stopping = Stopping { window: (window_rows / batch).max(25), tolerance: 2e-3 * rows.len() as f64 };
+        let stopping = Stopping { window: (window_rows / batch).max(WINDOW), tolerance: 2e-3 * rows.len() as f64 };
         let fraction = batch as f64 / rows.len() as f64;
         self.climb(parameters, MINIBATCH, stopping, |theta, normals, random| {
             let chosen: Vec<usize> = (0..batch).map(|_| random.random_range(0..rows.len())).collect();
@@ -226,7 +228,7 @@ impl<'a> Trainer<'a> {
         let held_row = compute.row(&held);
         let moving = self.placed(theta, past, target, rows.len(), elbo)?.split_off(held.len());
         let moved =
-            self.climb(&moving, rows.len(), Stopping { window: 25, tolerance: 0.05 }, |moving, normals, _| {
+            self.climb(&moving, rows.len(), Stopping { window: WINDOW, tolerance: 0.05 }, |moving, normals, _| {
                 elbo(Tensor::cat(vec![held_row.clone(), moving], 2), normals)
             })?;
         Ok([held, moved].concat())

@@ -8,6 +8,9 @@ use crate::statistics::{deviation, median};
 const MOST_RANGES: usize = 3;
 /// Outcomes that differ by less than this share of their size differ only by rounding.
 const ROUNDING: f64 = 1e-12;
+/// What should be zero is left with the rounding of the other outcomes, as cos(π/2) is, if those are at most this large.
+/// Only their size tells 0 and 10⁻¹⁷ beside 1 from 0 and 1 beside a diverged 10¹⁷.
+const ORDINARY_SIZE: f64 = 1.0;
 
 /// Each plausible range of usual outcomes among `y`, the one with the widest gap first.
 ///
@@ -27,8 +30,7 @@ pub fn usual_ranges(y: &[f64], context: &Context) -> Vec<UsualRange> {
         let gap = distance(outliers[0]) / distance(usual[count - 1]);
         let needed_gap = if 2 * count < y.len() { assumptions.outlier_majority_gap } else { assumptions.outlier_gap };
         let is_wide = gap > needed_gap;
-        // What should be zero is left with the rounding of the other outcomes, as cos(π/2) is, unless those are huge.
-        let size = centre.abs().max(outliers[0].abs().min(1.0));
+        let size = centre.abs().max(outliers[0].abs().min(ORDINARY_SIZE));
         if !is_wide || deviation(usual) <= ROUNDING * size {
             continue;
         }
