@@ -32,12 +32,7 @@ pub fn processes(
 ) -> Result<Mixture<WarpedProcess>> {
     let assumptions = context.assumptions;
     let rows = &transforms[0].rows;
-    let usable: Vec<&TransformedRows> = transforms.iter().filter(|own| own.is_usable).collect();
-    let mut families = at_modes(prior, &usable, context)?;
-    // On its own scale, a function with a sharp peak passes for heavy-tailed noise. The other scales tell them apart.
-    if usable.len() < transforms.len() && may_be_noise(&families, assumptions) {
-        families = at_modes(prior, &transforms.iter().collect::<Vec<_>>(), context)?;
-    }
+    let mut families = at_modes(prior, &transforms.iter().collect::<Vec<_>>(), context)?;
 
     let are_all_equal = rows.len() > 1 && !outcomes_differ(rows);
     if are_all_equal {
@@ -87,7 +82,7 @@ fn at_modes<'a>(
             family.sort_by_key(|hypothesis| !hypothesis.transformed.is_usable);
             Ok(Some(family))
         });
-        families.map(|families| families.into_iter().flatten().collect::<Vec<_>>())
+        families.map(|families| on_scales_that_matter(families.into_iter().flatten().collect(), assumptions))
     };
 
     let chosen = rows_to_fit(&linear.rows, context);
@@ -103,6 +98,15 @@ fn at_modes<'a>(
     let finalist = |family: Family<'a>| (family[0].relation, best_transforms(&family));
     let finalists: Vec<_> = contenders(families, assumptions).into_iter().map(finalist).chain(smooth).collect();
     fit(&finalists, &chosen).map(with_one_smoothness)
+}
+
+/// The `families` on their usable scales alone, unless the target may be noise there.
+///
+/// On its own scale, a function with a sharp peak passes for heavy-tailed noise. The other scales tell them apart.
+fn on_scales_that_matter<'a>(families: Vec<Family<'a>>, assumptions: &Assumptions) -> Vec<Family<'a>> {
+    let usable_part = |family: &Family<'a>| family.iter().filter(|own| own.transformed.is_usable).cloned().collect();
+    let usable: Vec<Family> = families.iter().map(usable_part).collect();
+    if may_be_noise(&usable, assumptions) { families } else { usable }
 }
 
 /// The likeliest usable transform of a `family`, and the likeliest of the others if there are any.
