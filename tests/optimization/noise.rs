@@ -160,3 +160,18 @@ fn a_sharp_peak_is_not_taken_for_noise_where_its_scale_must_stay() {
         }
     }
 }
+
+#[test]
+fn a_second_objective_does_not_make_a_long_tail_look_wild() {
+    let suspects = |objectives: usize| {
+        let mut scenario = Scenario::draw(Family::Hartmann6, 0, 0, 0);
+        scenario.noise = 0.0;
+        let space = if objectives == 1 { unit_space(6) } else { unit_space(6).minimize("first") };
+        let mut study = Study::new(space.build().unwrap(), "target", Options::default());
+        for Trial { point, .. } in scenario.observe(&scenario.target, 100, "target") {
+            study.tell(&point, &[scenario.target.at(&point.0), point.0[0]][..objectives]).unwrap();
+        }
+        study.suspects().unwrap()
+    };
+    assert!(suspects(2).len() <= suspects(1).len().max(1), "{:?}", suspects(2));
+}

@@ -158,6 +158,7 @@ impl Options {
             monitor: &*self.monitor,
             checkpoint: self.checkpoint.as_deref(),
             outcome: 0,
+            only_predicts: false,
         }
     }
 }

@@ -30,6 +30,8 @@ pub struct Context<'a> {
     pub checkpoint: Option<&'a std::path::Path>,
     /// The position of the outcome that a target is conditioned on.
     pub(crate) outcome: usize,
+    /// Whether the belief will choose no point, so that the goals have no say in its scale.
+    pub(crate) only_predicts: bool,
 }
 
 impl Context<'_> {

@@ -11,6 +11,7 @@ mod explain;
 mod failures;
 mod gaps;
 mod given;
+mod held_notes;
 mod hunch;
 mod maximize;
 mod notes;
@@ -39,7 +40,7 @@ pub use proposal::propose;
 use crate::acquisitions::{Desirability, Scorer};
 use crate::models::{self, Experience, Fitted, Insight, Model, TargetBelief};
 use crate::prior::task_of;
-use crate::{History, Options, Outcome, Point, Prior, Result, Space, Status, Trial, refuse};
+use crate::{History, Monitor, Options, Outcome, Point, Prior, Result, Space, Status, Trial, refuse};
 
 /// A setting to try next.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,6 +85,8 @@ pub struct Study {
     stated: BTreeMap<usize, f64>,
     /// The fidelity at which the target's learning curves are modelled, if not the target one.
     horizon: Option<f64>,
+    /// Whether it is a refit that will choose no point.
+    only_predicts: bool,
     /// Per outcome; emptied when a result arrives.
     beliefs: Vec<TargetBelief>,
     /// Their summaries with their insights, once those are asked for. Choosing points does not need them.
@@ -113,6 +116,7 @@ impl Study {
             levels,
             stated: BTreeMap::new(),
             horizon: None,
+            only_predicts: false,
             beliefs: Vec::new(),
             explained: Vec::new(),
             score: None,
@@ -311,8 +315,8 @@ impl Study {
                 notes.extend(notes::on_descriptors(&self.space, &*model, &self.target.task));
             }
             notes.iter().for_each(|note| self.options.monitor.note(note));
-            let belief = |outcome: usize| self.belief_about(outcome, &prior, &*model);
-            self.beliefs = (0..prior.outcomes().len()).map(belief).collect::<Result<_>>()?;
+            let belief = |outcome: usize, monitor: &dyn Monitor| self.belief_about(outcome, &prior, &*model, monitor);
+            self.beliefs = held_notes::side_by_side(prior.outcomes().len(), &self.options, belief)?;
             self.explained.clear();
             self.update_derived()?;
         }
@@ -330,13 +334,19 @@ impl Study {
         Ok(())
     }
 
-    fn belief_about(&self, outcome: usize, prior: &Prior, model: &dyn Model) -> Result<TargetBelief> {
+    fn belief_about(
+        &self,
+        outcome: usize,
+        prior: &Prior,
+        model: &dyn Model,
+        monitor: &dyn Monitor,
+    ) -> Result<TargetBelief> {
         if self.space.outcomes()[outcome].is_formula() {
             return Ok(models::formula::belief(&self.space, outcome));
         }
-        let monitor = &*self.options.monitor;
         let name = &self.space.outcomes()[outcome].name;
-        let context = models::Context { outcome, ..self.options.context(&self.space, &self.levels) };
+        let context = self.options.context(&self.space, &self.levels);
+        let context = models::Context { outcome, monitor, only_predicts: self.only_predicts, ..context };
         let past = &*prior.experience_for(model, outcome);
         let target = task_of(&self.space, &self.target, outcome, self.horizon, monitor);
         if self.space.outcomes()[outcome].is_pass_fail {

@@ -120,7 +120,7 @@ pub(crate) fn with_unusable_tails(rows: &Rows, past: &[Task], context: &Context)
             if is_wanted {
                 let mut candidate = TransformedRows::new(rows, tail, usual_range, context.assumptions);
                 candidate.log_prior += log_prior;
-                candidate.is_usable = tail == Tail::None || !goals_keep_scale;
+                candidate.is_usable = tail == Tail::None || context.only_predicts || !goals_keep_scale;
                 candidates.push(candidate);
             }
         }

@@ -117,15 +117,19 @@ impl Study {
         rows.into_iter().map(|row| self.target.trials[row].point.clone()).collect()
     }
 
-    /// A silent copy of this conditioned study, which has never seen the trials that it `leaves_out`.
-    fn without(&self, leaves_out: impl Fn(usize) -> bool) -> Result<Self> {
+    /// A silent copy of this conditioned study, which lacks the trials that it `leaves_out` and has no beliefs yet.
+    fn without(&self, leaves_out: impl Fn(usize) -> bool) -> Self {
         let mut study = Self::new(self.space.clone(), &self.target.task, self.options.clone());
         study.options.monitor = Arc::new(Muted(self.options.monitor.clone()));
         study.prior = self.prior.clone();
         study.levels = self.levels.clone();
         let kept = self.target.trials.iter().enumerate().filter(|(row, _)| !leaves_out(*row));
         study.target.trials = kept.map(|(_, trial)| trial.clone()).collect();
-        study.condition().map(|()| study)
+        study
+    }
+
+    fn conditioned(mut self) -> Result<Self> {
+        self.condition().map(|()| self)
     }
 
     fn past_agreements(&mut self) -> Result<Vec<Option<f64>>> {
@@ -138,7 +142,7 @@ impl Study {
             }
             let unaided = match &mut unaided {
                 Some(study) => study,
-                empty => empty.insert(self.without(|_| true)?),
+                empty => empty.insert(self.without(|_| true).conditioned()?),
             };
             let predictions = unaided.estimate(&self.points_of(rows), false)?;
             let means: Vec<f64> = predictions.iter().map(|prediction| prediction.outcomes[outcome].mean).collect();

@@ -88,7 +88,7 @@ impl Study {
             (0..count).map(|fold| judged.iter().copied().skip(fold).step_by(count).collect()).collect();
 
         let by_fold = in_parallel(&self.options.compute, &folds, |fold| -> Result<Vec<Vec<HeldOutRow>>> {
-            let refitted = self.without(|row| fold.contains(&row))?;
+            let refitted = self.without(|row| fold.contains(&row)).conditioned()?;
             (0..outcomes.len()).map(|outcome| self.held_out(&refitted, outcome, fold)).collect()
         })?;
         let skill = |outcome: usize| {

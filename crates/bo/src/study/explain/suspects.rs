@@ -105,7 +105,8 @@ impl Study {
             }
             let is_left_out =
                 |row: usize| judged.iter().any(|(own, _)| *own == row) || suspects.iter().any(|own| own.trial == row);
-            let study = self.without(is_left_out)?;
+            // On a scale that the goals hold linear, the sound results of a long tail would look wild.
+            let study = Self { only_predicts: true, ..self.without(is_left_out) }.conditioned()?;
             let others: Vec<f64> =
                 results.iter().filter(|(row, _)| !is_left_out(*row)).map(|(_, value)| *value).collect();
             let x = self.space.encode(&self.points_of(judged.iter().map(|(row, _)| *row)));
