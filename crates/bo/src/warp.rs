@@ -128,12 +128,35 @@ impl Warp {
 
     /// The segment's two knots. Beyond the ends it spans an eighth of the knots, which steadies the slope there.
     fn segment(&self, side: usize, at: f64) -> [[f64; 2]; 2] {
+        self.segment_after(self.knots.partition_point(|knot| knot[side] < at))
+    }
+
+    /// The segment of what has that many knots `below` it.
+    fn segment_after(&self, below: usize) -> [[f64; 2]; 2] {
         let (knots, reach) = (&self.knots, self.knots.len().div_ceil(8));
-        match knots.partition_point(|knot| knot[side] < at) {
+        match below {
             0 => [knots[0], knots[reach]],
             past if past == knots.len() => [knots[past - 1], knots[past - 1 - reach]],
             next => [knots[next], knots[next - 1]],
         }
+    }
+
+    /// [`Warp::inverse`] of rising `values`. Their binary searches advance together, so that none waits for the one before.
+    fn inverses<const N: usize>(&self, values: [f64; N]) -> [f64; N] {
+        let [fewest, most] = [values[0], values[N - 1]].map(|end| self.knots.partition_point(|knot| knot[1] < end));
+        let (mut below, mut choices) = ([fewest; N], most.saturating_sub(fewest) + 1);
+        while choices > 1 {
+            let half = choices / 2;
+            for (below, value) in below.iter_mut().zip(values) {
+                *below =
+                    std::hint::select_unpredictable(self.knots[*below + half - 1][1] < value, *below + half, *below);
+            }
+            choices -= half;
+        }
+        std::array::from_fn(|k| {
+            let [from, to] = self.segment_after(below[k]);
+            from[0] + (values[k] - from[1]) / (to[1] - from[1]) * (to[0] - from[0])
+        })
     }
 
     fn interpolate(&self, side: usize, at: f64) -> f64 {
@@ -189,19 +212,8 @@ impl Warp {
             let nodes: Vec<f64> = (0..64).map(|node| normal_quantile((f64::from(node) + 0.5) / 64.0)).collect();
             nodes.iter().map(|node| node / deviation(&nodes)).collect()
         });
-        // The nodes rise, and most lie in the segment of the node before.
-        let (mut line, mut end) = (([0.0; 2], 0.0), f64::NEG_INFINITY);
-        let mut outcomes = [0.0; 64];
-        for (outcome, node) in outcomes.iter_mut().zip(&*NODES) {
-            let value = mean + variance.sqrt() * node;
-            if value > end || value.is_nan() {
-                let [from, to] = self.segment(1, value);
-                line = (from, (to[0] - from[0]) / (to[1] - from[1]));
-                end = if value > from[1] { f64::INFINITY } else { from[1] };
-            }
-            let (from, slope) = line;
-            *outcome = (from[0] + (value - from[1]) * slope).clamp(range[0], range[1]);
-        }
+        let values: [f64; 64] = std::array::from_fn(|node| mean + variance.sqrt() * NODES[node]);
+        let outcomes = self.inverses(values).map(|outcome| outcome.clamp(range[0], range[1]));
         [crate::statistics::mean(&outcomes), deviation(&outcomes)]
     }
 

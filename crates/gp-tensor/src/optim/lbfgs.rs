@@ -99,28 +99,35 @@ impl Problem {
     fn aim(&mut self, bounds: &[[f64; 2]], settings: &Lbfgs) -> bool {
         let pressed = |k: usize| self.best.x[k] == bounds[k][usize::from(self.gradient[k] < 0.0)];
         let free: Vec<f64> = (0..bounds.len()).map(|k| f64::from(!pressed(k))).collect();
-        let on_free =
-            |values: &[f64]| -> Vec<f64> { values.iter().zip(&free).map(|(value, free)| value * free).collect() };
-        let mut direction = on_free(&self.gradient);
+        let mut direction: Vec<f64> = self.gradient.iter().zip(&free).map(|(slope, free)| slope * free).collect();
         let steepness = largest(&direction);
         if steepness * settings.longest_step < 0.01 * settings.tolerance {
             return false;
         }
-        let pairs = self.history.iter().map(|[s, y]| (on_free(s), on_free(y))).map(|(s, y)| (dot(&s, &y), s, y));
-        let pairs: Vec<_> =
-            pairs.filter(|(curvature, s, y)| *curvature > 1e-8 * (dot(s, s) * dot(y, y)).sqrt()).collect();
+        let free_dot =
+            |a: &[f64], b: &[f64]| a.iter().zip(b).zip(&free).map(|((a, b), free)| a * free * b).sum::<f64>();
+        let add_free = |sums: &mut [f64], factor: f64, terms: &[f64]| {
+            sums.iter_mut().zip(terms).zip(&free).for_each(|((sum, term), free)| *sum += factor * (term * free));
+        };
+        let mut pairs = Vec::with_capacity(self.history.len());
+        for [s, y] in &self.history {
+            let curvature = free_dot(s, y);
+            if curvature > 1e-8 * (free_dot(s, s) * free_dot(y, y)).sqrt() {
+                pairs.push((curvature, s, y));
+            }
+        }
         let mut weights = Vec::with_capacity(pairs.len());
         for (curvature, s, y) in pairs.iter().rev() {
             let weight = dot(s, &direction) / curvature;
-            direction.iter_mut().zip(y).for_each(|(entry, y)| *entry -= weight * y);
+            add_free(&mut direction, -weight, y);
             weights.push(weight);
         }
-        let scale =
-            pairs.last().map_or(0.25 * settings.longest_step / steepness, |(curvature, _, y)| curvature / dot(y, y));
+        let first_scale = 0.25 * settings.longest_step / steepness;
+        let scale = pairs.last().map_or(first_scale, |(curvature, _, y)| curvature / free_dot(y, y));
         direction.iter_mut().for_each(|entry| *entry *= scale);
         for ((curvature, s, y), weight) in pairs.iter().zip(weights.into_iter().rev()) {
             let correction = weight - dot(y, &direction) / curvature;
-            direction.iter_mut().zip(s).for_each(|(entry, s)| *entry += correction * s);
+            add_free(&mut direction, correction, s);
         }
         self.step = -self.boost.min(settings.longest_step / largest(&direction));
         (self.direction, self.backtracks) = (direction, 0);
