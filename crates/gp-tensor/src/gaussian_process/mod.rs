@@ -116,7 +116,7 @@ impl Default for Settings {
             inducing_points: None,
             batch_size: None,
             steps: None,
-            learning_rate: 0.02,
+            learning_rate: 0.05,
             restarts: 1,
             seed: 0,
         }
@@ -190,7 +190,7 @@ impl GaussianProcess {
         self
     }
 
-    /// Adam's first step size on minibatches. The default is 0.02.
+    /// Adam's first step size on minibatches. The default is 0.05.
     pub fn with_learning_rate(mut self, rate: f64) -> Self {
         self.settings.learning_rate = rate;
         self

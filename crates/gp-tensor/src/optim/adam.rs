@@ -8,6 +8,8 @@ use crate::{Compute, Error, Hyperparameter, Monitor, Result, Tensor, Transform, 
 const CUTS: i32 = 3;
 /// What a cut divides the step size by.
 const CUT: f64 = 3.0;
+/// A run that has had no cut after this share of its most steps gets one, so that it does not end amid the noise of long steps.
+const LATEST_FIRST_CUT: f64 = 0.8;
 /// Windows in a row without progress, after which the loss has stopped falling.
 const PATIENCE: usize = 2;
 /// A loss above this comes from a factorisation that failed.
@@ -84,10 +86,11 @@ impl Adam<'_> {
 
         for done in (0..self.steps).step_by(self.window) {
             self.monitor.progress(self.stage, done, self.steps);
-            let decay = CUT.powi(-cuts);
             let mut losses = Vec::new();
-            for _ in done..self.steps.min(done + self.window) {
+            for taken in done..self.steps.min(done + self.window) {
                 self.monitor.check()?;
+                let is_late = taken as f64 >= LATEST_FIRST_CUT * self.steps as f64;
+                let decay = CUT.powi(-cuts.max(is_late.into()));
                 let step = evaluate(raw.clone(), state, decay);
                 (raw, moments) = adam.step(self.rate * decay, raw, step.gradient, moments);
                 raw = raw.max_pair(low.clone()).min_pair(high.clone());
