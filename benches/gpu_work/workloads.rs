@@ -73,7 +73,7 @@ pub const WORKLOADS: [Workload; 8] = [
     },
     Workload {
         name: "sparse",
-        sizes: [2, 14],
+        sizes: [50, 150],
         is_per_step: true,
         prepare: |compute, steps| {
             let gp = GaussianProcess::new(Stationary::matern52(WIDTH)).with_inducing_points(128);

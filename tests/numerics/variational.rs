@@ -211,6 +211,30 @@ fn moving_the_inducing_points_improves_the_predictions() {
     assert!(learned > held + 0.1, "{learned} against {held}");
 }
 
+/// A smooth kernel on close inducing points gives a K_zz so near to singular that the nugget and rounding show.
+fn nearly_singular() -> (GaussianProcess, Vec<f64>, Vec<f64>) {
+    let x = uniform(4000, 0);
+    let y = x.iter().zip(gaussian(4000, 1)).map(|(x, noise)| (12.0 * x).sin() + 1e-3 * noise).collect();
+    let gp = GaussianProcess::new(Stationary::rbf(1)).with_inducing_points(40).with_batch_size(200).with_steps(150);
+    (gp.fix("lengthscale", 0.3).fix("variance", 1.0).fix("noise", 1e-6), x, y)
+}
+
+#[test]
+fn minibatches_stay_as_accurate_as_f64_where_products_in_f32_would_not() {
+    let (gp, x, y) = nearly_singular();
+    let error = rmse(&gp.fit(&x, &y).unwrap().predict(&x).unwrap().mean, &y);
+    assert!(error < 1.2e-3, "{error}");
+}
+
+#[test]
+fn what_was_trained_in_f32_predicts_the_same_in_f64() {
+    let (gp, x, y) = nearly_singular();
+    let trained = gp.clone().fix("noise", 1e-3).on(Compute::cpu_f32()).fit(&x, &y).unwrap();
+    let loaded = gp.from_json(&trained.to_json()).unwrap();
+    let [own, moved] = [trained, loaded].map(|model| model.predict(&x).unwrap().mean);
+    assert!(rmse(&own, &moved) < 5e-3, "{}", rmse(&own, &moved));
+}
+
 #[test]
 fn student_t_noise_ignores_outliers_of_any_size() {
     let x = uniform(60, 0);

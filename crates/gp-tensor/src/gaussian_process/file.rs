@@ -78,7 +78,7 @@ impl State {
         let parameters = model.parameters().len();
         let latents = model.latents().len();
 
-        let is_sound = |Inducing { points, mean, root }: &Inducing| {
+        let is_sound = |Inducing { points, mean, root, .. }: &Inducing| {
             let count = points.len() / width;
             count > 0
                 && [points.len(), mean.len(), root.len()] == [count * width, latents * count, latents * count * count]

@@ -9,7 +9,8 @@ use super::state::{Inducing, Learned, State};
 use super::{FittedGp, GaussianProcess, warnings};
 use crate::draws::subset;
 use crate::error::refuse;
-use crate::gps::{InducingValues, VariationalGp};
+use crate::gps::{InducingValues, VariationalGp, inducing_nugget_on};
+use crate::ops::Accuracy;
 use crate::optim::variational::{Trained, Training};
 use crate::optim::{Fitter, in_parallel};
 use crate::{Batch, Error, Result, Rows, read};
@@ -195,7 +196,8 @@ impl GaussianProcess {
         };
         let Trained { theta, q } = training.run(model, &problem.parameters, &problem.rows, &self.compute)?;
         let log_evidence = self.elbo(model, &theta, &q, &problem.rows, training.batch.max(ELBO_BATCH))?;
-        let inducing = Inducing { points: read(q.points)?, mean: read(q.mean)?, root: read(q.root)? };
+        let nugget = (!self.compute.is_double()).then(|| inducing_nugget_on(&self.compute));
+        let inducing = Inducing { points: read(q.points)?, mean: read(q.mean)?, root: read(q.root)?, nugget };
         Ok(Learned { thetas: vec![theta], log_evidence, r_hat: None, inducing: Some(inducing) })
     }
 
@@ -204,11 +206,12 @@ impl GaussianProcess {
         let theta = self.compute.row(theta);
         let mut sample = subset(rows.len(), ELBO_ROWS, 0);
         sample.sort_unstable();
+        let accuracy = if rows.len() > batch { Accuracy::Rough } else { Accuracy::Full };
         let mut elbo = 0.0;
         for chosen in sample.chunks(batch) {
             self.monitor.check()?;
             let batch = Batch::new(&[&rows.select(chosen)], &self.compute);
-            let estimate = model.elbo(theta.clone(), q, &batch, chosen.len() as f64 / rows.len() as f64);
+            let estimate = model.elbo_to(accuracy, theta.clone(), q, &batch, chosen.len() as f64 / rows.len() as f64);
             elbo += chosen.len() as f64 / sample.len() as f64 * read(estimate)?[0];
         }
         Ok(elbo)

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::scaling::Scaling;
 use crate::error::refuse;
-use crate::gps::VariationalGp;
+use crate::gps::{VariationalGp, inducing_nugget_on};
 use crate::kernels::FeatureSource;
 use crate::posterior::{Conditioned, Draw};
 use crate::{Batch, Compute, Result, Rows, SharedPosterior, Tensor, Theta, Unpack};
@@ -43,6 +43,9 @@ pub(super) struct Inducing {
     pub points: Vec<f64>,
     pub mean: Vec<f64>,
     pub root: Vec<f64>,
+    /// What training added to K_zz, if that was more than in f64. The values are whitened with it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nugget: Option<f64>,
 }
 
 impl State {
@@ -69,13 +72,16 @@ impl Inference {
         let compute = Compute::of(&theta);
         let (prior, likelihood_theta) = model.unpack(&mut Unpack::new(theta));
         let mut inference = Self { prior, variational: None, exact: None, likelihood_theta };
-        if let Some((Inducing { points, mean, root }, m)) = state.learned.inducing.as_ref().zip(state.inducing_count())
+        if let Some((Inducing { points, mean, root, nugget }, m)) =
+            state.learned.inducing.as_ref().zip(state.inducing_count())
         {
             let latents = mean.len() / m;
             let points = compute.rows(points, state.scaling.model_width());
             let mean = compute.tensor(&mean[..], [latents, m, 1]);
             let root = compute.tensor(&root[..], [latents, m, m]);
-            inference.variational = Some(Arc::new(Conditioned::variational(inference.members(), points, mean, root)?));
+            let nugget = nugget.unwrap_or(0.0).max(inducing_nugget_on(&compute));
+            let process = Conditioned::variational_with(nugget, inference.members(), points, mean, root)?;
+            inference.variational = Some(Arc::new(process));
         }
         if state.observations.is_empty() {
             return Ok(inference);

@@ -4,14 +4,21 @@
 
 use std::sync::Arc;
 
-use crate::ops::{FAILED_LOG_DENSITY, cholesky_flagged, diagonal, inducing_moments, invert_lower, sum_over_batch};
+use crate::ops::{
+    Accuracy, FAILED_LOG_DENSITY, cholesky_flagged, diagonal, inducing_moments_to, invert_lower, sum_over_batch,
+};
 use crate::posterior::Conditioned;
 use crate::{Compute, Marginals, Posterior, Result, SharedPosterior, Tensor};
 
-/// What is added to K_zz, `[1, m, m]`: inducing points have no noise to keep it definite.
+/// The variance that is added to K_zz on that device: inducing points have no noise to keep it definite.
+pub(crate) fn inducing_nugget_on(compute: &Compute) -> f64 {
+    10.0 * compute.nugget()
+}
+
+/// That variance on the diagonal of `[1, m, m]`.
 pub(crate) fn inducing_nugget(inducing: &Tensor) -> Tensor {
     let compute = Compute::of(inducing);
-    compute.identity(inducing.dims()[1]) * (10.0 * compute.nugget())
+    compute.identity(inducing.dims()[1]) * inducing_nugget_on(&compute)
 }
 
 /// KL(N(w, S) ‖ N(0, I)) = ½ (wᵀw + tr S − m − log det S), from w `[L, m, 1]` and two numbers `[L, 1, 1]`.
@@ -96,9 +103,9 @@ impl Conditional {
     }
 
     /// q(f) = N(m(x) + A w, k(x, x) + A (S − I) Aᵀ) when q(v) has the `mean` w and the `covariance` S.
-    pub fn given(&self, mean: Tensor, covariance: Tensor) -> Approximation {
+    pub fn given(&self, mean: Tensor, covariance: Tensor, accuracy: Accuracy) -> Approximation {
         let identity = Compute::of(&mean).identity(mean.dims()[1]);
-        let added = inducing_moments(self.among.clone(), self.cross.clone(), mean, covariance - identity);
+        let added = inducing_moments_to(accuracy, self.among.clone(), self.cross.clone(), mean, covariance - identity);
         let f = Marginals {
             mean: self.prior.mean.clone() + added.mean,
             variance: self.prior.variance.clone() + added.variance,

@@ -25,7 +25,7 @@ pub use embedding::{EmbeddedColumn, EmbeddingGp};
 pub use exact::ExactGp;
 pub use hierarchical::{HierarchicalGp, Population, PopulationState};
 pub use inducing::InducingValues;
-pub(crate) use inducing::{Conditional, inducing_nugget, whitened_kl_divergence};
+pub(crate) use inducing::{Conditional, inducing_nugget, inducing_nugget_on, whitened_kl_divergence};
 pub use kronecker::KroneckerIcm;
 pub use latent::{ConjugateGp, LatentGp};
 pub use multi_output::{Coupling, MultiOutputGp};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Conditional, EmbeddingGp, Gp, InducingValues};
 use crate::likelihoods::Gaussian;
+use crate::ops::Accuracy;
 use crate::posterior::{Conditioned, KernelProcess};
 use crate::{Batch, Compute, Hyperparameter, Posterior, Result, SharedPosterior, Tensor, Unpack};
 
@@ -61,7 +62,8 @@ impl SparseEmbeddingGp {
     pub fn elbo(&self, theta: Tensor, minibatch: &Batch, fraction: f64, normals: Tensor) -> Tensor {
         let Parts { prior, noise, q, latents, latent_divergence } = self.unpack(theta, normals);
         let x = self.dense.embed(minibatch.x.clone(), &latents);
-        let approximation = Conditional::new(&prior, q.points.clone(), x).given(q.mean.clone(), q.covariance());
+        let approximation =
+            Conditional::new(&prior, q.points.clone(), x).given(q.mean.clone(), q.covariance(), Accuracy::Full);
 
         let noise = minibatch.noise(noise);
         let per_row = Gaussian::expected_log_density_with(noise, minibatch.y.clone(), &approximation.f);

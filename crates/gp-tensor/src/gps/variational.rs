@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Conditional, InducingValues, LatentGp};
 use crate::likelihoods::{FurtherLatent, Gaussian};
 use crate::means::Zero;
-use crate::ops::sum_over_batch;
+use crate::ops::{Accuracy, sum_over_batch};
 use crate::posterior::Stack;
 use crate::{
     Batch, Hyperparameter, Likelihood, Marginals, Result, SharedPosterior, Tensor, Theta, Unit, Unpack, labels,
@@ -102,9 +102,21 @@ impl VariationalGp {
 
     /// An unbiased estimate `[1, 1, 1]` of the ELBO from a `minibatch` that is the given `fraction` of all rows.
     pub fn elbo(&self, theta: Tensor, q: &InducingValues, minibatch: &Batch, fraction: f64) -> Tensor {
+        self.elbo_to(Accuracy::Full, theta, q, minibatch, fraction)
+    }
+
+    /// [`VariationalGp::elbo`] to that `accuracy`.
+    pub(crate) fn elbo_to(
+        &self,
+        accuracy: Accuracy,
+        theta: Tensor,
+        q: &InducingValues,
+        minibatch: &Batch,
+        fraction: f64,
+    ) -> Tensor {
         let (prior, likelihood_theta) = self.unpack(&mut Unpack::new(theta));
         let conditional = Conditional::new(&*prior, q.points.clone(), minibatch.x.clone());
-        let approximation = conditional.given(q.mean.clone(), q.covariance());
+        let approximation = conditional.given(q.mean.clone(), q.covariance(), accuracy);
 
         let expectation = self.expectation(&likelihood_theta, minibatch, &approximation.f) * fraction.recip();
         expectation - q.kl_divergence() + sum_over_batch(approximation.failure)

@@ -15,6 +15,7 @@ pub mod plain;
 mod special;
 
 use burn::backend::Dispatch;
+use burn::tensor::DType;
 
 #[doc(hidden)]
 #[allow(deprecated)]
@@ -139,19 +140,58 @@ pub struct InducingMoments {
 /// `among` `[B, m, m]` is K_zz = L Lᵀ, and `cross` `[B, n, m]` is K_xz, which gives A = K_xz L⁻ᵀ. `mean` is w
 /// `[B, m, 1]`, and `change` is the symmetric C `[B, m, m]`.
 pub fn inducing_moments(among: Tensor, cross: Tensor, mean: Tensor, change: Tensor) -> InducingMoments {
+    inducing_moments_to(Accuracy::Full, among, cross, mean, change)
+}
+
+/// How accurate a result has to be.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Accuracy {
+    /// As the tensors' precision allows. A line search needs that.
+    Full,
+    /// Well within what the inducing points leave unexplained. That does for a step on a minibatch.
+    Rough,
+}
+
+/// The most tr K_zz⁻¹ × the mean of diag K_zz at which products in f32 are [roughly](Accuracy::Rough) right.
+///
+/// Their rounding grows with that number, and the variance that inducing points leave unexplained falls with it. Here the
+/// first is about 10⁻⁶ of the prior's variance, and the second about 10⁻⁴.
+const MOST_CONDITION_FOR_F32: f64 = 1e6;
+
+/// Whether products with the `whitener` L⁻¹ of the matrix `among` can be in f32.
+fn is_well_conditioned(among: &Tensor, whitener: &Tensor) -> bool {
+    let inverse_trace = squared_norms(whitener.clone()).sum_dim(1);
+    let condition = inverse_trace * diagonal(among.clone().without_autodiff()).mean_dim(1);
+    read(condition).is_ok_and(|each| each.iter().all(|&own| own <= MOST_CONDITION_FOR_F32))
+}
+
+/// [`inducing_moments`] to that `accuracy`. K_zz is always factorised in the tensors' own precision.
+pub(crate) fn inducing_moments_to(
+    accuracy: Accuracy,
+    among: Tensor,
+    cross: Tensor,
+    mean: Tensor,
+    change: Tensor,
+) -> InducingMoments {
     let [_, n, m] = cross.dims();
     let batch = common_batch(&[&among, &cross, &mean, &change]);
     let (factor, failed) = cholesky_flagged(among.clone().without_autodiff());
     let whitener = invert_lower(factor);
 
+    let precision = cross.dtype();
+    let is_narrowed = accuracy == Accuracy::Rough && precision == DType::F64 && is_well_conditioned(&among, &whitener);
+    let operand = |tensor: Tensor, shape: [usize; 3]| {
+        broadcast(if is_narrowed { tensor.cast(DType::F32) } else { tensor }, shape).into_dispatch()
+    };
     let (moments, ..) = Dispatch::inducing_moments(
-        broadcast(among, [batch, m, m]).into_dispatch(),
-        broadcast(whitener.clone(), [batch, m, m]).into_dispatch(),
-        broadcast(cross, [batch, n, m]).into_dispatch(),
-        broadcast(mean, [batch, m, 1]).into_dispatch(),
-        broadcast(change, [batch, m, m]).into_dispatch(),
+        operand(among, [batch, m, m]),
+        operand(whitener.clone(), [batch, m, m]),
+        operand(cross, [batch, n, m]),
+        operand(mean, [batch, m, 1]),
+        operand(change, [batch, m, m]),
     );
     let moments = Tensor::from_dispatch(moments);
+    let moments = if is_narrowed { moments.cast(precision) } else { moments };
     InducingMoments { mean: moments.clone().narrow(2, 0, 1), variance: moments.narrow(2, 1, 1), whitener, failed }
 }
 

@@ -132,7 +132,19 @@ impl Conditioned {
 
     /// The process whose whitened values at `inducing` `[B, m, d]` are N(`mean`, `root` `root`ᵀ).
     pub fn variational(prior: SharedPosterior, inducing: Tensor, mean: Tensor, root: Tensor) -> Result<Self> {
-        let nugget = crate::gps::inducing_nugget(&inducing);
+        let nugget = crate::gps::inducing_nugget_on(&Compute::of(&inducing));
+        Self::variational_with(nugget, prior, inducing, mean, root)
+    }
+
+    /// [`Conditioned::variational`] for values that were whitened with that `nugget` on the diagonal of K_zz.
+    pub(crate) fn variational_with(
+        nugget: f64,
+        prior: SharedPosterior,
+        inducing: Tensor,
+        mean: Tensor,
+        root: Tensor,
+    ) -> Result<Self> {
+        let nugget = Compute::of(&inducing).identity(inducing.dims()[1]) * nugget;
         let anchors = prior.project(inducing.clone());
         let whitener = whitener(prior.covariance(&anchors, &anchors) + nugget)?;
         Ok(Self { prior, points: inducing, anchors, noise: None, whitener, weights: mean, leftover: Some(root) })

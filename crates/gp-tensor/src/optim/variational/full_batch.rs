@@ -7,7 +7,7 @@
 use super::{Objective, Terms, inverse_root};
 use crate::gps::InducingValues;
 use crate::gradient::value_and_gradients;
-use crate::ops::{FAILED_LOG_DENSITY, sum_over_batch};
+use crate::ops::{Accuracy, FAILED_LOG_DENSITY, sum_over_batch};
 use crate::optim::Fitter;
 use crate::{Batch, Compute, Error, Hyperparameter, Marginals, Result, Tensor, Transform, read, value_and_gradient};
 
@@ -70,7 +70,7 @@ impl<'a> Bound<'a> {
         let mean = root.clone().matmul(root.clone().transpose().matmul(transposed.matmul(centred)));
         let q = InducingValues { points: self.terms.points.clone(), mean, root };
 
-        let approximation = conditional.given(q.mean.clone(), q.covariance());
+        let approximation = conditional.given(q.mean.clone(), q.covariance(), Accuracy::Full);
         let failure = sum_over_batch(failure + approximation.failure);
         let elbo = self.terms.expectation(&approximation.f) - q.kl_divergence() + failure;
         Evaluation { q, precision, f: approximation.f, elbo }

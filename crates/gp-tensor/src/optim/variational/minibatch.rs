@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use super::{Objective, Training, full_batch, inverse_root};
 use crate::gps::{InducingValues, whitened_kl_divergence};
 use crate::gradient::value_and_gradients;
-use crate::ops::{FAILED_LOG_DENSITY, diagonal, gaussian_log_density, sum_over_batch};
+use crate::ops::{Accuracy, FAILED_LOG_DENSITY, diagonal, gaussian_log_density, sum_over_batch};
 use crate::optim::Adam;
 use crate::optim::adam::Step;
 use crate::{Batch, Compute, LOG_TWO_PI, Result, Rows, Tensor, Transform, Unpack, value_and_gradient};
@@ -126,7 +126,7 @@ fn step(
     let (loss, [gradient, in_mean, in_covariance]) = value_and_gradients(inputs, |[raw, mean, covariance]| {
         let (theta, penalty) = transform.apply(raw);
         let terms = objective.terms(theta, data);
-        let approximation = terms.conditional.given(mean, covariance);
+        let approximation = terms.conditional.given(mean, covariance, Accuracy::Rough);
         let loss =
             penalty - terms.expectation(&approximation.f) * scale - sum_over_batch(approximation.failure.clone());
         evaluated = Some((terms.conditional, approximation));
