@@ -147,19 +147,13 @@ impl Process {
         process.args(&arguments[1..]).stdin(Stdio::null()).stdout(output_pipe).stderr(error_pipe);
         process.envs(values.iter().map(|(name, value)| (variable(name), exact_text(value))));
         process.env("HEADSTART_SETTINGS", Value::Object(values.iter().cloned().collect()).to_string());
-        // SAFETY: the closure makes one system call, which is safe between fork and exec. In a session of its own, the
-        // trial and all that it starts can be told from other processes.
         #[cfg(unix)]
-        unsafe {
-            std::os::unix::process::CommandExt::pre_exec(&mut process, || Ok(nix::unistd::setsid().map(drop)?));
-        }
+        let watchdog = Watchdog::start().map_err(Error::file("/bin/sh"))?;
         #[cfg(unix)]
-        let mut watchdog = Watchdog::start().map_err(Error::file("/bin/sh"))?;
+        watchdog.watch(&mut process);
         let child = process
             .spawn()
             .map_err(|error| Error::Input(format!("cannot start `{}`: {error}", arguments[0].display())))?;
-        #[cfg(unix)]
-        watchdog.watch(&child);
         Ok(Self {
             child,
             #[cfg(unix)]

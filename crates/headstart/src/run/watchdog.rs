@@ -2,9 +2,12 @@
 //!
 //! No code of ours runs after `kill -9`. So a small shell waits on a pipe from us, which the system closes however we end.
 
-use std::io::Write;
+use std::io::{Cursor, Write};
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
+
+use nix::unistd::{setsid, write};
 
 /// It reads the trial's id, and then either a line that dismisses it or the pipe's end. Programs such as `timeout` leave
 /// the trial's process group, but stay in its session.
@@ -25,18 +28,25 @@ impl Watchdog {
         shell.process_group(0).spawn().map(Self)
     }
 
-    fn tell(&mut self, line: &str) {
-        // A watchdog that someone has killed cannot be told, and the trial can go on without it.
-        self.0.stdin.iter_mut().for_each(|pipe| _ = pipe.write_all(format!("{line}\n").as_bytes()));
-    }
-
-    /// Gives it the `trial`, which leads a session of its own.
-    pub fn watch(&mut self, trial: &Child) {
-        self.tell(&trial.id().to_string());
+    /// Has the `trial` lead a session of its own, by which all that it starts can be told from other processes.
+    ///
+    /// The trial itself gives its id, before its program starts. We could be killed before we had told it.
+    pub fn watch(&self, trial: &mut Command) {
+        let Some(pipe) = self.0.stdin.as_ref().map(AsRawFd::as_raw_fd) else { return };
+        let announce = move || {
+            let mut line = Cursor::new([0; 16]);
+            writeln!(line, "{}", setsid()?)?;
+            // SAFETY: the trial is started while this watchdog lives, so it has a copy of the open pipe.
+            write(unsafe { BorrowedFd::borrow_raw(pipe) }, &line.get_ref()[..line.position() as usize])?;
+            Ok(())
+        };
+        // SAFETY: the closure allocates nothing and makes two system calls, which is safe between fork and exec.
+        unsafe { trial.pre_exec(announce) };
     }
 
     pub fn dismiss(&mut self) {
-        self.tell("");
+        // A watchdog that someone has killed need not be told.
+        self.0.stdin.iter_mut().for_each(|pipe| _ = pipe.write_all(b"\n"));
     }
 }
 
