@@ -51,3 +51,23 @@ fn other_acquisitions_stay_at_the_target_fidelity() {
     assert!(ask(&mut study(space(2.0), options, vec![], rows), 3).iter().all(|x| x[1] == 50.0));
     assert!(notes.mention("`epochs` stays at its target of 50"));
 }
+
+#[test]
+fn paired_covariances_are_the_diagonal_of_all() {
+    let task = |shift: f64| {
+        (0..12).map(|step| [f64::from(step) / 11.0, 50.0]).map(|x| trial(&x, loss(&[x[0] + shift, x[1]]))).collect()
+    };
+    // With so few exact rows allowed, the second study conditions through inducing points.
+    for exact_rows in [100, 4] {
+        let mut spec = space(2.0).spec().clone();
+        (spec.model.exact_rows, spec.model.fit_rows) = (exact_rows, exact_rows);
+        let past = histories([task(0.1), task(-0.1)]);
+        let mut study = study(spec.build().unwrap(), Options::default(), past, task(0.05));
+        for (_, process) in study.beliefs().unwrap()[0].processes().iter() {
+            let points = |seed| bo::Compute::cpu().rows(&gp_tensor::draws::sobol(37, 2, seed), 2);
+            let [left, right] = [1, 2].map(|seed| process.posterior.project(points(seed)));
+            let all = gp_tensor::ops::diagonal(process.posterior.covariance(&left, &right));
+            crate::support::assert_same(process.posterior.paired_covariance(&left, &right), all, 1e-9, "covariances");
+        }
+    }
+}

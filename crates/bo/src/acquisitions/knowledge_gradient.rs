@@ -11,7 +11,7 @@
 //! With a fidelity, the answer is a setting that has been run, however cheaply. So a trial also gains what its own setting
 //! is already expected to have over those.
 
-use gp_tensor::ops::{broadcast, diagonal, log_improvement, log_mean_exp};
+use gp_tensor::ops::{broadcast, log_improvement, log_mean_exp};
 use gp_tensor::{Compute, Tensor, read};
 
 use super::{Acquisition, AcquisitionContext, FidelityAxis, Scorer};
@@ -98,7 +98,7 @@ fn scorer(context: &AcquisitionContext, fidelity: Option<FidelityAxis>, among: A
         let (trial, setting) = (posterior.project(x.clone()), at_target(x));
         let (own_mean, own_covariance) = if has_fidelity {
             let own = posterior.project(setting.clone());
-            (own.mean.clone(), diagonal(posterior.covariance(&trial, &own)))
+            (own.mean.clone(), posterior.paired_covariance(&trial, &own))
         } else {
             (trial.mean.clone(), trial.variance.clone())
         };

@@ -1,7 +1,7 @@
 //! Posteriors made of other posteriors.
 
 use super::{Posterior, Projection, SharedPosterior};
-use crate::ops::squared_norms;
+use crate::ops::{row_dots, squared_norms};
 use crate::{Compute, Tensor};
 
 fn project_each(parts: &[SharedPosterior], x: Tensor, join: impl Fn(Vec<Tensor>) -> Tensor) -> Projection {
@@ -165,6 +165,15 @@ impl Posterior for Mixture {
         let within = weigh(self.covariance_weights.clone(), self.members.covariance(&left.inner[0], &right.inner[0]));
         match self.weight_root {
             Some(_) => within + left.saved[0].clone().matmul(right.saved[0].clone().transpose()),
+            None => within,
+        }
+    }
+
+    fn paired_covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        let within = self.members.paired_covariance(&left.inner[0], &right.inner[0]);
+        let within = weigh(self.covariance_weights.clone(), within);
+        match self.weight_root {
+            Some(_) => within + row_dots(left.saved[0].clone(), right.saved[0].clone()),
             None => within,
         }
     }

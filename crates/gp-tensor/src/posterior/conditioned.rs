@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Draw, POINTS_PER_CHUNK, Posterior, Projection, SharedPosterior};
 use crate::kernels::FeatureSource;
-use crate::ops::{broadcast, cholesky, invert_lower, squared_norms, times_upper};
+use crate::ops::{broadcast, cholesky, invert_lower, row_dots, squared_norms, times_upper};
 use crate::{Batch, Compute, Result, Tensor};
 
 /// With L Lᵀ the covariance of the anchors and v(x) = k(x, anchors) L⁻ᵀ, this process has
@@ -180,6 +180,12 @@ impl Posterior for Conditioned {
     fn covariance(&self, left: &Projection, right: &Projection) -> Tensor {
         let product = |part: usize| left.saved[part].clone().matmul(right.saved[part].clone().transpose());
         let covariance = self.prior.covariance(&left.inner[0], &right.inner[0]) - product(0);
+        if self.leftover.is_some() { covariance + product(1) } else { covariance }
+    }
+
+    fn paired_covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        let product = |part: usize| row_dots(left.saved[part].clone(), right.saved[part].clone());
+        let covariance = self.prior.paired_covariance(&left.inner[0], &right.inner[0]) - product(0);
         if self.leftover.is_some() { covariance + product(1) } else { covariance }
     }
 }

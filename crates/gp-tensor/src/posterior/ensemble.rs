@@ -76,6 +76,10 @@ impl Posterior for Ensemble {
         self.moments.covariance(left, right)
     }
 
+    fn paired_covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        self.moments.paired_covariance(left, right)
+    }
+
     fn ensemble(&self) -> Option<&Ensemble> {
         Some(self)
     }

@@ -53,6 +53,11 @@ pub trait Posterior: Send + Sync {
     /// The covariance `[B, q, p]` between two of this posterior's projections.
     fn covariance(&self, left: &Projection, right: &Projection) -> Tensor;
 
+    /// The diagonal `[B, q, 1]` of the [covariance](Posterior::covariance) between two projections of q points each.
+    fn paired_covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        ops::diagonal(self.covariance(left, right))
+    }
+
     /// The joint mean `[B, q, 1]` and covariance `[B, q, q]` at `x`.
     fn joint(&self, x: Tensor) -> (Tensor, Tensor) {
         let projection = self.project(x);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gp_tensor::gps::Gp;
-use gp_tensor::ops::{add_scaled, gaussian_log_density, squared_norms};
+use gp_tensor::ops::{add_scaled, diagonal, gaussian_log_density, row_dots, squared_norms};
 use gp_tensor::{Batch, Compute, Hyperparameter, Posterior, Projection, SharedKernel, SharedPosterior, Tensor};
 use gp_tensor::{Unit, Unpack};
 
@@ -13,6 +13,8 @@ use crate::models::Assumptions;
 
 /// The variance of the target's offset over that of its outcomes: wide enough that the rows alone decide it.
 const OFFSET_VARIANCE: f64 = 4.0;
+/// The points of one block of [`TargetProcess::paired_kernel`].
+const PAIRED_BLOCK: usize = 16;
 
 /// Under its transform, the target is
 ///
@@ -238,6 +240,19 @@ struct PastPart {
 }
 
 impl TargetProcess {
+    /// The kernel between each of the points `left` and that one of `right`: `[1, q, d]` each → `[K, q, 1]`.
+    ///
+    /// A kernel gives all pairs, of which small blocks waste fewer. A GPU would lose more by their launches.
+    fn paired_kernel(&self, left: &Tensor, right: &Tensor) -> Tensor {
+        let count = left.dims()[1];
+        let block = if Compute::of(left).is_cpu() { PAIRED_BLOCK } else { count };
+        let of_block = |first: usize| {
+            let [left, right] = [left, right].map(|x| x.clone().narrow(1, first, block.min(count - first)));
+            diagonal(self.kernel.gram(self.kernel_theta.clone(), left, right))
+        };
+        Tensor::cat((0..count).step_by(block).map(of_block).collect(), 1)
+    }
+
     /// The (co)variance of the target, from that of the bracket that σ multiplies.
     fn scaled(&self, covariance: Tensor) -> Tensor {
         covariance * self.signal_variance.clone() + self.offset_variance.clone()
@@ -269,6 +284,17 @@ impl Posterior for TargetProcess {
             covariance = covariance + past.shared.covariance(&left.inner[0], &right.inner[0]);
             if let Some((left, right)) = left.saved.get(1).zip(right.saved.get(1)) {
                 covariance = covariance + left.clone().matmul(right.clone().transpose()) * past.resemblance.clone();
+            }
+        }
+        self.scaled(covariance)
+    }
+
+    fn paired_covariance(&self, left: &Projection, right: &Projection) -> Tensor {
+        let mut covariance = self.paired_kernel(&left.saved[0], &right.saved[0]);
+        if let Some(past) = &self.past {
+            covariance = covariance + past.shared.paired_covariance(&left.inner[0], &right.inner[0]);
+            if let Some((left, right)) = left.saved.get(1).zip(right.saved.get(1)) {
+                covariance = covariance + row_dots(left.clone(), right.clone()) * past.resemblance.clone();
             }
         }
         self.scaled(covariance)
