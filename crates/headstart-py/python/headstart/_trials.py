@@ -154,6 +154,14 @@ def _objectives_of(trial: FrozenTrial, space: CheckedSpace, signs: Sequence[floa
     return cells
 
 
+def _are_complete(settings: Sequence[Row], space: CheckedSpace, unknown: Sequence[str]) -> list[bool]:
+    """Per setting, whether it has every parameter which is active in it, but for the `unknown` ones."""
+    if all(len(setting) == len(space.spec["parameters"]) for setting in settings):
+        return [True] * len(settings)
+    texts = [dict.fromkeys(unknown, "") | {name: str(cell) for name, cell in own.items()} for own in settings]
+    return _native.are_complete(encode(space.spec), texts)
+
+
 def rows_of_trials(
     trials: Sequence[FrozenTrial], space: CheckedSpace, unknown: Sequence[str] = (), turned: Sequence[str] = ()
 ) -> list[Row]:
@@ -167,14 +175,14 @@ def rows_of_trials(
     signs = [-1.0 if objective.name in turned else 1.0 for objective in space.objectives]
 
     settings = [_setting_of(trial, space) for trial in trials]
-    texts = [{name: str(as_cell(own[name])) for name in parameters if name in own} for own in settings]
-    complete = _native.are_complete(encode(space.spec), [dict.fromkeys(unknown, "") | own for own in texts])
+    cells = [{name: as_cell(own[name]) for name in parameters if name in own} for own in settings]
     rows = []
-    for trial, setting, text, is_complete in zip(trials, settings, texts, complete, strict=True):
-        if not (text and is_complete):
+    for trial, setting, is_complete in zip(trials, cells, _are_complete(cells, space, unknown), strict=True):
+        if not (setting and is_complete):
             continue
-        reported = trial.system_attrs | _constraints(trial) | trial.user_attrs if trial.state.is_finished() else {}
-        row: Row = dict.fromkeys(parameters) | {name: as_cell(setting[name]) for name in text}
+        is_reported = bool(others) and trial.state.is_finished()
+        reported = trial.system_attrs | _constraints(trial) | trial.user_attrs if is_reported else {}
+        row: Row = dict.fromkeys(parameters) | setting
         row |= _objectives_of(trial, space, signs)
         row |= {name: _within_limit(reported.get(name)) for name in others}
         rows.append(row | {name: trial.user_attrs.get(name, "") for name in space.spec["context"]})
