@@ -161,7 +161,11 @@ impl Explanation {
         let outcome = self.space.first_measured();
         let name = &self.space.outcomes()[outcome].name;
         let agreement = self.lessons[outcome].past_agreement.map(|correlation| {
-            let verdict = if correlation >= LIKE { "foresees" } else { "says little about" };
+            let verdict = match correlation {
+                LIKE.. => "foresees",
+                _ if correlation <= -LIKE => "foresees the reverse of",
+                _ => "says little about",
+            };
             format!(
                 "The past alone {verdict} the order of the target's `{name}`: the rank correlation is {correlation:.2}."
             )
