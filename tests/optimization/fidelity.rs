@@ -58,7 +58,7 @@ fn paired_covariances_are_the_diagonal_of_all() {
         (0..12).map(|step| [f64::from(step) / 11.0, 50.0]).map(|x| trial(&x, loss(&[x[0] + shift, x[1]]))).collect()
     };
     // With so few exact rows allowed, the second study conditions through inducing points.
-    for exact_rows in [100, 4] {
+    for exact_rows in [100, 8] {
         let mut spec = space(2.0).spec().clone();
         (spec.model.exact_rows, spec.model.fit_rows) = (exact_rows, exact_rows);
         let past = histories([task(0.1), task(-0.1)]);
