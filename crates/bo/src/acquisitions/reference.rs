@@ -27,6 +27,8 @@ const TIE_BREAK: f64 = 0.05;
 /// The reference lies this share of the front's extent below it, and at least this far in the model's units.
 const MARGIN: f64 = 0.1;
 /// What a step along an objective's fringe counts, where one above it counts 1.
+///
+/// At 1, poor trials draw more of their kind. At 0, the fringe would be a hidden bound. On DTLZ2, 0.02 did no better.
 pub(super) const FRINGE_WEIGHT: f64 = 0.1;
 
 pub(super) struct Baseline {

@@ -27,12 +27,13 @@ impl Monitor for HeldNotes<'_> {
 }
 
 /// The `work` on each of `count` jobs, side by side. Their notes, and the first error, come in the order of the jobs.
-pub(super) fn side_by_side<T: Send>(
+pub(super) fn with_ordered_notes<T: Send>(
     count: usize,
     options: &Options,
     work: impl Fn(usize, &dyn Monitor) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let monitor = &*options.monitor;
+    // A single job has no order to keep, so its notes need not wait for its end.
     if count == 1 {
         return Ok(vec![work(0, monitor)?]);
     }

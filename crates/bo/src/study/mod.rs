@@ -316,7 +316,7 @@ impl Study {
             }
             notes.iter().for_each(|note| self.options.monitor.note(note));
             let belief = |outcome: usize, monitor: &dyn Monitor| self.belief_about(outcome, &prior, &*model, monitor);
-            self.beliefs = held_notes::side_by_side(prior.outcomes().len(), &self.options, belief)?;
+            self.beliefs = held_notes::with_ordered_notes(prior.outcomes().len(), &self.options, belief)?;
             self.explained.clear();
             self.update_derived()?;
         }
